@@ -1,0 +1,1 @@
+# Targets that need Apache Kafka.

@@ -1,0 +1,1 @@
+"""Learn how often to rotate passwords and keys from your own security logs."""

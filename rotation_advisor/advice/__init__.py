@@ -1,0 +1,1 @@
+"""Advice: from the policy of a pool to a recommendation for each credential."""

@@ -1,0 +1,48 @@
+"""An event as the core takes it: checked, and cheap to build, send and store."""
+
+from typing import Final, NamedTuple
+
+# Events at one instant apply in this order. A compromise thus belongs to the round that ends, and
+# an account that is reset and deleted on one bare date stays deleted. The numbers are stored.
+COMPROMISE: Final = 0
+RETRACTION: Final = 1
+ROTATION: Final = 2
+INVENTORY: Final = 3
+RETIREMENT: Final = 4
+
+KIND_NAMES: Final = ("compromise", "retraction", "rotation", "inventory", "retirement")
+
+DEFAULT_CREDENTIAL: Final = "password"
+ALL_CREDENTIALS: Final = ""
+"""The credential of a retirement that names none."""
+
+# AWS names one access key in three ways. `rounds.access_keys` reconciles them.
+ACCESS_KEY_PREFIX: Final = "AKIA"
+ACCESS_KEY_SLOTS: Final = ("access_key_1", "access_key_2")
+UNNAMED_ACCESS_KEY: Final = "access_key"
+
+
+class Observation(NamedTuple):
+    """One event. Times are milliseconds since 1970, and absent text is empty."""
+
+    kind: int
+    time: int
+    subject: str
+    """Trimmed and case-folded."""
+    credential: str = DEFAULT_CREDENTIAL
+    scope: str = ""
+    """The account, machine or realm within which the subject's name is unique; case-folded."""
+    pool: str = ""
+    source: str = ""
+    observed: int | None = None
+    """When a compromise was detected, or when an inventory was taken."""
+    ref: str = ""
+    """A compromise's `id`, or a retraction's `ref`."""
+    suspected: bool = False
+    spelling: str = ""
+    """The subject as it was logged, where case-folding changed it."""
+
+    @property
+    def newest(self) -> int:
+        """The latest instant that the event speaks of."""
+        return self.time if self.observed is None else max(self.time, self.observed)

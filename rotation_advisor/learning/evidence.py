@@ -1,0 +1,85 @@
+"""What a learner is shown: time at risk and first compromises, by age."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotation_advisor.learning.costs import Floats
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Rounds counted by age, all with equal weight. Bin j is the ages (edges[j], edges[j + 1]].
+
+    Where no round is censored inside a bin, as in the paper, `known` and `masses` are exact counts
+    and empirical frequencies. Otherwise they are the actuarial form of Kaplan-Meier.
+    """
+
+    edges: Floats
+    at_risk: Floats
+    """Days at risk in each bin."""
+    compromises: Floats
+    """First compromises in each bin."""
+    attack_ages: Floats
+    """The sum of the ages of those compromises."""
+
+    def mean_attack_ages(self) -> Floats:
+        """Return each bin's mean age at compromise, or its middle where it has none."""
+        middle = (self.edges[:-1] + self.edges[1:]) / 2
+        return np.asarray(
+            np.divide(self.attack_ages, self.compromises, out=middle, where=self.compromises > 0)
+        )
+
+    def masses(self) -> Floats:
+        """Return the estimated chance that the attack time falls in each bin."""
+        _, chance, before = self._steps()
+        return before * chance
+
+    def known(self) -> Floats:
+        """Return, per bin, the number of rounds whose outcome at its upper edge is known.
+
+        That is the rounds at risk there, scaled up for those that a compromise had already taken
+        out. Counting the compromised ones directly would make any long period look well tried.
+        """
+        entering, _, before = self._steps()
+        known = np.divide(entering, before, out=np.zeros_like(before), where=before > 0)
+        # Once every round has been compromised, later outcomes are known without waiting.
+        settled = before <= 1e-12
+        if settled.any():
+            known[settled] = known[np.argmax(settled) - 1]
+        return np.asarray(np.round(known, 6))
+
+    def _steps(self) -> tuple[Floats, Floats, Floats]:
+        """Return per bin: rounds entering, their chance of compromise, and survival up to it."""
+        of_compromised = self.attack_ages - self.compromises * self.edges[:-1]
+        surviving = np.round((self.at_risk - of_compromised) / np.diff(self.edges), 6)
+        entering = np.maximum(surviving, 0) + self.compromises
+        chance = np.divide(
+            self.compromises, entering, out=np.zeros_like(entering), where=entering > 0
+        )
+        return entering, chance, np.concatenate(([1.0], np.cumprod(1 - chance)[:-1]))
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """The evidence about today's hazard, on the bins of `Evidence.rounds`.
+
+    Old slices count for less, slices from before a change of rate are rescaled, and bursts are
+    discounted, so the counts need not be whole.
+    """
+
+    at_risk: Floats
+    compromises: Floats
+    level_variance: float = 0.0
+    """Doubt about the overall rate beyond what the counts imply, as a squared relative error."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Everything known about one pool."""
+
+    rounds: Tally
+    """Every round so far, open ones included. Nothing is forgotten."""
+    weighted: Weighted
+    by_period: tuple[Tally, ...] = ()
+    """Finished rounds only, apart for each of `Problem.periods` that they were played under."""

@@ -1,0 +1,63 @@
+"""A posterior over the hazard of compromise at each age."""
+
+import numpy as np
+
+from rotation_advisor.learning.costs import Floats, attack_masses
+from rotation_advisor.learning.evidence import Weighted
+
+SUPPORTING_ROUNDS = 100
+"""An age is supported once this many rounds have reached it."""
+
+_NEARLY_ALL_COMPROMISED = 0.02
+
+
+class Posterior:
+    """Independent Gamma posteriors for a hazard that is constant within each age bin.
+
+    The prior centres on the pool's overall rate and is worth one compromise in all: a fixed prior
+    per bin would swamp rare events.
+
+    Args:
+        edges: The edges of the evidence's bins.
+        evidence: Time at risk and compromises per bin.
+        longest: The oldest age of interest. Bins past it are left out.
+    """
+
+    def __init__(self, edges: Floats, evidence: Weighted, longest: float) -> None:
+        bins = min(int(np.searchsorted(edges, longest * (1 - 1e-12))), len(edges) - 1)
+        self.edges = edges[: bins + 1]
+        self._widths = np.diff(self.edges)
+        self._at_risk = evidence.at_risk[:bins]
+        self._level_variance = evidence.level_variance
+        compromises = evidence.compromises[:bins]
+        overall = (evidence.compromises.sum() + 0.5) / (evidence.at_risk.sum() or longest)
+        self._shape = compromises + 1 / bins
+        self._rate = self._at_risk + 1 / (bins * overall)
+
+    def mean(self) -> Floats:
+        """Return the posterior mean chance that the attack time falls in each bin."""
+        return attack_masses(self._mean_hazard())
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return `count` plausible attack-time distributions, one per row."""
+        hazards = rng.standard_gamma(self._shape, (count, len(self._shape)))
+        if self._level_variance > 0:
+            hazards *= rng.gamma(1 / self._level_variance, self._level_variance, (count, 1))
+        return attack_masses(hazards * (self._widths / self._rate))
+
+    def reached(self, ages: Floats) -> Floats:
+        """Return how many rounds reached each age, or would have but for a compromise."""
+        hazard = self._mean_hazard()
+        survival = np.exp(hazard / 2 - np.cumsum(hazard))
+        reached = self._at_risk / self._widths / np.maximum(survival, 1e-300)
+        # Where next to none survive, none are left to count, and the outcome is known anyway.
+        settled = survival < _NEARLY_ALL_COMPROMISED
+        if settled.any():
+            first = int(np.argmax(settled))
+            reached[first:] = reached[max(first - 1, 0)]
+        bins = np.searchsorted(self.edges, ages * (1 - 1e-12)) - 1
+        return np.asarray(np.round(reached[np.clip(bins, 0, len(reached) - 1)]))
+
+    def _mean_hazard(self) -> Floats:
+        """Return -log E[exp(-hazard * width)] per bin, which gives the exact mean survival."""
+        return np.asarray(self._shape * np.log1p(self._widths / self._rate))

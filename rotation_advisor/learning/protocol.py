@@ -1,0 +1,67 @@
+"""The contract between a learner and the rest of the product."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from rotation_advisor.learning.costs import Costs
+from rotation_advisor.learning.evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What one pool asks of a learner. Periods are in days."""
+
+    periods: tuple[float, ...]
+    """The arms, in ascending order. Each lies on an edge of the evidence's age bins."""
+    current_period: float
+    """Where to start. It lies on an edge and within the allowed range, but need not be an arm."""
+    costs: Costs
+    explore_share: float = 0.1
+    planned_rounds: int = 100_000
+    """T in the paper."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What to play until the next decision."""
+
+    period: float
+    """The period for every round that is not a trial."""
+    arm_set: tuple[float, ...]
+    """The periods that may still be best, in ascending order."""
+    trials: Mapping[float, float] = field(default_factory=dict)
+    """Other periods, each with the share of new rounds that should try it."""
+    keep: tuple[float, ...] = ()
+    """The periods on which a trial that has begun may go on. Other trials end early."""
+    state: Mapping[str, Any] = field(default_factory=dict)
+    """Plain JSON, handed back at the next decision, after a restart too.
+
+    Numbers in it become metrics, and so do lists of periods.
+    """
+
+
+class Learner(Protocol):
+    """Chooses periods from evidence. Built as `LearnerClass(problem)`.
+
+    A learner does no I/O, reads no clock and keeps nothing between calls outside `Decision.state`.
+    """
+
+    by_period: ClassVar[bool]
+    """Whether the attacker reacts to the period, so that `Evidence.by_period` is what counts.
+
+    Each round then runs to the period that it began with, whatever is decided meanwhile.
+    """
+
+    def __init__(self, problem: Problem) -> None: ...
+
+    @staticmethod
+    def arms(shortest: float, longest: float, planned_rounds: int) -> tuple[float, ...]:
+        """Return the arms that stand for a range of periods."""
+
+    def decide(
+        self, evidence: Evidence, state: Mapping[str, Any], rng: np.random.Generator
+    ) -> Decision:
+        """Decide from all evidence so far. `state` is empty at first and when the arms change."""

@@ -1,0 +1,1 @@
+"""What people read: verdicts, explanations and the HTML report."""

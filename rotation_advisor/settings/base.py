@@ -1,0 +1,40 @@
+"""What every section of the settings shares."""
+
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+
+from rotation_advisor.units import format_duration, parse_duration, span
+
+
+class Section(BaseModel):
+    """An immutable group of settings in which an unknown key is an error."""
+
+    # Errors never echo a value, since it may be a secret.
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", hide_input_in_errors=True, allow_inf_nan=False
+    )
+
+
+def _duration(value: object) -> timedelta:
+    if isinstance(value, timedelta):
+        return value
+    if isinstance(value, str):
+        return parse_duration(value)
+    raise ValueError('a duration needs a unit; write it like "90s", "15m", "12h" or "90d"')
+
+
+def _comma_separated(value: object) -> object:
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+
+
+Duration = Annotated[
+    timedelta,
+    Field(ge=timedelta(0)),
+    BeforeValidator(_duration),
+    PlainSerializer(lambda value: format_duration(span(value)), when_used="json"),
+]
+
+CommaSeparated = BeforeValidator(_comma_separated)
+"""Lets a list be written `a,b`, which is how environment variables carry one."""

@@ -1,0 +1,21 @@
+"""`[limits]`: bounds on input, set well above real use."""
+
+from datetime import timedelta
+
+from pydantic import Field
+
+from rotation_advisor.settings.base import Duration, Section
+
+
+class Limits(Section):
+    """Past any of these a record is rejected, and its neighbours are unharmed."""
+
+    record_bytes: int = Field(default=16 * 2**20, ge=1024)
+    nesting: int = Field(default=64, ge=8, le=512)
+    pools: int = Field(default=100, ge=0)
+    """Pools that events may name beyond those in the settings."""
+    rotations_per_credential: int = Field(default=250_000, ge=10)
+    alerts_per_credential: int = Field(default=10_000, ge=10)
+    """Events of every type but rotation."""
+    clock_skew: Duration = timedelta(minutes=5)
+    """How far ahead of the clock an event may be dated."""

@@ -1,0 +1,88 @@
+"""Read the settings from a TOML file and the environment."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rotation_advisor.errors import SettingsError
+from rotation_advisor.settings.root import Settings
+
+ENV_PREFIX = "ROTATION_ADVISOR_"
+
+
+def load_settings(
+    path: str | os.PathLike[str] | None = None, *, environ: Mapping[str, str] | None = None
+) -> Settings:
+    """Read a settings file, then let the environment override any value in it.
+
+    `ROTATION_ADVISOR_POOLS__DEFAULT__ROTATION_COST=25` sets `rotation_cost` in `[pools.default]`.
+
+    Args:
+        path: The TOML file. Without one, every setting starts at its default.
+        environ: Stands in for the process's environment.
+
+    Raises:
+        SettingsError: The file cannot be read, or a key is unknown, or a value is unusable.
+    """
+    tables = {} if path is None else _read(Path(path))
+    for name, text in sorted((os.environ if environ is None else environ).items()):
+        # Kubernetes makes variables such as ROTATION_ADVISOR_PORT; ours all name a section.
+        if name.upper().startswith(ENV_PREFIX) and "__" in name:
+            _override(tables, name, text)
+    folder = Path() if path is None else Path(path).parent
+    try:
+        # Validators resolve relative file names against the settings file's folder.
+        return Settings.model_validate(tables, context={"folder": folder})
+    except ValidationError as error:
+        where = "the environment" if path is None else f"{path} (or the environment)"
+        raise SettingsError(f"bad settings in {where}:\n{_explain(error)}") from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise SettingsError(f"cannot read the settings file {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise SettingsError(f"the settings file {path} is not UTF-8; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"the settings file {path} is not valid TOML: {error}") from None
+
+
+def _override(tables: dict[str, Any], name: str, text: str) -> None:
+    *sections, key = name[len(ENV_PREFIX) :].lower().split("__")
+    table = tables
+    for section in sections:
+        # A variable's name cannot spell "Build-Keys", so it matches as "build_keys".
+        spelled = next((k for k in table if k.lower().replace("-", "_") == section), section)
+        table = table.setdefault(spelled, {})
+        if not isinstance(table, dict):
+            raise SettingsError(f"{name}: {spelled} is a value, not a section")
+    table[key] = _value(text)
+
+
+def _value(text: str) -> Any:
+    """Read a list or a table as TOML. Anything else stays text, for its field to interpret."""
+    if text.lstrip().startswith(("[", "{")):
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            return text
+    return text
+
+
+def _explain(error: ValidationError) -> str:
+    lines = []
+    for problem in error.errors():
+        key = ".".join(str(part) for part in problem["loc"])
+        unknown = problem["type"] == "extra_forbidden"
+        message = "unknown key" if unknown else problem["msg"].removeprefix("Value error, ")
+        lines.append(f"  {key}: {message}")
+    return "\n".join(lines)

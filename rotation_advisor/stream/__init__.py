@@ -1,0 +1,1 @@
+"""The long-running service, on Kafka or on a followed file."""
