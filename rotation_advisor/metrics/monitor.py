@@ -1,0 +1,97 @@
+"""What a service loop tells the outside world about itself."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from prometheus_client import CollectorRegistry
+
+from rotation_advisor.events import Observation
+
+STUCK_AFTER_SECONDS = 120.0
+
+
+class Monitor:
+    """The state behind `/metrics`, `/healthz` and `/readyz`.
+
+    The service loop calls the setters while the server's threads read. No method blocks on I/O.
+    Instants are milliseconds since 1970, as in the core.
+
+    Args:
+        stuck_after: Seconds without a `beat` after which the service is unhealthy.
+        clock: Seconds since 1970, for ages.
+        stopwatch: Monotonic seconds, for the heartbeat.
+    """
+
+    def __init__(
+        self,
+        stuck_after: float = STUCK_AFTER_SECONDS,
+        clock: Callable[[], float] = time.time,
+        stopwatch: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._stuck_after = stuck_after
+        self._clock = clock
+        self._stopwatch = stopwatch
+        self._lock = threading.Lock()
+        self._last_beat = stopwatch()
+        self._waiting_for: str | None = "starting"
+        self._events: Counter[str] = Counter()
+        self._advice: Counter[str] = Counter()
+        self._newest: dict[int, int] = {}
+        self._lag: dict[tuple[str, int], int] = {}
+        self._pools: dict[str, Any] = {}
+        self._decided_at: int | None = None
+        self._settings_disagree = False
+        self.registry = CollectorRegistry()
+
+    def beat(self) -> None:
+        """Say that the loop is turning. Call it on every pass, and while restoring or waiting."""
+        self._last_beat = self._stopwatch()
+
+    def set_ready(self) -> None:
+        """Say that the service has its state and is reading events."""
+        self._waiting_for = None
+
+    def set_not_ready(self, reason: str) -> None:
+        """Fail `/readyz`, whose body is `reason`. It must hold no secret and no subject."""
+        self._waiting_for = reason
+
+    def count_events(self, *, accepted: int = 0, ignored: int = 0, rejected: int = 0) -> None:
+        """Add to the events by outcome. Count each on one worker only, once it is committed."""
+        with self._lock:
+            self._events.update(accepted=accepted, ignored=ignored, rejected=rejected)
+
+    def count_advice(self, actions: Iterable[str]) -> None:
+        """Add the `action` of each recommendation that was sent."""
+        with self._lock:
+            self._advice.update(actions)
+
+    def saw(self, observations: Iterable[Observation]) -> None:
+        """Note accepted events, for the age of the newest of each type. Repeats do no harm."""
+        with self._lock:
+            for event in observations:
+                self._newest[event.kind] = max(event.newest, self._newest.get(event.kind, 0))
+
+    def set_lag(self, records: Mapping[tuple[str, int], int]) -> None:
+        """Replace the unread records by topic and partition. Give only this worker's partitions."""
+        self._lag = dict(records)
+
+    def set_pools(self, pools: Mapping[str, Any], decided_at: int) -> None:
+        """Replace the pools' summaries with those of the policy published at `decided_at`."""
+        with self._lock:
+            self._pools, self._decided_at = dict(pools), decided_at
+
+    def set_settings_disagree(self, disagree: bool) -> None:
+        """Say whether some worker of the group runs on other settings than this one."""
+        self._settings_disagree = disagree
+
+    def why_unhealthy(self) -> str | None:
+        """Return why the process should be restarted, or `None`."""
+        silent = self._stopwatch() - self._last_beat
+        return f"the loop has not turned for {silent:.0f} s" if silent > self._stuck_after else None
+
+    def why_not_ready(self) -> str | None:
+        """Return why the service is not doing its job, or `None`."""
+        return self.why_unhealthy() or self._waiting_for
