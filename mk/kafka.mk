@@ -1,1 +1,14 @@
-# Targets that need Apache Kafka.
+# Targets that need Apache Kafka, and so Java 17 and Maven.
+
+PORT ?= 9092
+
+.PHONY: broker demo-kafka soak
+
+broker: ## Run a throwaway Apache Kafka on 127.0.0.1 until stopped (PORT=9092)
+	@exec $(PYTHON) tools/kafka/broker.py --port $(PORT)
+
+demo-kafka: $(READY) ## Run a broker and the service on the sample events, printing the advice
+	@exec $(BIN)/python -m tools.kafka.demo
+
+soak: $(READY) ## Kill workers at random under load, then compare with replay (KILLS=50 SEED=1)
+	$(BIN)/pytest -m slow -s tests/stream/test_soak.py

@@ -1,0 +1,46 @@
+"""The Apache Kafka that tests share."""
+
+import os
+
+import pytest
+
+from tools.kafka.broker import Broker, missing_tools
+
+SKIPPED = "NOT TESTED ON APACHE KAFKA"
+
+
+@pytest.fixture(scope="session")
+def java():
+    """Stands for being able to start a broker. In CI its absence is a failure."""
+    if problem := missing_tools():
+        if os.environ.get("CI"):
+            pytest.fail(f"CI must run the tests on Apache Kafka, but {problem}", pytrace=False)
+        pytest.skip(f"{SKIPPED}: {problem}")
+
+
+@pytest.fixture(scope="session")
+def broker(request):
+    """The address of a broker: a throwaway one, or ROTATION_ADVISOR_TEST_BROKER."""
+    if address := os.environ.get("ROTATION_ADVISOR_TEST_BROKER"):
+        yield address
+        return
+    request.getfixturevalue("java")
+    with Broker() as started:
+        yield started.address
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"broker", "java"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.kafka)
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = [
+        report.longrepr[2].removeprefix("Skipped: ")
+        for report in terminalreporter.stats.get("skipped", ())
+        if SKIPPED in str(report.longrepr)
+    ]
+    if skipped:
+        terminalreporter.section(f"{len(skipped)} tests {skipped[0]}", "!", red=True, bold=True)
