@@ -8,10 +8,9 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
-    Field,
     StringConstraints,
-    TypeAdapter,
     ValidationError,
+    ValidationInfo,
 )
 
 from rotation_advisor.errors import RejectedError
@@ -21,20 +20,26 @@ from rotation_advisor.events.observation import (
     KIND_NAMES,
     Observation,
 )
-from rotation_advisor.events.times import parse_time
+from rotation_advisor.events.times import DEFAULT_STYLE, TimeStyle, parse_time
 from rotation_advisor.settings.pools import PoolName
 from rotation_advisor.units import instant
 
 MAX_FIELD_LENGTH = 2048
+"""In characters. The longest ARN that AWS allows."""
+
+
+def _time(value: object, info: ValidationInfo) -> datetime:
+    return parse_time(value, info.context if isinstance(info.context, TimeStyle) else DEFAULT_STYLE)
+
 
 Text = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_FIELD_LENGTH)
 ]
-Time = Annotated[datetime, BeforeValidator(parse_time)]
+Time = Annotated[datetime, BeforeValidator(_time)]
 
 
 class _Event(BaseModel):
-    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, hide_input_in_errors=True)
+    model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
 
     type: str
     time: Time
@@ -45,6 +50,9 @@ class _Event(BaseModel):
     source: Text | None = None
     id: Text | None = None
     observed_at: Time | None = None
+    # These two are for people who read `normalize`'s output. The core does not see them.
+    subject_id: Text | None = None
+    note: Text | None = None
 
 
 class Rotation(_Event):
@@ -81,17 +89,61 @@ class Inventory(_Event):
 
 
 Event = Rotation | Compromise | Retraction | Retirement | Inventory
-EVENT_ADAPTER: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
+
+_MODELS: dict[str, type[Event]] = {
+    "rotation": Rotation,
+    "compromise": Compromise,
+    "retraction": Retraction,
+    "retirement": Retirement,
+    "inventory": Inventory,
+}
+FIELDS = frozenset(name for model in _MODELS.values() for name in model.model_fields)
+"""The name of every field of any event type."""
+
+# Log shippers add fields of their own under names like these, which must not cost the event.
+_REMARKS = frozenset({"source", "subject_id", "note"})
+_PROBLEMS = {
+    "missing": "missing",
+    "string_type": "not text",
+    "string_unicode": "not valid Unicode",
+    "string_too_long": f"longer than {MAX_FIELD_LENGTH} characters",
+}
 
 
-def parse_event(record: Mapping[str, Any]) -> Event:
-    """Check a record in our own format, or raise `RejectedError` with the cause."""
+def parse_event(record: Mapping[str, Any], style: TimeStyle = DEFAULT_STYLE) -> Event:
+    """Check a record in our own format.
+
+    Raises:
+        RejectedError: With the field and the cause, but never a value.
+    """
+    fields = _tidy(record)
+    kind = fields.get("type")
+    if not isinstance(kind, str) or kind not in _MODELS:
+        raise RejectedError(f"type: must be one of {', '.join(_MODELS)}")
     try:
-        return EVENT_ADAPTER.validate_python(record)
+        return _MODELS[kind].model_validate(fields, context=style)
     except ValidationError as error:
         problem = error.errors()[0]
-        field = problem["loc"][-1] if problem["loc"] else "type"
-        raise RejectedError(f"{field}: {problem['msg'].removeprefix('Value error, ')}") from None
+        cause = _PROBLEMS.get(problem["type"]) or problem["msg"].removeprefix("Value error, ")
+        raise RejectedError(f"{problem['loc'][0]}: {cause}") from None
+
+
+def _tidy(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Trim text, write whole numbers as text, and drop what is null, blank or unknown."""
+    fields = {}
+    for name in FIELDS.intersection(record):
+        value = record[name]
+        if isinstance(value, str):
+            value = value.strip() or None
+            if value and name in ("type", "confidence"):
+                value = value.lower()
+        elif type(value) is int and value.bit_length() <= 256:
+            value = str(value)
+        if name in _REMARKS and not (isinstance(value, str) and len(value) <= MAX_FIELD_LENGTH):
+            continue
+        if value is not None:
+            fields[name] = value
+    return fields
 
 
 def observe(event: Event) -> Observation:

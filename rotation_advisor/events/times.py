@@ -1,11 +1,202 @@
-"""Read the time of an event."""
+"""Read the time of an event, however it is spelled, and never guess at it."""
 
-from datetime import UTC, datetime
+import re
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from decimal import Decimal
+from typing import NamedTuple, Self
+from zoneinfo import ZoneInfo
+
+from rotation_advisor.settings.inputs import DateOrder, InputSettings, find_zone
+from rotation_advisor.units import EPOCH
 
 
-def parse_time(value: object) -> datetime:
-    """Return a time in UTC, or raise `ValueError`. One without a zone is taken as UTC."""
-    moment = datetime.fromisoformat(value) if isinstance(value, str) else value
-    if not isinstance(moment, datetime):
-        raise ValueError("not a time")
-    return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
+class TimeStyle(NamedTuple):
+    """What a time may leave unsaid."""
+
+    zone: tzinfo = UTC
+    date_order: DateOrder | None = None
+
+    @classmethod
+    def of(cls, settings: InputSettings) -> Self:
+        """Return the style that the settings describe."""
+        return cls(find_zone(settings.timezone), settings.date_order)
+
+
+DEFAULT_STYLE = TimeStyle()
+
+_UNREADABLE = "not a time; write it like 2026-03-01T09:00:00Z"
+_OUT_OF_RANGE = "before 1970 or after 9999"
+_AMBIGUOUS = (
+    'the date could be day-first or month-first; set input.date_order to "day-first" or '
+    '"month-first" (or pass --date-order)'
+)
+_LONGEST_TEXT = 100
+_FILETIME_AT_EPOCH = 116_444_736 * 10**9
+
+_MONTH_NAMES = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, len(name))}
+
+_FLAGS = re.ASCII | re.IGNORECASE
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:[0-5]\d)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?\d+(?:[.,]\d+)?(?P<exponent>e[+-]?\d{1,2})?", _FLAGS)
+_DOTNET = re.compile(r"\\?/Date\((-?\d+)(?:[+-]\d{4})?\)\\?/", re.ASCII)
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(\d\d)?([.,]\d+)?(Z|[+-]\d\d(?::?\d\d)?)?)?",
+    _FLAGS,
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_CLOCK = (
+    r"(?:(?:T|,? |:| at )(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)"
+    r"(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?|(?= ?[ap]\.?m))"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?)?"
+    r"(?: ?(?P<zone>(?:UTC|GMT)?[+-]\d\d?(?::?[0-5]\d)?|[a-z][\w/+-]*))?"
+    r"(?:(?<=\d) [a-z]{3,5}| \([\w ]+\)|\[[\w/+-]+\])?"  # A zone's name, after its offset.
+)
+_DATES = tuple(
+    re.compile(_WEEKDAY + day + _CLOCK, _FLAGS)
+    for day in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?|[a-z]{3,9})[-/.](?P<day>\d\d?)",
+        r"(?P<first>\d\d?)[-/.](?P<next>\d\d?)[-/.](?P<year>\d{4}|\d\d)",
+        r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ](?P<month>[a-z]{3,9})[.,]?[-/ ]"
+        r"(?P<year>\d{4}|\d\d(?![:\d]))",
+        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{4})",
+    )
+)
+_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?", _FLAGS)
+
+
+def parse_time(value: object, style: TimeStyle = DEFAULT_STYLE) -> datetime:
+    """Return a time in UTC, cut to microseconds.
+
+    Raises:
+        ValueError: It is no time, or could be several. The message never quotes the value.
+    """
+    try:
+        moment = _read(value, style)
+        if moment.tzinfo is None:
+            moment = moment.replace(tzinfo=style.zone)
+        moment = moment.astimezone(UTC)
+    except OverflowError:
+        raise ValueError(_OUT_OF_RANGE) from None
+    if moment < EPOCH:
+        raise ValueError(_OUT_OF_RANGE)
+    return moment
+
+
+def _read(value: object, style: TimeStyle) -> datetime:
+    if isinstance(value, str):
+        return _from_text(value, style)
+    if isinstance(value, datetime):
+        return value
+    if isinstance(value, date):
+        return datetime.combine(value, datetime.min.time())
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if abs(value) >= 1e20:
+            raise OverflowError
+        return _from_text(repr(value) if value < 1e16 else str(int(value)), style)
+    raise ValueError(_UNREADABLE)
+
+
+def _from_text(text: str, style: TimeStyle) -> datetime:
+    if len(text) > _LONGEST_TEXT:
+        raise ValueError(_UNREADABLE)
+    if _ISO.fullmatch(text):
+        try:
+            return datetime.fromisoformat(text)
+        except ValueError:
+            pass  # The general reader knows leap seconds, and words the error.
+    text = " ".join(text.replace("\N{MINUS SIGN}", "-").split())
+    # As epochs, numbers of 8, 12 or 14 digits that start 19 or 20 lie in 1970, 1976 or after 2570.
+    if match := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second, fraction, zone = match.groups("")
+        text = f"{year}-{month}-{day}T{hour or 0}:{minute or '00'}:{second or '00'}{fraction}{zone}"
+    elif match := _NUMBER.fullmatch(text):
+        number = Decimal(text.replace(",", "."))
+        if match["exponent"] and len(number.as_tuple().digits) < 10:
+            raise ValueError("a spreadsheet has rounded the number; export the column as text")
+        return _from_number(number)
+    elif match := _DOTNET.fullmatch(text):
+        return EPOCH + timedelta(milliseconds=int(match[1]))
+    for pattern in _DATES:
+        if match := pattern.fullmatch(text):
+            return _from_parts(match.groupdict(""), style)
+    raise ValueError(_UNREADABLE)
+
+
+def _from_number(number: Decimal) -> datetime:
+    """Tell the unit by magnitude, since senders do not keep to their specifications."""
+    if number < 0:
+        raise OverflowError
+    if number < 10**8:
+        raise ValueError(
+            "too small for an epoch time; if it is a spreadsheet's day number, format the "
+            "column as a date"
+        )
+    if number < 10**11:
+        microseconds = number * 10**6
+    elif number < 10**14:
+        microseconds = number * 10**3
+    elif number < 10**17:
+        microseconds = number
+    elif number < 3 * 10**17:  # As nanoseconds, these would lie in the 1970s.
+        microseconds = (number - _FILETIME_AT_EPOCH) / 10
+    elif number < 2**63 - 1:  # Active Directory writes the largest integer for "never".
+        microseconds = number / 10**3
+    else:
+        raise OverflowError
+    return EPOCH + timedelta(microseconds=int(microseconds))
+
+
+def _from_parts(parts: dict[str, str], style: TimeStyle) -> datetime:
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 1900 if year >= 70 else 2000
+    if "first" in parts:
+        day, month = _day_and_month(parts, style.date_order)
+    elif parts["month"].isdigit() or parts["month"].lower() in _MONTHS:
+        day, month = int(parts["day"]), _MONTHS.get(parts["month"].lower()) or int(parts["month"])
+    else:
+        raise ValueError("the month's name is not English; write it like 2026-03-01T09:00:00Z")
+    hour, minute, second = (int(parts[unit] or 0) for unit in ("hour", "minute", "second"))
+    if parts["half"] and hour <= 12:
+        hour = hour % 12 + (12 if parts["half"] in "pP" else 0)
+    microsecond = int(parts["fraction"][:6].ljust(6, "0"))
+    zone = _zone(parts["zone"]) if parts["zone"] else style.zone
+    # 24:00:00 is the end of the day, and second 60 is a leap second.
+    days = int((hour, minute, second, microsecond) == (24, 0, 0, 0))
+    hour, second = hour - 24 * days, 59 if second == 60 else second
+    try:
+        moment = datetime(year, month, day, hour, minute, second, microsecond, zone)
+    except ValueError:
+        ordered = "first" in parts and style.date_order is not None
+        hint = " in the order that input.date_order gives" if ordered else ""
+        raise ValueError(f"no such date or time of day{hint}") from None
+    return moment + timedelta(days=days)
+
+
+def _day_and_month(parts: dict[str, str], order: DateOrder | None) -> tuple[int, int]:
+    first, following = int(parts["first"]), int(parts["next"])
+    if order is None:
+        # With a short year even 25/03/24 is in doubt, as the year may come first.
+        if len(parts["year"]) == 2 or (first != following and max(first, following) <= 12):
+            raise ValueError(_AMBIGUOUS)
+        order = "day-first" if first > 12 else "month-first"
+    return (first, following) if order == "day-first" else (following, first)
+
+
+def _zone(text: str) -> tzinfo:
+    if text.upper() in ("Z", "UTC", "GMT", "UT"):
+        return UTC
+    if (match := _OFFSET.fullmatch(text)) and int(match[2]) < 24 and int(match[3] or 0) < 60:
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    # Abbreviations are not looked up: CST and IST each name three zones.
+    if "/" in text:
+        try:
+            return ZoneInfo(text)
+        except (KeyError, ValueError, OSError):
+            pass
+    raise ValueError("the zone is unknown or ambiguous; write an offset such as +01:00")

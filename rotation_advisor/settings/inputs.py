@@ -1,9 +1,164 @@
 """`[input]`: how records are read."""
 
-from rotation_advisor.settings.base import Section
+import codecs
+import re
+from datetime import UTC, date, datetime, tzinfo
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+import jmespath
+from jmespath.exceptions import JMESPathError
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+
+from rotation_advisor.settings.base import CommaSeparated, Section
+from rotation_advisor.settings.pools import PoolName
+
+DateOrder = Literal["day-first", "month-first"]
+EventType = Literal["rotation", "compromise", "retraction", "retirement", "inventory"]
+
+
+def find_zone(name: str) -> tzinfo:
+    """Return the zone with an IANA name, or raise `ValueError`."""
+    if name.upper() == "UTC":
+        return UTC
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('unknown zone; use a name such as "UTC" or "Europe/Berlin"') from None
+
+
+def _expression(text: str) -> str:
+    try:
+        jmespath.compile(text)
+    except JMESPathError as error:
+        raise ValueError(
+            "not a JMESPath expression (a name with spaces or signs goes in double quotes, and "
+            f"text in single quotes): {error}"
+        ) from None
+    return text
+
+
+Expression = Annotated[str, AfterValidator(_expression)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class FieldPaths(Section):
+    """Where a custom source's records keep each field of an event, in JMESPath."""
+
+    time: Expression
+    subject: Expression
+    type: Expression | None = None
+    credential: Expression | None = None
+    scope: Expression | None = None
+    pool: Expression | None = None
+    id: Expression | None = None
+    ref: Expression | None = None
+    observed_at: Expression | None = None
+    confidence: Expression | None = None
+
+
+class CustomSource(Section):
+    """`[[input.sources]]`: a format that no built-in source reads.
+
+    `type`, `credential`, `scope`, `pool` and `confidence` are fixed values, used where `paths`
+    gives none.
+    """
+
+    name: Name
+    match: Expression
+    paths: FieldPaths
+    types: dict[str, EventType] = Field(default_factory=dict)
+    """Translates what `paths.type` finds. A record with any other value is ignored."""
+    time_format: str | None = None
+    """A `strptime` format, for times that are not understood without one."""
+    type: EventType | None = None
+    credential: Name | None = None
+    scope: Name | None = None
+    pool: PoolName | None = None
+    confidence: Literal["confirmed", "suspected"] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_type(self) -> Self:
+        if (self.type is None) == (self.paths.type is None):
+            raise ValueError("give either type or paths.type")
+        if self.types and self.paths.type is None:
+            raise ValueError("types needs paths.type")
+        return self
+
+
+class RewriteRule(Section):
+    """`[[input.rewrite]]`: gives the names that fit `match` or `regex` the form `to`."""
+
+    match: Name | None = None
+    """A whole name, in which one `*` may stand for any text."""
+    regex: str | None = None
+    to: Name
+    source: Name | None = None
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        if self.match is not None and self.regex is None:
+            if self.match.count("*") > 1:
+                raise ValueError("match takes one * at most; use regex for more")
+            if self.to.count("*") > self.match.count("*"):
+                raise ValueError("to has a * that match does not have")
+            if "\\\\" in self.match or re.search(r"\.[*+]\)|\\1\b", self.match + self.to):
+                raise ValueError("this looks like a regular expression; use regex, not match")
+        elif self.regex is not None and self.match is None:
+            try:
+                re.compile(self.regex).sub(self.to, "")
+            except (re.error, IndexError) as error:
+                raise ValueError(f"bad regex or to: {error}") from None
+        else:
+            raise ValueError("give either match or regex")
+        return self
 
 
 class InputSettings(Section):
     """How to read what files and topics leave unsaid."""
 
     timezone: str = "UTC"
+    """The zone of times that name none."""
+    date_order: DateOrder | None = None
+    encoding: str | None = None
+    """The code page of text that is not UTF-8 and has no byte-order mark."""
+    snapshot_time: str | None = None
+    """When an inventory that does not say so itself was taken; spelled like any event's time."""
+    sources: tuple[CustomSource, ...] = ()
+    rewrite: tuple[RewriteRule, ...] = ()
+    alias_file: Path | None = None
+    ecs_rotation_actions: Annotated[tuple[str, ...], CommaSeparated] = ()
+    """Values of ECS `event.action` that mean a new password for `user.target`."""
+    ecs_self_service_actions: Annotated[tuple[str, ...], CommaSeparated] = ()
+    """The same, for actions in which `user` changes their own."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        find_zone(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "a".encode(name)  # Refuses codecs such as "zip", which `lookup` knows too.
+        except (LookupError, ValueError):
+            raise ValueError('unknown encoding; use a name such as "cp1252" or "cp932"') from None
+        return codecs.lookup(name).name
+
+    @field_validator("snapshot_time", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        if isinstance(value, datetime | date):
+            return value.isoformat()
+        return str(value) if isinstance(value, int) else value
+
+    @field_validator("alias_file")
+    @classmethod
+    def _beside_the_settings(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        folder: Path = (info.context or {}).get("folder", Path())
+        return None if path is None else folder / path
