@@ -50,6 +50,7 @@ class CostModel:
         edges: The edges of the age bins, from 0. A bin holds its upper edge.
         periods: The periods to price. One inside a bin takes its share of that bin.
         ages: The mean attack time within each bin, where known; otherwise the middle is used.
+            It may hold a column for each period.
     """
 
     def __init__(
@@ -57,7 +58,7 @@ class CostModel:
     ) -> None:
         low, high = edges[:-1, None], edges[1:, None]
         self._share = np.clip((periods - low) / (high - low), 0, 1)
-        whole = (low + high) / 2 if ages is None else ages[:, None]
+        whole = (low + high) / 2 if ages is None else ages.reshape(len(low), -1)
         dwell = np.maximum(periods - np.where(self._share < 1, (low + periods) / 2, whole), 0)
         self._loss = self._share * costs.attack_loss(dwell)
         self._cut_short = self._share * np.maximum(dwell - costs.response_time, 0)

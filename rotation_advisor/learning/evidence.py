@@ -13,6 +13,8 @@ class Tally:
 
     Where no round is censored inside a bin, as in the paper, `known` and `masses` are exact counts
     and empirical frequencies. Otherwise they are the actuarial form of Kaplan-Meier.
+
+    Bins run along the last axis, so one tally can hold a row of counts for each period.
     """
 
     edges: Floats
@@ -25,7 +27,7 @@ class Tally:
 
     def mean_attack_ages(self) -> Floats:
         """Return each bin's mean age at compromise, or its middle where it has none."""
-        middle = (self.edges[:-1] + self.edges[1:]) / 2
+        middle = np.zeros_like(self.attack_ages, float) + (self.edges[:-1] + self.edges[1:]) / 2
         return np.asarray(
             np.divide(self.attack_ages, self.compromises, out=middle, where=self.compromises > 0)
         )
@@ -40,14 +42,14 @@ class Tally:
 
         That is the rounds at risk there, scaled up for those that a compromise had already taken
         out. Counting the compromised ones directly would make any long period look well tried.
+        An outcome depends on every younger age too, so the count never rises with age.
         """
         entering, _, before = self._steps()
-        known = np.divide(entering, before, out=np.zeros_like(before), where=before > 0)
-        # Once every round has been compromised, later outcomes are known without waiting.
-        settled = before <= 1e-12
-        if settled.any():
-            known[settled] = known[np.argmax(settled) - 1]
-        return np.asarray(np.round(known, 6))
+        before = np.maximum(before, 1e-100)
+        # Where next to no round survives, none may be left to count. The mass still unplaced is
+        # then as good as known to n rounds if it is under a tenth of their noise, 1 / sqrt(n).
+        known = np.maximum(entering / before, (0.1 / before) ** 2)
+        return np.asarray(np.floor(np.minimum.accumulate(known, axis=-1) + 1e-3))
 
     def _steps(self) -> tuple[Floats, Floats, Floats]:
         """Return per bin: rounds entering, their chance of compromise, and survival up to it."""
@@ -57,7 +59,9 @@ class Tally:
         chance = np.divide(
             self.compromises, entering, out=np.zeros_like(entering), where=entering > 0
         )
-        return entering, chance, np.concatenate(([1.0], np.cumprod(1 - chance)[:-1]))
+        before = np.ones_like(chance)
+        np.cumprod(1 - chance[..., :-1], axis=-1, out=before[..., 1:])
+        return entering, chance, before
 
 
 @dataclass(frozen=True)

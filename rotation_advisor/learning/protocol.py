@@ -41,6 +41,11 @@ class Decision:
 
     Numbers in it become metrics, and so do lists of periods.
     """
+    stands_for: int | None = None
+    """How many more rounds may finish before the learner wants to decide again, if it knows.
+
+    The paper's simulator plays that many in one batch. The service decides on its own schedule.
+    """
 
 
 class Learner(Protocol):
@@ -50,7 +55,7 @@ class Learner(Protocol):
     """
 
     by_period: ClassVar[bool]
-    """Whether the attacker reacts to the period, so that `Evidence.by_period` is what counts.
+    """Whether it matters which period a round was played under: see `Evidence.by_period`.
 
     Each round then runs to the period that it began with, whatever is decided meanwhile.
     """

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from statistics import NormalDist
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -191,7 +191,7 @@ class Mixture(AttackTimes):
         return times
 
 
-_FAMILIES = {
+_FAMILIES: dict[str, Any] = {
     "weibull": Weibull,
     "exponential": Exponential,
     "uniform": Uniform,

@@ -1,0 +1,51 @@
+"""Finished rounds, counted into the evidence that the service would show a learner."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rotation_advisor.learning.costs import Floats
+from rotation_advisor.learning.evidence import Evidence, Tally, Weighted
+
+Indices = NDArray[np.intp]
+
+_FEWEST_BINS = 100
+
+
+class Ledger:
+    """Adds up rounds by arm and by age. Every arm lies on the edge of a bin."""
+
+    def __init__(self, arms: Floats) -> None:
+        lows = np.concatenate(([0], arms[:-1]))
+        pieces = np.ceil((arms - lows) / arms[-1] * _FEWEST_BINS - 1e-6).clip(1).astype(int)
+        gaps = (np.linspace(a, b, n + 1)[1:] for a, b, n in zip(lows, arms, pieces, strict=True))
+        self._edges = np.concatenate(([0], *gaps))
+        self._widths = np.diff(self._edges)
+        self._arms = arms
+        self._within = self._edges[1:] <= arms[:, None]
+        self._unharmed = np.zeros(len(arms))
+        self._compromises = np.zeros(self._within.shape)
+        self._attack_ages = np.zeros(self._within.shape)
+
+    def add(self, arms: Indices, attack_times: Floats) -> None:
+        """Count rounds. An attack time past the period is not seen, so it is not kept."""
+        seen = attack_times <= self._arms[arms]
+        self._unharmed += np.bincount(arms[~seen], minlength=len(self._arms))
+        ages = attack_times[seen]
+        cells = arms[seen] * len(self._widths) + np.searchsorted(self._edges[1:], ages)
+        shape, size = self._within.shape, self._within.size
+        self._compromises += np.bincount(cells, minlength=size).reshape(shape)
+        self._attack_ages += np.bincount(cells, ages, minlength=size).reshape(shape)
+
+    def evidence(self) -> Evidence:
+        """Return all rounds so far. Nothing is forgotten, so the weighted evidence is the same."""
+        compromises, ages = self._compromises.copy(), self._attack_ages.copy()
+        later = compromises.sum(axis=1, keepdims=True) - compromises.cumsum(axis=1)
+        passing = later + self._unharmed[:, None] * self._within
+        at_risk = passing * self._widths + (ages - compromises * self._edges[:-1])
+        total = Tally(self._edges, at_risk.sum(axis=0), compromises.sum(axis=0), ages.sum(axis=0))
+        rows = zip(at_risk, compromises, ages, strict=True)
+        return Evidence(
+            rounds=total,
+            weighted=Weighted(total.at_risk, total.compromises),
+            by_period=tuple(Tally(self._edges, *row) for row in rows),
+        )

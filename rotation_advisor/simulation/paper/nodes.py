@@ -1,0 +1,79 @@
+"""Nodes that play rounds back to back in calendar time, and report each only when it ends."""
+
+import numpy as np
+
+from rotation_advisor.learning.costs import Floats
+from rotation_advisor.simulation.paper.ledger import Indices, Ledger
+from rotation_advisor.simulation.paper.world import Attacker
+
+
+class Nodes:
+    """Runs many rounds at once under one decision. All nodes begin their first round at time 0.
+
+    A round keeps the period that it began with, so with several nodes, rounds finish out of order
+    and under older decisions.
+
+    Attributes:
+        now: The calendar time, in days.
+        ledger: The rounds that have ended by `now`.
+    """
+
+    def __init__(
+        self, count: int, arms: Floats, attacker: Attacker, rng: np.random.Generator
+    ) -> None:
+        self.now = 0.0
+        self.ledger = Ledger(arms)
+        self._arms = arms
+        self._attacker = attacker
+        self._attack_rng, self._order_rng = rng.spawn(2)
+        # Each node's latest round: when it ends, its arm, and its attack time.
+        self._ends = np.zeros(count)
+        self._playing = np.zeros(count, dtype=np.intp)
+        self._attacks = np.zeros(count)
+
+    def play(self, shares: Floats, finishes: int) -> Indices:
+        """Start rounds in the given shares per arm, until at most `finishes` more have ended.
+
+        Rounds that end at the same instant are not split, so there can be more. There are fewer
+        if a node runs through all the rounds laid out for it first.
+
+        Returns:
+            The arms of the rounds that began, in the order in which they began.
+        """
+        count = len(self._ends)
+        arms = self._deal(shares, count * -(-finishes // count)).reshape(count, -1)
+        lengths = self._arms[arms]
+        # A row is one node: the end of its latest round, then the end of each round laid out.
+        times = np.cumsum(np.column_stack((self._ends, lengths)), axis=1)
+        starts, ends = times[:, :-1], times[:, 1:]
+        until = ends[:, -1].min()
+        if count > 1:
+            coming = times[times > self.now]
+            until = min(until, np.partition(coming, finishes - 1)[finishes - 1])
+
+        begun = starts < until
+        attacks = np.full(arms.shape, np.inf)
+        attacks[begun] = self._attacker.attack_times(lengths[begun], self._attack_rng)
+        earlier = (self._ends > self.now) & (self._ends <= until)
+        ended = ends <= until
+        self.ledger.add(
+            np.concatenate((self._playing[earlier], arms[ended])),
+            np.concatenate((self._attacks[earlier], attacks[ended])),
+        )
+
+        moved = np.flatnonzero(begun[:, 0])
+        latest = moved, begun[moved].sum(axis=1) - 1
+        self._ends[moved] = ends[latest]
+        self._playing[moved] = arms[latest]
+        self._attacks[moved] = attacks[latest]
+        self.now = float(until)
+        return np.asarray(arms[begun][np.argsort(starts[begun], kind="stable")])
+
+    def _deal(self, shares: Floats, rounds: int) -> Indices:
+        """Return arms in random order, each within one round of its share."""
+        bounds = np.floor(np.cumsum(shares) * rounds + self._order_rng.uniform(1e-6, 1 - 1e-6))
+        each = np.diff(bounds, prepend=0).astype(np.intp)
+        arms = np.repeat(np.arange(len(shares)), each)
+        if each.max() < rounds:
+            self._order_rng.shuffle(arms)
+        return arms
