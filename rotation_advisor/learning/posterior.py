@@ -3,7 +3,7 @@
 import numpy as np
 
 from rotation_advisor.learning.costs import Floats, attack_masses
-from rotation_advisor.learning.evidence import Weighted
+from rotation_advisor.learning.evidence import Tally, Weighted
 
 SUPPORTING_ROUNDS = 100
 """An age is supported once this many rounds have reached it."""
@@ -27,16 +27,16 @@ class Posterior:
         bins = min(int(np.searchsorted(edges, longest * (1 - 1e-12))), len(edges) - 1)
         self.edges = edges[: bins + 1]
         self._widths = np.diff(self.edges)
-        self._at_risk = evidence.at_risk[:bins]
         self._level_variance = evidence.level_variance
         compromises = evidence.compromises[:bins]
         overall = (evidence.compromises.sum() + 0.5) / (evidence.at_risk.sum() or longest)
         self._shape = compromises + 1 / bins
-        self._rate = self._at_risk + 1 / (bins * overall)
+        self._rate = evidence.at_risk[:bins] + 1 / (bins * overall)
 
     def mean(self) -> Floats:
         """Return the posterior mean chance that the attack time falls in each bin."""
-        return attack_masses(self._mean_hazard())
+        # This is -log E[exp(-hazard * width)], which gives the exact mean survival.
+        return attack_masses(self._shape * np.log1p(self._widths / self._rate))
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Return `count` plausible attack-time distributions, one per row."""
@@ -45,19 +45,21 @@ class Posterior:
             hazards *= rng.gamma(1 / self._level_variance, self._level_variance, (count, 1))
         return attack_masses(hazards * (self._widths / self._rate))
 
-    def reached(self, ages: Floats) -> Floats:
-        """Return how many rounds reached each age, or would have but for a compromise."""
-        hazard = self._mean_hazard()
-        survival = np.exp(hazard / 2 - np.cumsum(hazard))
-        reached = self._at_risk / self._widths / np.maximum(survival, 1e-300)
-        # Where next to none survive, none are left to count, and the outcome is known anyway.
-        settled = survival < _NEARLY_ALL_COMPROMISED
-        if settled.any():
-            first = int(np.argmax(settled))
-            reached[first:] = reached[max(first - 1, 0)]
-        bins = np.searchsorted(self.edges, ages * (1 - 1e-12)) - 1
-        return np.asarray(np.round(reached[np.clip(bins, 0, len(reached) - 1)]))
 
-    def _mean_hazard(self) -> Floats:
-        """Return -log E[exp(-hazard * width)] per bin, which gives the exact mean survival."""
-        return np.asarray(self._shape * np.log1p(self._widths / self._rate))
+def rounds_reached(rounds: Tally, ages: Floats) -> Floats:
+    """Return how many rounds reached each age, or would have but for a compromise.
+
+    Without that allowance, no long period could ever be supported where compromises are common.
+    """
+    widths = np.diff(rounds.edges)
+    at_risk = rounds.at_risk / widths
+    hazard = rounds.compromises / np.maximum(at_risk, 1)
+    survival = np.exp(hazard / 2 - np.cumsum(hazard))
+    reached = np.minimum(at_risk / survival.clip(min=1e-300), at_risk + rounds.compromises.cumsum())
+    # Where next to none survive, none are left to count, and the outcome is known anyway.
+    settled = survival < _NEARLY_ALL_COMPROMISED
+    if settled.any():
+        first = int(np.argmax(settled))
+        reached[first:] = np.maximum(at_risk[first:], reached[max(first - 1, 0)])
+    bins = np.searchsorted(rounds.edges, ages * (1 - 1e-12)) - 1
+    return np.asarray(np.round(reached[np.clip(bins, 0, len(reached) - 1)]))

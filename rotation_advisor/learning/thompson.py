@@ -7,7 +7,7 @@ import numpy as np
 
 from rotation_advisor.learning.costs import CostModel, Floats
 from rotation_advisor.learning.evidence import Evidence
-from rotation_advisor.learning.posterior import SUPPORTING_ROUNDS, Posterior
+from rotation_advisor.learning.posterior import SUPPORTING_ROUNDS, Posterior, rounds_reached
 from rotation_advisor.learning.protocol import Decision, Problem
 from rotation_advisor.units import DAY, HOUR, MINUTE, SECOND
 
@@ -67,7 +67,7 @@ class Thompson:
             trials = self._shares(winners, best, 1.0)
             return Decision(float(periods[best]), _listed(periods[plausible]), trials)
 
-        supported = posterior.reached(periods) >= SUPPORTING_ROUNDS
+        supported = rounds_reached(evidence.rounds, periods) >= SUPPORTING_ROUNDS
         chosen = int(np.argmin(np.abs(periods - state.get("period", self.problem.current_period))))
         if (supported & self._is_arm).any():
             challenger = int(np.argmin(np.where(supported & self._is_arm, mean, np.inf)))

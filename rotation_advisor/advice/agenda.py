@@ -1,0 +1,107 @@
+"""Remember what each credential was told, and which to look at next."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from rotation_advisor.advice.policy import Policy
+from rotation_advisor.advice.recommendation import Standing
+from rotation_advisor.rounds.history import Key
+
+
+class Agenda:
+    """Standing advice, and the credentials whose advice may have to change, most urgent first."""
+
+    def __init__(self) -> None:
+        self.standing: dict[Key, Standing] = {}
+        self.overdue: Counter[str] = Counter()
+        """By pool."""
+        self.on_trial: Counter[str] = Counter()
+        """By pool."""
+        self._alerted: dict[Key, None] = {}
+        self._changed: dict[Key, None] = {}
+        self._timers: list[tuple[int, Key]] = []
+        self._trials: dict[Key, None] = {}
+        self._sweeps: dict[str, list[Key]] = {}
+
+    def alert(self, key: Key) -> None:
+        """Put a credential that may be compromised ahead of all others."""
+        self._alerted[key] = None
+
+    def review(self, keys: Iterable[Key]) -> None:
+        """Queue credentials whose events have changed."""
+        self._changed.update(dict.fromkeys(keys))
+
+    def policy_changed(self, old: Policy | None, new: Policy) -> None:
+        """Queue the credentials that a pool's new policy may affect."""
+        if old is None or old.period != new.period or old.fixed_rounds or new.fixed_rounds:
+            if old is None or (old.period, old.keep) != (new.period, new.keep):
+                # Copying all keys is quick; sorting out the pool's is done a batch at a time.
+                self._sweeps[new.pool] = list(self.standing)
+        elif not set(old.keep) <= set(new.keep):
+            self._sweeps.setdefault(new.pool, []).extend(self._trials)
+
+    def record(self, key: Key, advice: Standing | None) -> None:
+        """Replace a credential's standing advice, or drop it."""
+        last = self.standing.get(key)
+        if last is not None:
+            self._count(key, last, -1)
+        if advice is None:
+            self.standing.pop(key, None)
+            return
+        self.standing[key] = advice
+        self._count(key, advice, 1)
+        if advice.action == "schedule" and advice.rotate_at is not None:
+            heapq.heappush(self._timers, (advice.rotate_at, key))
+            if len(self._timers) > 2 * len(self.standing) + 1024:
+                self._timers = list({timer for timer in self._timers if self._is_set(*timer)})
+                heapq.heapify(self._timers)
+
+    def waiting(self, now: int) -> bool:
+        """Return whether `take` has anything to give."""
+        due = bool(self._timers) and self._timers[0][0] <= now
+        return due or bool(self._alerted or self._changed or self._sweeps)
+
+    def take(self, now: int, limit: int | None) -> list[Key]:
+        """Remove and return up to `limit` credentials to look at."""
+        taken = _take(self._alerted, limit)
+        taken += _take(self._changed, None if limit is None else limit - len(taken))
+        rest = islice(self._due_or_swept(now), None if limit is None else limit - len(taken))
+        return taken + [key for key in rest if key is not None]
+
+    def _due_or_swept(self, now: int) -> Iterator[Key | None]:
+        """Yield once per unit of work: a credential, or `None` for one that needs no look."""
+        while self._timers and self._timers[0][0] <= now:
+            time, key = heapq.heappop(self._timers)
+            yield key if self._is_set(time, key) else None
+        for pool, keys in list(self._sweeps.items()):
+            while keys:
+                key = keys.pop()
+                advice = self.standing.get(key)
+                yield key if advice is not None and advice.pool == pool else None
+            del self._sweeps[pool]
+
+    def _is_set(self, time: int, key: Key) -> bool:
+        advice = self.standing.get(key)
+        return advice is not None and advice.action == "schedule" and advice.rotate_at == time
+
+    def _count(self, key: Key, advice: Standing, sign: int) -> None:
+        if advice.overdue:
+            self.overdue[advice.pool] += sign
+        if advice.trial:
+            self.on_trial[advice.pool] += sign
+            if sign > 0:
+                self._trials[key] = None
+            else:
+                del self._trials[key]
+
+
+def _take(queue: dict[Key, None], limit: int | None) -> list[Key]:
+    taken = list(islice(queue, limit))
+    if len(taken) == len(queue):
+        queue.clear()
+    else:
+        for key in taken:
+            del queue[key]
+    return taken

@@ -1,0 +1,34 @@
+"""A pool's policy: the learner's latest decision, in the form that workers follow."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Policy(BaseModel):
+    """What to advise in one pool. Times are in milliseconds. This is part of the stored format."""
+
+    model_config = ConfigDict(frozen=True)
+
+    pool: str
+    period: int
+    arm_set: tuple[int, ...]
+    trials: tuple[tuple[int, float], ...] = ()
+    """Other periods, each with the share of new rounds that try it."""
+    keep: tuple[int, ...] = ()
+    """The periods on which a trial may go on."""
+    fixed_rounds: bool = False
+    """Whether every round keeps the period that it began with."""
+    catch_up: int = 0
+    decided_at: int = 0
+    problem: str = ""
+    """Names the learner, arms and costs that `state` belongs to."""
+    state: dict[str, Any] = {}
+
+    def pick(self, lot: float) -> int:
+        """Return the period of a new round that drew `lot`, which is uniform in [0, 1)."""
+        for period, share in self.trials:
+            lot -= share
+            if lot < 0:
+                return period
+        return self.period

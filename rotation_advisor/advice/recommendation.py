@@ -1,0 +1,108 @@
+"""The message that tells a user what to do with one credential."""
+
+from datetime import datetime
+from hashlib import blake2b
+from typing import Any, Literal, NamedTuple
+
+import orjson
+from pydantic import BaseModel, ConfigDict, Field
+
+from rotation_advisor.rounds.history import Key
+from rotation_advisor.units import DAY, to_datetime
+
+Action = Literal["schedule", "rotate_now", "cancel"]
+
+
+class Recommendation(BaseModel):
+    """Advice for one credential. The newest for a credential replaces all before it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    version: Literal[1] = 1
+    id: str = Field(description="The same across retries, and never used for other advice.")
+    subject: str = Field(description="Trimmed and case-folded.")
+    credential: str
+    pool: str
+    action: Action
+    reason: str = Field(
+        description="For schedule: rotated, inventory, period_changed, trial_ended, catch_up or "
+        "retracted. For rotate_now: compromised or due. For cancel: retired or retracted."
+    )
+    issued_at: datetime
+    rotate_at: datetime | None = Field(description="Null for cancel.")
+    period_days: float
+    trial: bool = Field(description="Whether the round tries another period than its pool's.")
+    scope: str | None = Field(
+        default=None, description="The account or machine within which the subject is unique."
+    )
+    subject_as_logged: str | None = Field(
+        default=None, description="The subject with its capitals, where it had any."
+    )
+
+
+class Standing(NamedTuple):
+    """The last advice sent for a credential. This is part of the stored format."""
+
+    serial: int
+    """Counts the credential's messages, so that a return to earlier advice gets a new id."""
+    pool: str
+    action: Action
+    reason: str
+    anchor: int
+    """The start of the round or gap; for a compromise, the attack time."""
+    rotate_at: int | None
+    period: int
+    trial: bool
+
+    @property
+    def overdue(self) -> bool:
+        """Whether the credential is past its period, be it asked to rotate now or catching up."""
+        return self.reason in ("due", "catch_up")
+
+
+class Advice(NamedTuple):
+    """A recommendation before it is put into words; far cheaper to make than the model."""
+
+    credential: Key
+    spelling: str
+    standing: Standing
+    issued_at: int
+
+    @property
+    def key(self) -> bytes:
+        """The Kafka key."""
+        return advice_key(self.credential)
+
+    def to_json(self) -> bytes:
+        """Return the message."""
+        return orjson.dumps(self._message(), option=orjson.OPT_UTC_Z)
+
+    def to_model(self) -> Recommendation:
+        """Return the message as a model."""
+        return Recommendation(**self._message())
+
+    def _message(self) -> dict[str, Any]:
+        subject, credential, scope = self.credential
+        serial, pool, action, reason, anchor, rotate_at, period, trial = self.standing
+        # Nothing that depends on the clock goes into the id, so that a retry makes the same one.
+        identity = orjson.dumps((self.credential, serial, action, anchor, period))
+        return {
+            "version": 1,
+            "id": blake2b(identity, digest_size=16).hexdigest(),
+            "subject": subject,
+            "credential": credential,
+            "pool": pool,
+            "action": action,
+            "reason": reason,
+            "issued_at": to_datetime(self.issued_at),
+            "rotate_at": None if rotate_at is None else to_datetime(rotate_at),
+            "period_days": period / DAY,
+            "trial": trial,
+            "scope": scope or None,
+            "subject_as_logged": self.spelling or None,
+        }
+
+
+def advice_key(credential: Key) -> bytes:
+    """Return a JSON array of subject and credential, and of the scope where there is one."""
+    return orjson.dumps(credential if credential[2] else credential[:2])

@@ -1,0 +1,93 @@
+"""Decide what one credential should be told."""
+
+from hashlib import blake2b
+
+import orjson
+
+from rotation_advisor.advice.policy import Policy
+from rotation_advisor.advice.recommendation import Action, Standing
+from rotation_advisor.rounds.history import Key
+from rotation_advisor.rounds.join import Round
+from rotation_advisor.rounds.layout import NEVER
+
+
+def next_advice(
+    key: Key, round_: Round, policy: Policy, last: Standing | None, now: int
+) -> Standing | None:
+    """Return new advice for a credential in this round or gap, or `None` if the last stands."""
+    serial = 1 if last is None else last.serial + 1
+    alarmed = last is not None and last.reason == "compromised" and last.anchor > round_.settled
+    ongoing = last if last and _schedules(last, round_, policy) else None
+
+    if round_.attack != NEVER:
+        if alarmed:
+            return None
+        period, trial = (ongoing.period, ongoing.trial) if ongoing else (policy.period, False)
+        return Standing(
+            serial, policy.pool, "rotate_now", "compromised", round_.attack, now, period, trial
+        )
+
+    if not round_.known:
+        never_held = last is None and (round_.start < 0 or round_.pool is None)
+        if never_held or (last is not None and last.action == "cancel"):
+            return None
+        reason = "retracted" if alarmed else "retired"
+        return Standing(
+            serial, policy.pool, "cancel", reason, round_.start, None, policy.period, False
+        )
+
+    if ongoing is not None:
+        return _review(key, ongoing, policy, now)
+    period = policy.pick(_lot(key, round_.start, b"trial")) if policy.trials else policy.period
+    reason = "retracted" if alarmed else "rotated" if round_.entry == round_.start else "inventory"
+    action, reason, rotate_at = _date(key, round_.start, period, policy, reason, NEVER, now)
+    trial = period != policy.period
+    return Standing(serial, policy.pool, action, reason, round_.start, rotate_at, period, trial)
+
+
+def _schedules(last: Standing, round_: Round, policy: Policy) -> bool:
+    """Return whether the last advice set a date for this very round."""
+    return (
+        last.anchor == round_.start
+        and last.pool == policy.pool
+        and last.action != "cancel"
+        and last.reason != "compromised"
+    )
+
+
+def _review(key: Key, last: Standing, policy: Policy, now: int) -> Standing | None:
+    """Follow a change of policy, or the passing of time, within one round."""
+    assert last.rotate_at is not None
+    holds = (policy.fixed_rounds or last.trial) and last.period in policy.keep
+    if holds or last.period == policy.period:
+        if last.action == "schedule" and last.rotate_at <= now:
+            return last._replace(serial=last.serial + 1, action="rotate_now", reason="due")
+        return None
+    if last.action == "rotate_now" and last.anchor + policy.period <= now:
+        return None
+    reason = "trial_ended" if last.trial else "period_changed"
+    action, reason, rotate_at = _date(
+        key, last.anchor, policy.period, policy, reason, last.rotate_at, now
+    )
+    return Standing(
+        last.serial + 1, last.pool, action, reason, last.anchor, rotate_at, policy.period, False
+    )
+
+
+def _date(
+    key: Key, start: int, period: int, policy: Policy, reason: str, promised: int, now: int
+) -> tuple[Action, str, int]:
+    """Return when to rotate. Overdue credentials are spread out, but never past a date given."""
+    if start + period > now:
+        return "schedule", reason, start + period
+    wait = int(_lot(key, start, b"catch-up") * min(policy.catch_up, period))
+    rotate_at = min(now + wait, promised)
+    if rotate_at <= now:
+        return "rotate_now", "due", rotate_at
+    return "schedule", "catch_up", rotate_at
+
+
+def _lot(key: Key, start: int, purpose: bytes) -> float:
+    """Return a number in [0, 1) that is the same for a round on every worker and every run."""
+    digest = blake2b(orjson.dumps((key, start)), digest_size=6, person=purpose).digest()
+    return int.from_bytes(digest) / 2**48

@@ -1,0 +1,63 @@
+"""The Python API."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+from rotation_advisor.advice.recommendation import Recommendation
+from rotation_advisor.advisor.engine import Engine
+from rotation_advisor.advisor.summary import Summary
+from rotation_advisor.formats import Normalizer
+from rotation_advisor.settings import Settings
+from rotation_advisor.units import instant
+
+
+class Advisor:
+    """Learns rotation periods from events, and advises each credential.
+
+    It does no I/O, reads no clock and is not thread safe.
+
+    Example:
+        >>> from datetime import UTC, datetime
+        >>> advisor = Advisor()
+        >>> event = {"type": "rotation", "time": "2026-03-01T09:00:00Z", "subject": "ana"}
+        >>> [advice] = advisor.process([event], now=datetime(2026, 3, 2, tzinfo=UTC))
+        >>> advice.action, advice.rotate_at.date().isoformat()
+        ('schedule', '2026-05-30')
+
+    Args:
+        settings: From `load_settings`. Without them the costs are examples.
+
+    Raises:
+        SettingsError: A pool names an unknown learner.
+    """
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        settings = settings or Settings()
+        self._engine = Engine(settings)
+        self._normalizer = Normalizer(settings)
+
+    def process(self, events: Iterable[Mapping[str, Any]], now: datetime) -> list[Recommendation]:
+        """Take in events, move the clock to `now`, and return the advice that changed.
+
+        Events may be in the product's format or any vendor's, in any order, and repeated. Call this
+        with no events to learn which credentials have fallen due. An event that cannot be used
+        harms no other: it is counted, with its reason, in `summary().events`.
+
+        Raises:
+            ValueError: `now` has no time zone.
+            TypeError: `events` is one event rather than several.
+        """
+        if now.utcoffset() is None:
+            raise ValueError("now needs a time zone; use datetime.now(UTC), for example")
+        if isinstance(events, Mapping | str | bytes):
+            raise TypeError("events must be a list of events; wrap a single one in [ ]")
+        clock = max(instant(now), self._engine.clock or 0)
+        for event in events:
+            for outcome in self._normalizer.observations(event):
+                self._engine.add(outcome, clock)
+        return [advice.to_model() for advice in self._engine.step(clock)]
+
+    def summary(self) -> Summary:
+        """Describe what has been learned, as `replay --json` does."""
+        return self._engine.summary()

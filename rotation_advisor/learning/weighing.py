@@ -1,0 +1,71 @@
+"""From a life table to evidence about today's hazard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotation_advisor.learning.changes import find_regimes, level_of_old
+from rotation_advisor.learning.costs import Floats
+from rotation_advisor.learning.evidence import Evidence, Tally, Weighted
+from rotation_advisor.rounds.table import PoolTable
+from rotation_advisor.units import DAY
+
+
+@dataclass(frozen=True)
+class Trend:
+    """What the calendar slices say about the overall rate."""
+
+    changed_at: int | None = None
+    """When the latest lasting change began, to the nearest slice."""
+    ratio: float = 1.0
+    """The rate since then over the rate just before."""
+    compromises_since: int = 0
+    dispersion: float = 1.0
+
+
+def weigh(table: PoolTable, detect_changes: bool) -> tuple[Evidence, Trend]:
+    """Return what a learner is shown, and the changes and bursts that shaped it."""
+    edges, at_risk = table.edges / DAY, table.at_risk / DAY
+    compromises = table.compromises.astype(float)
+    levels, trend, level_variance = np.ones(len(at_risk)), Trend(), 0.0
+    if detect_changes:
+        levels, trend = _levels(table, at_risk, compromises)
+
+    # Rule 11: the old slice only tops each age's recent time at risk up to its own.
+    weights = np.ones_like(at_risk)
+    weights[0] = np.maximum(at_risk[0] - at_risk[1:].sum(axis=0), 0) / at_risk[0].clip(min=1e-300)
+    counted = (weights * compromises).sum(axis=0)
+    # A day at a tenth of today's level is worth a tenth of a day. The shape over age is thus kept,
+    # but today's level is known only from what has happened since the change.
+    exposure = levels @ (weights * at_risk)
+    if trend.compromises_since:
+        level_variance = trend.dispersion * max(1 / trend.compromises_since - 1 / counted.sum(), 0)
+
+    by_period = tuple(
+        Tally(edges, risk / DAY, hits.astype(float), ages / DAY)
+        for risk, hits, ages in zip(*table.by_period, strict=True)
+    )
+    rounds = Tally(edges, at_risk.sum(axis=0), compromises.sum(axis=0), table.attack_ages / DAY)
+    weighted = Weighted(exposure / trend.dispersion, counted / trend.dispersion, level_variance)
+    return Evidence(rounds, weighted, by_period), trend
+
+
+def _levels(table: PoolTable, at_risk: Floats, compromises: Floats) -> tuple[Floats, Trend]:
+    """Return each row's level relative to today's."""
+    regimes = find_regimes(at_risk[1:], compromises[1:])
+    levels, trend = regimes.levels, Trend(dispersion=regimes.dispersion)
+    if regimes.latest:
+        trend = Trend(
+            changed_at=(table.first_slice + regimes.latest) * table.slice_width,
+            ratio=1 / float(levels[regimes.latest - 1]) if regimes.compromises else 0.0,
+            compromises_since=round(regimes.compromises),
+            dispersion=regimes.dispersion,
+        )
+    if not regimes.compromises:
+        # Compromises that stop altogether are likelier a dead feed than an end to attacks.
+        return np.ones(len(at_risk)), trend
+    old = level_of_old(
+        (at_risk[0] * levels[0] / trend.dispersion, compromises[0] / trend.dispersion),
+        (levels @ at_risk[1:] / trend.dispersion, compromises[1:].sum(axis=0) / trend.dispersion),
+    )
+    return np.concatenate([[levels[0] * (old or 1)], levels]), trend

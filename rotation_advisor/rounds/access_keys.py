@@ -1,0 +1,110 @@
+"""Make one credential of an AWS access key, whichever way a source names it.
+
+CloudTrail and GuardDuty give the key's id. The credential report gives only a slot and a creation
+time. A quarantine policy names no key at all.
+"""
+
+from collections.abc import Mapping
+
+from rotation_advisor.events.observation import (
+    ACCESS_KEY_PREFIX,
+    ACCESS_KEY_SLOTS,
+    COMPROMISE,
+    INVENTORY,
+    RETIREMENT,
+    RETRACTION,
+    ROTATION,
+    UNNAMED_ACCESS_KEY,
+)
+from rotation_advisor.rounds.history import Fact, History
+from rotation_advisor.rounds.layout import NEVER
+from rotation_advisor.units import MINUTE
+
+_SAME_CREATION = MINUTE
+"""The report and CloudTrail stamp one creation a few seconds apart at most."""
+
+_PREFIXES = (ACCESS_KEY_PREFIX, ACCESS_KEY_PREFIX.lower())
+_WITHOUT_ID = (*ACCESS_KEY_SLOTS, UNNAMED_ACCESS_KEY)
+
+
+def is_access_key(credential: str) -> bool:
+    """Return whether the name is a key id, a slot, or the stand-in for an unnamed key."""
+    return credential.startswith(_PREFIXES) or credential in _WITHOUT_ID
+
+
+def reconcile(keys: Mapping[str, History]) -> Mapping[str, History]:
+    """Return one subject's access keys with each event on the key that it is about."""
+    if not any(name in keys for name in _WITHOUT_ID):
+        return keys
+    keys = {name: keys[name].copy() for name in sorted(keys)}
+    slots = [keys[name] for name in ACCESS_KEY_SLOTS if name in keys]
+    named = [history for name, history in keys.items() if name not in _WITHOUT_ID]
+
+    created = [time for history in named for time in _starts(history)]
+    for slot in slots:
+        _vacate(slot, created)
+    if len(slots) == 2:
+        _follow_move(slots[0], slots[1])
+        _follow_move(slots[1], slots[0])
+
+    # A key made before the log began is known by its slot alone. With two such, we cannot tell.
+    for history in named:
+        if history.facts and not _starts(history):
+            live = [slot for slot in slots if _live(slot, history.facts[0].time)]
+            if len(live) == 1:
+                for fact in history.facts:
+                    _add(live[0], fact)
+                history.facts = ()
+
+    unnamed = keys.get(UNNAMED_ACCESS_KEY)
+    if unnamed is not None and not _starts(unnamed):
+        unnamed.facts = [fact for fact in unnamed.facts if not _share(fact, [*named, *slots])]
+    return keys
+
+
+def _vacate(slot: History, created: list[int]) -> None:
+    """End the slot's round where a key that is known by its id took the slot."""
+    slot.facts = sorted(
+        {
+            Fact(fact.time, RETIREMENT)
+            if fact.kind == INVENTORY and any(abs(fact.time - t) <= _SAME_CREATION for t in created)
+            else fact
+            for fact in slot.facts
+        }
+    )
+
+
+def _follow_move(old: History, new: History) -> None:
+    """Hand a key over where a later report lists it in the other slot."""
+    first_seen = {fact.time: fact.observed for fact in new.facts if fact.kind == INVENTORY}
+    for fact in list(old.facts):
+        moved = first_seen.get(fact.time, NEVER)
+        if fact.kind == INVENTORY and fact.observed < moved < NEVER:
+            later = [time for time in _starts(old) if fact.time < time <= moved]
+            if not later:
+                _add(old, Fact(moved, RETIREMENT))
+
+
+def _share(fact: Fact, keys: list[History]) -> bool:
+    """Put an alert that names no key on every key that was live, and say whether any was."""
+    live = [key for key in keys if fact.kind in (COMPROMISE, RETRACTION) and _live(key, fact.time)]
+    for key in live:
+        _add(key, fact)
+    return bool(live)
+
+
+def _starts(history: History) -> list[int]:
+    starts = [fact.time for fact in history.facts if fact.kind in (ROTATION, INVENTORY)]
+    return [*history.rotations, *starts]
+
+
+def _live(history: History, time: int) -> bool:
+    start = max((start for start in _starts(history) if start < time), default=None)
+    return start is not None and not any(
+        fact.kind == RETIREMENT and start <= fact.time < time for fact in history.facts
+    )
+
+
+def _add(history: History, fact: Fact) -> None:
+    if not history.holds(fact):
+        history.insert(fact)

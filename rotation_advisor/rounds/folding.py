@@ -1,0 +1,52 @@
+"""Rule 12: choose which of a credential's rounds to fold into the table and drop."""
+
+from bisect import bisect_left
+
+from rotation_advisor.events.observation import COMPROMISE, RETRACTION
+from rotation_advisor.rounds.history import History
+from rotation_advisor.rounds.join import Round
+from rotation_advisor.rounds.layout import NEVER, Layout
+
+MOST_ROUNDS = 512
+"""A credential with more rounds than this is folded down to half as many, as the horizon allows."""
+
+
+def first_kept(history: History, rounds: list[Round], own_pool: Layout, clock: int) -> int:
+    """Return the index of the first round to keep: 0 to fold none, `len(rounds)` to forget all.
+
+    An open round is always kept, so a credential that is never rotated is never forgotten.
+    """
+    surplus = len(rounds) - MOST_ROUNDS // 2 if len(rounds) > MOST_ROUNDS else 0
+    kept = 0
+    for index, round_ in enumerate(rounds):
+        if round_.known and index > 1:
+            kept = index
+        pool = round_.pool or own_pool
+        # A folded round can no longer change, so all of it must be behind the horizon.
+        wait = max(pool.periods[-1], pool.current_period, 0 if index < surplus else pool.history)
+        end = round_.end
+        if end == NEVER and not round_.known:
+            end = max(round_.start, history.facts[-1].time if history.facts else -1)
+        if end + wait > clock - pool.detection_lag:
+            return kept
+    return len(rounds)
+
+
+def without_past(history: History, first: Round) -> History:
+    """Return the history from the start of one of its rounds on."""
+    alerts = (COMPROMISE, RETRACTION)
+    facts = [
+        fact
+        for fact in history.facts
+        if (fact.time > first.settled if fact.kind in alerts else fact.time >= first.start)
+    ]
+    ids = {fact.ref for fact in facts if fact.kind == COMPROMISE and fact.ref}
+    verdicts = [
+        fact
+        for fact in history.facts
+        if fact.kind == RETRACTION and fact.time <= first.settled and fact.ref in ids
+    ]
+    rotations = history.rotations[bisect_left(history.rotations, first.start) :]
+    rest = history.keep(rotations, sorted([*verdicts, *facts]))
+    rest.floor = first.start
+    return rest

@@ -1,0 +1,180 @@
+"""The events of one credential, as a set, in little memory."""
+
+from array import array
+from bisect import bisect_left, insort
+from collections.abc import Sequence
+from sys import intern
+from typing import Any, Final, NamedTuple, Self
+
+from rotation_advisor.events.observation import (
+    COMPROMISE,
+    INVENTORY,
+    RETRACTION,
+    ROTATION,
+    Observation,
+)
+from rotation_advisor.rounds.layout import NEVER
+
+Key = tuple[str, str, str]
+"""A credential's identity: subject, credential and scope."""
+
+ADVISED: Final = 5
+"""Not an event: the period that was advised for the round which starts at the fact's time."""
+
+
+def qualified(key: Key) -> str:
+    """Return the subject as rewrite rules and aliases know it: after its scope, if it has one."""
+    return f"{key[2]}\\{key[0]}" if key[2] else key[0]
+
+
+class Fact(NamedTuple):
+    """An event without its key. Facts sort in the order in which they apply."""
+
+    time: int
+    kind: int
+    observed: int = NEVER
+    """When a compromise was detected or an inventory taken; for `ADVISED`, the period."""
+    pool: str = ""
+    source: str = ""
+    ref: str = ""
+    suspected: bool = False
+
+    @classmethod
+    def of(cls, event: Observation) -> Self:
+        """Keep only the fields that matter for the event's type, so that repeats are equal."""
+        if event.kind not in (COMPROMISE, ROTATION, INVENTORY):
+            return cls(event.time, event.kind, ref=event.ref)
+        seen = NEVER if event.observed is None or event.kind == ROTATION else event.observed
+        pool, source = intern(event.pool), intern(event.source)
+        return cls(event.time, event.kind, seen, pool, source, event.ref, event.suspected)
+
+
+class History:
+    """One credential's events.
+
+    Nearly all events are rotations with one pool and source, and those take 8 bytes each in
+    `rotations`. Every other event is a `Fact` in `facts`. Both are sorted.
+    """
+
+    __slots__ = ("facts", "floor", "key", "pool", "rotations", "source", "spelling", "touched")
+
+    def __init__(self, key: Key) -> None:
+        self.key = key
+        self.rotations = array("q")
+        self.pool = ""
+        self.source = ""
+        self.facts: Sequence[Fact] = ()
+        self.floor = -1
+        """The rounds before this instant have been folded into the table and dropped."""
+        self.spelling = ""
+        self.touched = NEVER
+        """The earliest instant at which the history differs from what the table has counted."""
+
+    def copy(self) -> "History":
+        """Return a history with the same events."""
+        return self.keep(self.rotations[:], list(self.facts))
+
+    def keep(self, rotations: "array[int]", facts: Sequence[Fact]) -> "History":
+        """Return a history of the same credential with just these events."""
+        other = History(self.key)
+        other.rotations, other.facts = rotations, facts or ()
+        other.pool, other.source, other.floor = self.pool, self.source, self.floor
+        other.spelling = self.spelling
+        return other
+
+    def holds(self, fact: Fact) -> bool:
+        """Return whether the fact would add nothing."""
+        if self._is_plain(fact):
+            at = bisect_left(self.rotations, fact.time)
+            return at < len(self.rotations) and self.rotations[at] == fact.time
+        if fact.kind == INVENTORY:
+            # Watching starts at the first snapshot, so the daily repeats say nothing new.
+            return any(
+                other.observed <= fact.observed and other[3:] == fact[3:]
+                for other in self._alike(fact)
+            )
+        at = bisect_left(self.facts, fact)
+        return at < len(self.facts) and self.facts[at] == fact
+
+    def insert(self, fact: Fact, instead_of: Fact | None = None) -> None:
+        """Add a fact that the history does not hold."""
+        if self._is_plain(fact):
+            self.pool, self.source = fact.pool, fact.source
+            insort(self.rotations, fact.time)
+            return
+        if fact.kind in (INVENTORY, ADVISED):
+            instead_of = next((old for old in self._alike(fact) if old[3:] == fact[3:]), None)
+        facts = self.facts if isinstance(self.facts, list) else list(self.facts)
+        if instead_of is not None:
+            del facts[bisect_left(facts, instead_of)]
+        insort(facts, fact)
+        self.facts = facts
+
+    def repeats(self, alert: Fact) -> bool:
+        """Return whether the fact just before this compromise makes it redundant."""
+        at = bisect_left(self.facts, alert)
+        return at > 0 and self._covers(self.facts[at - 1], alert)
+
+    def superseded_by(self, alert: Fact) -> Fact | None:
+        """Return the fact just after this compromise, if this one makes it redundant."""
+        at = bisect_left(self.facts, alert)
+        return next(
+            (later for later in self.facts[at : at + 1] if self._covers(alert, later)), None
+        )
+
+    def tail(self, since: int, merge_window: int) -> "History":
+        """Return enough of the history to give the same rounds from `since` on.
+
+        It starts two unmerged rotations earlier, since a rotation that merges with the one before
+        can hand a compromise back to the round before that.
+        """
+        rotations, facts = self.rotations, self.facts
+        wanted = 2 if facts else 1
+        for at in range(bisect_left(rotations, since) - 1, 0, -1):
+            start = rotations[at]
+            if start - rotations[at - 1] <= merge_window:
+                continue
+            if not facts:
+                return self.keep(rotations[at:], ())
+            first = bisect_left(facts, (start - merge_window,))
+            near = facts[first : bisect_left(facts, (start + 1,))]
+            if not any(fact.kind in (ROTATION, INVENTORY) for fact in near):
+                wanted -= 1
+            if wanted == 0:
+                first = bisect_left(facts, (start,))
+                verdicts = [f for f in facts[:first] if f.kind == RETRACTION and f.ref]
+                return self.keep(rotations[at:], [*verdicts, *facts[first:]])
+        return self
+
+    def dump(self) -> list[Any]:
+        """Return the history as plain JSON. This is part of the stored format."""
+        facts = [list(fact) for fact in self.facts]
+        return [self.spelling, self.floor, self.pool, self.source, self.rotations.tolist(), facts]
+
+    @classmethod
+    def load(cls, key: Key, stored: Sequence[Any]) -> Self:
+        """Reverse `dump`."""
+        history = cls(key)
+        history.spelling, history.floor, pool, source, rotations, facts = stored
+        history.pool, history.source = intern(pool), intern(source)
+        history.rotations = array("q", rotations)
+        history.facts = [Fact(*fact) for fact in facts] or ()
+        return history
+
+    def _covers(self, earlier: Fact, later: Fact) -> bool:
+        """Return whether both are compromises of one round, the earlier at least as sure."""
+        return (
+            earlier.kind == later.kind == COMPROMISE
+            and earlier.suspected <= later.suspected
+            and bisect_left(self.rotations, earlier.time) == bisect_left(self.rotations, later.time)
+        )
+
+    def _is_plain(self, fact: Fact) -> bool:
+        return fact.kind == ROTATION and (
+            not self.rotations or (fact.pool == self.pool and fact.source == self.source)
+        )
+
+    def _alike(self, fact: Fact) -> Sequence[Fact]:
+        """Return the facts of the same kind at the same instant."""
+        first = bisect_left(self.facts, (fact.time, fact.kind))
+        return self.facts[first : bisect_left(self.facts, (fact.time, fact.kind + 1))]

@@ -1,0 +1,132 @@
+"""Join one credential's events into rounds. Rule numbers are those of docs/model.md."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from rotation_advisor.events.observation import (
+    COMPROMISE,
+    INVENTORY,
+    RETIREMENT,
+    RETRACTION,
+    ROTATION,
+)
+from rotation_advisor.rounds.history import ADVISED, Fact, History, Key
+from rotation_advisor.rounds.layout import NEVER, Layout
+
+PoolOf = Callable[[Key, str, str], Layout]
+"""Gives the pool of an event from its credential, its `pool` field and its source (rule 10)."""
+
+
+@dataclass(slots=True)
+class Round:
+    """The life of one value of a credential, or a gap in which no value is known.
+
+    A gap lies before the first rotation and after each retirement.
+    """
+
+    pool: Layout | None
+    """`None` only for a gap with no round before it and no alert in it."""
+    start: int
+    entry: int
+    """When watching began: `start`, or an inventory's snapshot (rule 6), or `NEVER`."""
+    settled: int
+    """The last of the rotations merged into `start`. Later alerts belong to this round."""
+    known: bool = True
+    """False for a gap."""
+    end: int = NEVER
+    attack: int = NEVER
+    """The first compromise that counts (rule 7)."""
+    reported: int = NEVER
+    """When that compromise was detected, if the event said."""
+    suspected: bool = False
+    """Whether a suspected compromise was left out."""
+    retracted: bool = False
+    """Whether a compromise was withdrawn."""
+    advised: int = 0
+    """The period advised for the round, where it was recorded."""
+
+
+def join(history: History, pool_of: PoolOf) -> list[Round]:
+    """Return the rounds and gaps in order. The first is a gap; the last is where things stand."""
+    current = Round(None, -1, NEVER, -1, False)
+    rounds = [current]
+    standing = 0
+    for time, kind, rank, _, watched, pool in _boundaries(history, pool_of):
+        if kind == RETIREMENT:
+            current.end = time
+            current = Round(current.pool, time, NEVER, time, False)
+            rounds.append(current)
+        elif current.known and time - current.start <= pool.merge_window:
+            # Rule 9. The window runs from the first, so that a steady stream cannot merge for ever.
+            current.settled = time
+            current.entry = min(current.entry, current.start if kind == ROTATION else watched)
+            if rank < standing:
+                current.pool, standing = pool, rank
+        else:
+            current.end = time
+            current, standing = Round(pool, time, watched, time), rank
+            rounds.append(current)
+    if history.facts:
+        _place_alerts(rounds, history, pool_of)
+    return rounds
+
+
+def _boundaries(history: History, pool_of: PoolOf) -> list[tuple[int, int, int, str, int, Layout]]:
+    """Return the events that start or end a round, in order.
+
+    Each is (time, kind, rank, pool name, watched from, pool). Among merged events the lowest rank
+    gives the pool: one that names it, else a rotation, else an inventory.
+    """
+    pool = pool_of(history.key, history.pool, history.source)
+    rank, name = 0 if history.pool else 2, pool.name
+    found = [(time, ROTATION, rank, name, time, pool) for time in history.rotations]
+    if not history.facts:
+        return found
+    for fact in history.facts:
+        if fact.kind == RETIREMENT:
+            found.append((fact.time, RETIREMENT, 0, "", NEVER, pool))
+        elif fact.kind in (ROTATION, INVENTORY):
+            own = pool_of(history.key, fact.pool, fact.source)
+            rank = (0 if fact.pool else 2) + (fact.kind == INVENTORY)
+            watched = fact.time if fact.kind == ROTATION else max(fact.time, fact.observed)
+            found.append((fact.time, fact.kind, rank, own.name, watched, own))
+    return sorted(found, key=lambda boundary: boundary[:5])
+
+
+def _place_alerts(rounds: list[Round], history: History, pool_of: PoolOf) -> None:
+    """Give each round its first compromise that stands (rules 5, 7 and 8)."""
+    settled = [round_.settled for round_ in rounds]
+    withdrawn, cleared = _verdicts(history.facts, settled)
+    for fact in history.facts:
+        if fact.kind == ADVISED:
+            rounds[bisect_right(rounds, fact.time, key=_start) - 1].advised = fact.observed
+        if fact.kind != COMPROMISE:
+            continue
+        index = bisect_left(settled, fact.time) - 1
+        round_ = rounds[index]
+        if round_.attack != NEVER:
+            continue
+        if not round_.known or round_.pool is None:
+            round_.pool = pool_of(history.key, fact.pool, fact.source)
+        if fact.ref in withdrawn or fact.time <= cleared.get(index, -1):
+            round_.retracted = True
+        elif fact.suspected and not round_.pool.include_suspected:
+            round_.suspected = True
+        else:
+            round_.attack, round_.reported = min(fact.time, round_.end), fact.observed
+
+
+def _verdicts(facts: Sequence[Fact], settled: list[int]) -> tuple[set[str], dict[int, int]]:
+    """Return the withdrawn ids, and per round the instant up to which all is withdrawn."""
+    withdrawn, cleared = set(), {}
+    for fact in facts:
+        if fact.kind == RETRACTION and fact.ref:
+            withdrawn.add(fact.ref)
+        elif fact.kind == RETRACTION:
+            cleared[bisect_left(settled, fact.time) - 1] = fact.time
+    return withdrawn, cleared
+
+
+def _start(round_: Round) -> int:
+    return round_.start
