@@ -69,4 +69,7 @@ class Learner(Protocol):
     def decide(
         self, evidence: Evidence, state: Mapping[str, Any], rng: np.random.Generator
     ) -> Decision:
-        """Decide from all evidence so far. `state` is empty at first and when the arms change."""
+        """Decide from all evidence so far, however much or little has come since the last call.
+
+        `state` is empty at first, and again when the learner, the arms, the costs or T change.
+        """

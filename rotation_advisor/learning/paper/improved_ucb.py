@@ -1,7 +1,6 @@
 """Algorithm 1: improved UCB for time-associative bandits with side observations."""
 
 import math
-import zlib
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -49,7 +48,6 @@ class ImprovedUcb:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._periods = np.array(problem.periods, dtype=float)
-        self._setup = self._fingerprint()
 
     def decide(
         self, evidence: Evidence, state: Mapping[str, Any], rng: np.random.Generator
@@ -83,7 +81,6 @@ class ImprovedUcb:
             trials=trials,
             keep=arm_set if self.by_period else (),
             state={
-                "setup": self._setup,
                 "planned_rounds": rounds,
                 "stage": m,
                 "active": list(arm_set),
@@ -118,25 +115,10 @@ class ImprovedUcb:
         return np.asarray(2 * (1 + x / x[0]) * c_m)
 
     def _resume(self, state: Mapping[str, Any], played: int) -> tuple[int, int, Mask]:
-        """Return T, m and X_m: as stored, or from stage 0 if T is reached or the setup differs."""
-        rounds = self.problem.planned_rounds
-        if state.get("setup") == self._setup:
-            rounds = state["planned_rounds"]
-            if played < rounds:
-                return rounds, state["stage"], np.isin(self._periods, state["active"])
+        """Return T, m and X_m: as stored, or from stage 0 with T doubled if it is reached."""
+        rounds = state.get("planned_rounds", self.problem.planned_rounds)
+        if state and played < rounds:
+            return rounds, state["stage"], np.isin(self._periods, state["active"])
         while rounds <= played:
             rounds *= 2
         return rounds, 0, np.ones(len(self._periods), dtype=bool)
-
-    def _fingerprint(self) -> str:
-        """Name all that an elimination rests on, so that none outlives a change of settings."""
-        costs = self.problem.costs
-        numbers = (
-            self.problem.planned_rounds,
-            costs.rotation,
-            costs.response_time,
-            *self._periods,
-            *costs.attack_loss(np.concatenate(([0], self._periods))),
-        )
-        text = " ".join([type(self).__name__, *(f"{number:.12g}" for number in numbers)])
-        return f"{zlib.crc32(text.encode()):08x}"
