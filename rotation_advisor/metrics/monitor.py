@@ -4,11 +4,17 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from importlib.metadata import version
+from typing import get_args
 
-from prometheus_client import CollectorRegistry
+from prometheus_client import CollectorRegistry, ProcessCollector
 
-from rotation_advisor.events import Observation
+from rotation_advisor.advice.recommendation import Action
+from rotation_advisor.advisor.summary import PoolSummary
+from rotation_advisor.events.observation import KIND_NAMES, Observation
+from rotation_advisor.metrics.collector import ReadingCollector
+from rotation_advisor.metrics.reading import Reading
+from rotation_advisor.units import SECOND
 
 STUCK_AFTER_SECONDS = 120.0
 
@@ -37,14 +43,19 @@ class Monitor:
         self._lock = threading.Lock()
         self._last_beat = stopwatch()
         self._waiting_for: str | None = "starting"
-        self._events: Counter[str] = Counter()
-        self._advice: Counter[str] = Counter()
+        # Counters start at zero, or `rate` would miss the first increment.
+        self._events = Counter(accepted=0, ignored=0, rejected=0)
+        self._advice = Counter[str](dict.fromkeys(get_args(Action), 0))
         self._newest: dict[int, int] = {}
         self._lag: dict[tuple[str, int], int] = {}
-        self._pools: dict[str, Any] = {}
-        self._decided_at: int | None = None
+        self._file_lag: int | None = None
+        self._pools: dict[str, PoolSummary] = {}
+        self._decided_at = round(clock() * SECOND)
+        self._version = version("rotation-advisor")
         self._settings_disagree = False
         self.registry = CollectorRegistry()
+        self.registry.register(ReadingCollector(self._read))
+        ProcessCollector(registry=self.registry)
 
     def beat(self) -> None:
         """Say that the loop is turning. Call it on every pass, and while restoring or waiting."""
@@ -74,11 +85,22 @@ class Monitor:
             for event in observations:
                 self._newest[event.kind] = max(event.newest, self._newest.get(event.kind, 0))
 
+    def saw_newest(self, instants: Mapping[str, int]) -> None:
+        """Note the newest restored event of each type, as `Shard.newest` gives them."""
+        with self._lock:
+            for name, at in instants.items():
+                kind = KIND_NAMES.index(name)
+                self._newest[kind] = max(at, self._newest.get(kind, 0))
+
     def set_lag(self, records: Mapping[tuple[str, int], int]) -> None:
         """Replace the unread records by topic and partition. Give only this worker's partitions."""
         self._lag = dict(records)
 
-    def set_pools(self, pools: Mapping[str, Any], decided_at: int) -> None:
+    def set_file_lag(self, unread_bytes: int) -> None:
+        """Say how much of a followed file is unread."""
+        self._file_lag = unread_bytes
+
+    def set_pools(self, pools: Mapping[str, PoolSummary], decided_at: int) -> None:
         """Replace the pools' summaries with those of the policy published at `decided_at`."""
         with self._lock:
             self._pools, self._decided_at = dict(pools), decided_at
@@ -95,3 +117,19 @@ class Monitor:
     def why_not_ready(self) -> str | None:
         """Return why the service is not doing its job, or `None`."""
         return self.why_unhealthy() or self._waiting_for
+
+    def _read(self) -> Reading:
+        with self._lock:
+            return Reading(
+                now=self._clock(),
+                version=self._version,
+                ready=self.why_not_ready() is None,
+                settings_disagree=self._settings_disagree,
+                events=dict(self._events),
+                advice=dict(self._advice),
+                newest={KIND_NAMES[kind]: at / SECOND for kind, at in self._newest.items()},
+                lag=self._lag,
+                file_lag=self._file_lag,
+                pools=self._pools,
+                decided_at=self._decided_at / SECOND,
+            )

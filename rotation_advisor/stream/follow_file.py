@@ -33,16 +33,20 @@ class Line(NamedTuple):
     """`None` for a line over the size limit, which is skipped without being held in memory."""
 
 
-def rotated_copies(path: Path) -> list[Path]:
-    """Return the files beside `path` that are named as logrotate names them, oldest first."""
+def rotated_copies(path: Path) -> dict[Path, int]:
+    """Return the files beside `path` that are named as logrotate names them, oldest first.
+
+    Each comes with its inode, which stays with it if it is renamed.
+    """
     name = re.compile(re.escape(path.name) + r"[.-]\d[\d_-]*(\.gz)?")
     found = []
     with suppress(OSError):
         for other in path.parent.iterdir():
             with suppress(OSError):
                 if name.fullmatch(other.name) and other.is_file():
-                    found.append((other.stat().st_mtime, other))
-    return [other for _, other in sorted(found)]
+                    status = other.stat()
+                    found.append((status.st_mtime_ns, status.st_ino, other))
+    return {other: inode for _, inode, other in sorted(found)}
 
 
 class _OpenFile:
@@ -52,6 +56,8 @@ class _OpenFile:
         self.descriptor = descriptor
         self.offset = 0
         self.active_at = now
+        self.drained = False
+        """Whether the last read reached what was then the end."""
         self._longest = longest
         self._mark = b""  # The bytes just before `offset`.
         self._number = 1
@@ -69,6 +75,7 @@ class _OpenFile:
         """Return the lines that the next chunk completes, or `None` if there is no such chunk."""
         # One read takes the mark and what follows, so that no truncation can fall between them.
         data = os.pread(self.descriptor, len(self._mark) + _CHUNK, self.offset - len(self._mark))
+        self.drained = len(data) < len(self._mark) + _CHUNK
         if not data.startswith(self._mark) or len(data) == len(self._mark):
             return None
         chunk = data[len(self._mark) :]
@@ -132,6 +139,8 @@ class FollowedFile:
         self._stopwatch = stopwatch
         self._current: _OpenFile | None = None
         self._former: list[_OpenFile] = []
+        self.caught_up = False
+        """Whether the last `read` got all that was written by then."""
         self.problem: str | None = None
         """Why the name cannot be read just now."""
         try:
@@ -141,26 +150,28 @@ class FollowedFile:
         except OSError as error:
             raise AdvisorError(f"cannot follow {path}: {error.strerror}") from None
 
-    def read(self) -> list[Line] | None:
-        """Return some more lines, perhaps none, or `None` when all that is written was read."""
+    def read(self) -> list[Line]:
+        """Return the next lines, if any. Call it again at once unless `caught_up`."""
+        shut_out = False
         try:
             self._notice_rotation()
         except OSError as error:
             # Between a rename and the new file's chown, the name is missing or closed to us.
             self._report(error)
-        now = self._stopwatch()
+            shut_out = not isinstance(error, FileNotFoundError)
+        now, lines = self._stopwatch(), []
         try:
             for file in self._files():
-                if (lines := file.read(now)) is not None:
-                    return lines if file.unread() else lines + file.take_whole_object()
+                if (more := file.read(now)) is not None:
+                    lines += more + (file.take_whole_object() if file.drained else [])
         except OSError as error:
             raise AdvisorError(f"cannot read {self._path}: {error.strerror}") from None
-        for file in self._former:
-            if now - file.active_at > LINGER_SECONDS:
-                self._former.remove(file)
-                os.close(file.descriptor)
-                return file.take_partial()
-        return None
+        for file in [file for file in self._former if now - file.active_at > LINGER_SECONDS]:
+            self._former.remove(file)
+            os.close(file.descriptor)
+            lines += file.take_partial()
+        self.caught_up = not shut_out and all(file.drained for file in self._files())
+        return lines
 
     def unread_bytes(self) -> int:
         """Return how far the reader is behind the writer."""

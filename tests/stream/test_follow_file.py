@@ -12,9 +12,9 @@ from rotation_advisor.stream.follow_file import LINGER_SECONDS, FollowedFile, ro
 
 
 def drain(file):
-    lines = []
-    while (more := file.read()) is not None:
-        lines += more
+    lines = file.read()
+    while not file.caught_up:
+        lines += file.read()
     return lines
 
 
@@ -124,6 +124,15 @@ def test_passes_over_the_hole_left_by_a_writer_that_does_not_append(path, file):
         os.truncate(path, 0)
         writer.write(b"new\n")
     assert texts(file) == [b"new"]
+
+
+def test_is_not_caught_up_while_the_name_cannot_be_opened(path, file):
+    path.symlink_to(path)
+    file.read()
+    assert not file.caught_up
+    path.unlink()
+    append(path, b"one\n")
+    assert texts(file) == [b"one"]
 
 
 def test_counts_unread_bytes(path, file):
