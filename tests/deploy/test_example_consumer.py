@@ -1,0 +1,48 @@
+import json
+import sqlite3
+
+import pytest
+
+from examples.act_on_advice import act
+
+
+def record(key, advice_id, action="rotate_now", version=1):
+    return key, json.dumps({"version": version, "id": advice_id, "action": action}).encode()
+
+
+def acted_on(records, path):
+    seen = []
+    ledger = sqlite3.connect(path)
+    act(records, ledger, lambda advice: seen.append(advice["id"]))
+    ledger.close()
+    return seen
+
+
+def test_acts_once_on_an_id_across_restarts(tmp_path):
+    records = [record(b"ana", "1"), record(b"ana", "1"), record(b"bo", "2", "schedule")]
+    assert acted_on(records, tmp_path / "done") == ["1"]
+    assert acted_on([*records, record(b"bo", "3")], tmp_path / "done") == ["3"]
+
+
+def test_does_not_act_on_advice_that_was_replaced_or_deleted(tmp_path):
+    records = [record(b"ana", "1"), record(b"ana", "2", "schedule")]
+    records += [record(b"bo", "3"), (b"bo", None)]
+    assert acted_on(records, tmp_path / "done") == []
+
+
+def test_a_failed_rotation_is_tried_again(tmp_path):
+    def fail_for_bo(advice):
+        if advice["id"] == "2":
+            raise ConnectionError
+
+    records = [record(b"ana", "1"), record(b"bo", "2")]
+    ledger = sqlite3.connect(tmp_path / "done")
+    with pytest.raises(ConnectionError):
+        act(records, ledger, fail_for_bo)
+    ledger.close()
+    assert acted_on(records, tmp_path / "done") == ["2"]
+
+
+def test_refuses_a_version_that_it_does_not_know(tmp_path):
+    with pytest.raises(ValueError, match="version 2"):
+        acted_on([record(b"ana", "1", version=2)], tmp_path / "done")

@@ -1,0 +1,116 @@
+"""Install the product as a user would, outside the checkout and with no extras, and use it.
+
+It is installed twice: from a wheel built from the working tree, and from the git URL of the
+checkout, which gives the last commit. Each must replay, write a report and run.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import urllib.request
+import venv
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+CREDENTIALS = 200
+ENVIRONMENT = {
+    name: value
+    for name, value in os.environ.items()
+    if name != "PYTHONPATH" and not name.startswith("ROTATION_ADVISOR_")
+} | {"ROTATION_ADVISOR_METRICS__PORT": "0", "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
+
+
+def run(folder: Path, *command: str | Path) -> str:
+    """Run a command that must succeed, and return its standard output."""
+    done = subprocess.run(
+        command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, timeout=600
+    )
+    require(done.returncode == 0, f"{' '.join(map(str, command))} failed:\n{done.stderr}")
+    return done.stdout
+
+
+def require(condition: bool, problem: str) -> None:
+    """Stop with exit status 1 unless the condition holds."""
+    if not condition:
+        sys.exit(f"check-wheel: {problem}")
+
+
+def write_events(path: Path) -> None:
+    """Write synthetic rotations up to a few days ago, and one compromise since."""
+    now = datetime.now(UTC)
+    events = [
+        {"type": "rotation", "subject": f"user{number}", "time": now - timedelta(days=days)}
+        for number in range(CREDENTIALS)
+        for days in (183, 93, 3)
+    ]
+    events.append({"type": "compromise", "subject": "user7", "time": now - timedelta(hours=1)})
+    path.write_text("".join(json.dumps(e, default=datetime.isoformat) + "\n" for e in events))
+
+
+def check_service(folder: Path, program: Path) -> None:
+    """Follow the events, and expect advice, metrics and a clean stop."""
+    command = [str(program), "run", "--follow", "events.jsonl"]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, cwd=folder, env=ENVIRONMENT, stdout=pipe, stderr=pipe) as child:
+        assert child.stdout is not None
+        assert child.stderr is not None
+        deadline = threading.Timer(120, child.kill)
+        deadline.start()
+        try:
+            entries = (json.loads(line) for line in child.stderr if line.startswith(b"{"))
+            port = next((e["port"] for e in entries if e["event"] == "serving metrics"), None)
+            require(port is not None, "run --follow served no metrics")
+            advice = (json.loads(line) for line in child.stdout)
+            urgent = next((a["subject"] for a in advice if a["action"] == "rotate_now"), None)
+            require(urgent == "user7", f"expected rotate_now for user7, not for {urgent}")
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            with direct.open(f"http://127.0.0.1:{port}/metrics", timeout=30) as page:
+                require(b"rotation_advisor_events_total" in page.read(), "metrics are missing")
+        finally:
+            child.terminate()
+            child.communicate()
+            deadline.cancel()
+    require(child.returncode == 0, f"run --follow ended with {child.returncode} on SIGTERM")
+
+
+def check(folder: Path, source: str) -> None:
+    """Install from one source into a new environment, and use it."""
+    venv.create(folder / "venv")
+    python, program = folder / "venv/bin/python", folder / "venv/bin/rotation-advisor"
+    pins = ROOT / "requirements-dev.txt"
+    pip = (sys.executable, "-m", "pip", "--python", python)
+    run(folder, *pip, "install", "--no-compile", "--constraint", pins, source)
+    # This reaches the modules, the Kafka service's among them, that the commands below do not.
+    run(
+        folder,
+        python,
+        "-c",
+        "import importlib, pkgutil, rotation_advisor as top\n"
+        "for found in pkgutil.walk_packages(top.__path__, 'rotation_advisor.'):\n"
+        "    found.name.endswith('__main__') or importlib.import_module(found.name)",
+    )
+    write_events(folder / "events.jsonl")
+    printed = run(folder, program, "replay", "events.jsonl", "--json", "--report", "report.html")
+    counted = json.loads(printed)["pools"]["default"]["credentials"]
+    require(counted == CREDENTIALS, f"replay counted {counted} credentials")
+    require("<svg" in (folder / "report.html").read_text("utf-8"), "the report has no plot")
+    check_service(folder, program)
+
+
+def main() -> None:
+    """Check both ways of installing."""
+    with tempfile.TemporaryDirectory(prefix="rotation-advisor-") as scratch:
+        top = Path(scratch)
+        run(top, sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", top, ROOT)
+        (wheel,) = top.glob("*.whl")
+        for name, source in (("wheel", str(wheel)), ("git", f"git+{ROOT.as_uri()}")):
+            check(top / name, source)
+            print(f"from {name}: replays, writes a report and runs", flush=True)
+
+
+if __name__ == "__main__":
+    main()
