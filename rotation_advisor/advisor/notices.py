@@ -20,7 +20,8 @@ def notices(pool: Pool, table: PoolTable, trend: Trend) -> list[Notice]:
             f"{counts['unmatched']:,} of {seen:,} compromises match no known credential"
             f"{f', such as {examples}' if examples else ''}. They are not in the evidence, so the "
             "risk may be understated. If rotations name these subjects differently, join them with "
-            "[[input.rewrite]] or input.alias_file; if their last rotation precedes the log, add an inventory."
+            "[[input.rewrite]] or input.alias_file; if "
+            "their last rotation precedes the log, add an inventory."
         )
     if counts["rounds"] and not seen:
         hint = (

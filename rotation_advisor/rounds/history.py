@@ -9,7 +9,6 @@ from typing import Any, Final, NamedTuple, Self
 from rotation_advisor.events.observation import (
     COMPROMISE,
     INVENTORY,
-    RETRACTION,
     ROTATION,
     Observation,
 )
@@ -122,29 +121,27 @@ class History:
             (later for later in self.facts[at : at + 1] if self._covers(alert, later)), None
         )
 
-    def tail(self, since: int, merge_window: int) -> "History":
-        """Return enough of the history to give the same rounds from `since` on.
+    def cut_before(self, since: int, merge_window: int) -> int:
+        """Return a rotation from which a join gives all that can change from `since` on, or -1.
 
-        It starts two unmerged rotations earlier, since a rotation that merges with the one before
-        can hand a compromise back to the round before that.
+        Where there are alerts it is two unmerged rotations back, since a rotation that merges with
+        the one before can hand a compromise to the round before that.
         """
         rotations, facts = self.rotations, self.facts
-        wanted = 2 if facts else 1
+        passed_one = False
         for at in range(bisect_left(rotations, since) - 1, 0, -1):
             start = rotations[at]
             if start - rotations[at - 1] <= merge_window:
                 continue
-            if not facts:
-                return self.keep(rotations[at:], ())
+            if not facts or facts[-1].time < start - merge_window:
+                return start
             first = bisect_left(facts, (start - merge_window,))
             near = facts[first : bisect_left(facts, (start + 1,))]
             if not any(fact.kind in (ROTATION, INVENTORY) for fact in near):
-                wanted -= 1
-            if wanted == 0:
-                first = bisect_left(facts, (start,))
-                verdicts = [f for f in facts[:first] if f.kind == RETRACTION and f.ref]
-                return self.keep(rotations[at:], [*verdicts, *facts[first:]])
-        return self
+                if passed_one:
+                    return start
+                passed_one = True
+        return -1
 
     def dump(self) -> list[Any]:
         """Return the history as plain JSON. This is part of the stored format."""

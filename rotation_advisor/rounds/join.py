@@ -1,7 +1,7 @@
 """Join one credential's events into rounds. Rule numbers are those of docs/model.md."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from rotation_advisor.events.observation import (
@@ -47,12 +47,39 @@ class Round:
     """The period advised for the round, where it was recorded."""
 
 
-def join(history: History, pool_of: PoolOf) -> list[Round]:
-    """Return the rounds and gaps in order. The first is a gap; the last is where things stand."""
+def join(history: History, pool_of: PoolOf, cut: int = -1) -> list[Round]:
+    """Return the rounds and gaps in order. The first is a gap; the last is where things stand.
+
+    With a `cut` from `History.cut_before`, the events before it are left out.
+    """
+    pool = pool_of(history.key, history.pool, history.source)
+    rotations = history.rotations[bisect_left(history.rotations, cut) :]
+    if not history.facts or history.facts[-1].time < cut:
+        return _rotations_only(rotations, pool)
+    facts = history.facts[bisect_left(history.facts, (cut,)) :]
+    rank = _rank(ROTATION, history.pool)
+    boundaries = [(time, ROTATION, rank, pool.name, time, pool) for time in rotations]
+    for time, kind, observed, named, source, *_ in facts:
+        if kind in (ROTATION, INVENTORY, RETIREMENT):
+            own = pool_of(history.key, named, source)
+            watched = max(time, observed) if kind == INVENTORY else time
+            boundaries.append((time, kind, _rank(kind, named), own.name, watched, own))
+    rounds = _between(sorted(boundaries))
+    _place_alerts(rounds, facts, history, pool_of)
+    return rounds
+
+
+def _rank(kind: int, named_pool: str) -> int:
+    """Of merged events, the lowest gives the pool: one that names it, and a rotation first."""
+    return (0 if named_pool else 2) + (kind == INVENTORY)
+
+
+def _between(boundaries: list[tuple[int, int, int, str, int, Layout]]) -> list[Round]:
+    """Return the rounds and gaps between the events that start or end one."""
     current = Round(None, -1, NEVER, -1, False)
     rounds = [current]
     standing = 0
-    for time, kind, rank, _, watched, pool in _boundaries(history, pool_of):
+    for time, kind, rank, _, watched, pool in boundaries:
         if kind == RETIREMENT:
             current.end = time
             current = Round(current.pool, time, NEVER, time, False)
@@ -67,38 +94,30 @@ def join(history: History, pool_of: PoolOf) -> list[Round]:
             current.end = time
             current, standing = Round(pool, time, watched, time), rank
             rounds.append(current)
-    if history.facts:
-        _place_alerts(rounds, history, pool_of)
     return rounds
 
 
-def _boundaries(history: History, pool_of: PoolOf) -> list[tuple[int, int, int, str, int, Layout]]:
-    """Return the events that start or end a round, in order.
-
-    Each is (time, kind, rank, pool name, watched from, pool). Among merged events the lowest rank
-    gives the pool: one that names it, else a rotation, else an inventory.
-    """
-    pool = pool_of(history.key, history.pool, history.source)
-    rank, name = 0 if history.pool else 2, pool.name
-    found = [(time, ROTATION, rank, name, time, pool) for time in history.rotations]
-    if not history.facts:
-        return found
-    for fact in history.facts:
-        if fact.kind == RETIREMENT:
-            found.append((fact.time, RETIREMENT, 0, "", NEVER, pool))
-        elif fact.kind in (ROTATION, INVENTORY):
-            own = pool_of(history.key, fact.pool, fact.source)
-            rank = (0 if fact.pool else 2) + (fact.kind == INVENTORY)
-            watched = fact.time if fact.kind == ROTATION else max(fact.time, fact.observed)
-            found.append((fact.time, fact.kind, rank, own.name, watched, own))
-    return sorted(found, key=lambda boundary: boundary[:5])
+def _rotations_only(rotations: Iterable[int], pool: Layout) -> list[Round]:
+    """Do what `_between` does, for the usual history, at a third of the cost."""
+    current = Round(None, -1, NEVER, -1, False)
+    rounds = [current]
+    for time in rotations:
+        if current.known and time - current.start <= pool.merge_window:
+            current.settled = time
+        else:
+            current.end = time
+            current = Round(pool, time, time, time)
+            rounds.append(current)
+    return rounds
 
 
-def _place_alerts(rounds: list[Round], history: History, pool_of: PoolOf) -> None:
+def _place_alerts(
+    rounds: list[Round], facts: Sequence[Fact], history: History, pool_of: PoolOf
+) -> None:
     """Give each round its first compromise that stands (rules 5, 7 and 8)."""
     settled = [round_.settled for round_ in rounds]
     withdrawn, cleared = _verdicts(history.facts, settled)
-    for fact in history.facts:
+    for fact in facts:
         if fact.kind == ADVISED:
             rounds[bisect_right(rounds, fact.time, key=_start) - 1].advised = fact.observed
         if fact.kind != COMPROMISE:

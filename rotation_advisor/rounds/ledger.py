@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 from rotation_advisor.events.observation import ALL_CREDENTIALS
@@ -67,7 +67,8 @@ class Ledger:
 
     def current(self, history: History) -> Round:
         """Return the round or gap that a credential is in."""
-        return join(self._tail(self._credentials.view(history), NEVER), self._pool_of)[-1]
+        view = self._credentials.view(history)
+        return join(view, self._pool_of, self._cut_before(view, NEVER))[-1]
 
     def fold(self, keys: Iterable[Key]) -> bool:
         """Fold these credentials' old rounds, and return whether `folded` changed."""
@@ -76,7 +77,7 @@ class Ledger:
         self.advance(self.clock)
         folding: dict[Layout, Accumulator] = {}
         for key in keys:
-            for round_ in self._cut(key, self.clock):
+            for round_ in self._drop_past(key, self.clock):
                 if round_.pool is not None:
                     self._count(key, round_, -1)
                     self._accumulator(folding, round_.pool).count(round_, 1)
@@ -88,7 +89,7 @@ class Ledger:
             self.folded[layout.name] = [*others, PoolTable.total([new, *alike])]
         return bool(folding)
 
-    def _cut(self, key: Key, clock: int) -> list[Round]:
+    def _drop_past(self, key: Key, clock: int) -> list[Round]:
         """Drop the events of a credential's old rounds, and return those rounds."""
         credentials = self._credentials
         history = credentials.histories.get(key)
@@ -100,16 +101,16 @@ class Ledger:
         if kept == 0:
             return []
         if is_access_key(key[1]):
-            self._fix(reconcile(credentials.access_keys(key[0], key[2])))
+            self._fix(reconcile(credentials.access_keys(key[0], key[2])).values())
         if kept == len(rounds):
             credentials.forget(key)
         else:
-            self._fix({key[1]: without_past(view, rounds[kept])})
+            self._fix([without_past(view, rounds[kept])])
         return rounds[:kept]
 
-    def _fix(self, histories: Mapping[str, History]) -> None:
+    def _fix(self, histories: Iterable[History]) -> None:
         """Store histories in place of those held, which give the same remaining rounds."""
-        for history in histories.values():
+        for history in histories:
             self._credentials.histories[history.key] = history
             self._credentials.changed[history.key] = None
 
@@ -119,9 +120,9 @@ class Ledger:
         if before is None:
             old, new = [], join(after, self._pool_of)
         else:
-            # The two agree before `since`, so both tails start at the same rotation.
-            old = join(self._tail(before, since), self._pool_of)
-            new = join(self._tail(after, since), self._pool_of)
+            # The two agree before `since`, so one cut serves both.
+            cut = self._cut_before(after, since)
+            old, new = join(before, self._pool_of, cut), join(after, self._pool_of, cut)
         same = 0
         for was, is_now in zip(old, new, strict=False):
             if was != is_now:
@@ -149,6 +150,6 @@ class Ledger:
             among[layout] = Accumulator(layout, self.horizon(layout))
         return among[layout]
 
-    def _tail(self, history: History, since: int) -> History:
+    def _cut_before(self, history: History, since: int) -> int:
         pool = self._pool_of(history.key, history.pool, history.source)
-        return history.tail(since, pool.merge_window)
+        return history.cut_before(since, pool.merge_window)

@@ -1,0 +1,131 @@
+"""The `simulate fleet` command."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rotation_advisor.cli.common import ConfigOption, JsonOption, progress_bar
+from rotation_advisor.errors import AdvisorError, SettingsError
+
+if TYPE_CHECKING:
+    from rotation_advisor.events import Observation
+    from rotation_advisor.simulation.fleet import Surge
+
+_SURGE = "AFTER,LENGTH,FACTOR"
+
+
+def simulate_fleet(
+    config: ConfigOption = None,
+    pool: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Whose settings to use, if the file has several pools."),
+    ] = None,
+    credentials: Annotated[int, typer.Option(min=1, help="The size of the fleet.")] = 5000,
+    rate: Annotated[
+        float | None,
+        typer.Option(help="Compromises per credential and year, at any age.  [default: 0.04]"),
+    ] = None,
+    attack_times: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPEC", help="Instead of --rate, a distribution: weibull:shape=3,scale=200d."
+        ),
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(help="How long to run.  [default: 3y, or 40 longest periods if less]"),
+    ] = None,
+    report_lag: Annotated[
+        str | None,
+        typer.Option(help="The longest wait for a report.  [default: the pool's detection_lag]"),
+    ] = None,
+    ignoring: Annotated[
+        float, typer.Option(min=0, max=1, help="The share of owners who ignore advice.")
+    ] = 0.0,
+    surge: Annotated[
+        list[str] | None,
+        typer.Option(metavar=_SURGE, help="A lasting change of rate: 2y,1y,10. May be repeated."),
+    ] = None,
+    campaign: Annotated[
+        list[str] | None,
+        typer.Option(metavar=_SURGE, help="A one-off burst: 2y,5d,15. May be repeated."),
+    ] = None,
+    campaigns_per_year: Annotated[
+        float, typer.Option(min=0, max=100, help="Five-day, fifteenfold bursts at random times.")
+    ] = 0.0,
+    step: Annotated[str | None, typer.Option(help="The time between the advisor's turns.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same run.")] = 0,
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the synthetic log as JSON Lines.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find how long a fleet of your size takes to learn, and what it saves at your costs."""
+    import orjson
+
+    from rotation_advisor.advisor import Pools
+    from rotation_advisor.settings import DEFAULT_POOL, load_settings
+    from rotation_advisor.simulation.attack_times import parse_attack_times
+    from rotation_advisor.simulation.fleet import Scenario, as_record, run_fleet, yearly_rate
+    from rotation_advisor.simulation.fleet.text import describe
+    from rotation_advisor.units import YEAR
+
+    settings = load_settings(config)
+    names = list(settings.pools) or [DEFAULT_POOL]
+    name = pool or (names[0] if len(names) == 1 else DEFAULT_POOL)
+    if name not in names:
+        raise SettingsError(f"--pool: choose one of {', '.join(names)}")
+    if rate is not None and attack_times is not None:
+        raise SettingsError("give --rate or --attack-times, not both")
+    layout = Pools(settings)[name].layout
+    scenario = Scenario(
+        credentials=credentials,
+        risk=parse_attack_times(attack_times)
+        if attack_times
+        else yearly_rate(0.04 if rate is None else rate),
+        duration=_span("--duration", duration, min(3 * YEAR, 40 * layout.periods[-1])),
+        report_lag=_span("--report-lag", report_lag, layout.detection_lag),
+        ignoring=ignoring,
+        surges=tuple(_surge("--surge", text) for text in surge or ()),
+        campaigns=tuple(_surge("--campaign", text) for text in campaign or ()),
+        campaigns_per_year=campaigns_per_year,
+        pool=name,
+        seed=seed,
+    )
+    try:
+        with ExitStack() as stack:
+            log = stack.enter_context(events.open("wb")) if events else None
+            progress = stack.enter_context(progress_bar("Simulating", scenario.duration))
+
+            def write(batch: "list[Observation]") -> None:
+                if log:
+                    log.writelines(orjson.dumps(as_record(event)) + b"\n" for event in batch)
+
+            result = run_fleet(settings, scenario, _span("--step", step, 0), write, progress)
+    except OSError as error:
+        raise AdvisorError(f"cannot write {events}: {error.strerror}") from None
+    print(result.model_dump_json(indent=2) if as_json else describe(result))
+
+
+def _span(flag: str, text: str | None, default: int = 0) -> int:
+    from rotation_advisor.units import parse_duration, span
+
+    try:
+        return default if text is None else span(parse_duration(text))
+    except ValueError as error:
+        raise SettingsError(f"{flag}: {error}") from None
+
+
+def _surge(flag: str, text: str) -> "Surge":
+    from rotation_advisor.simulation.fleet import Surge
+
+    try:
+        after, length, factor = text.split(",")
+        surge = Surge(_span(flag, after), _span(flag, length), float(factor))
+    except ValueError:
+        raise SettingsError(f"{flag}: write {_SURGE}, such as 2y,5d,15") from None
+    if not 0 < surge.factor <= 1e6:
+        raise SettingsError(f"{flag}: the factor must be above 0 and at most a million")
+    return surge

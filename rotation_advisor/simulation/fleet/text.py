@@ -1,0 +1,42 @@
+"""Put a fleet's result into words."""
+
+from rotation_advisor.simulation.fleet.experiment import LEARNED, FleetResult
+from rotation_advisor.units import describe_days
+
+_ROWS = 12
+
+
+def describe(result: FleetResult) -> str:
+    """Return the period over time, then how long learning took and what it saved."""
+    timeline, summary = result.timeline, result.summary
+    last = timeline[-1]
+    lines = [f"{'after':>14}  {'recommended':>14}  {'truly best':>14}  {'cost over best':>14}"]
+    for row in sorted({round(n * (len(timeline) - 1) / _ROWS) for n in range(_ROWS + 1)}):
+        moment = timeline[row]
+        days = (moment.day, moment.period_days, moment.best_period_days)
+        excess = moment.cost_per_day / moment.cost_at_best - 1 if moment.cost_at_best else 0
+        cells = [*map(describe_days, days), f"{excess:+.1%}"]
+        cells[0] = cells[0] if row else "start"
+        note = "  change of rate detected" if moment.rate_changed else ""
+        lines.append("  ".join(f"{cell:>14}" for cell in cells) + note)
+
+    near = f"within {LEARNED:.0%} of the best period's cost"
+    if result.learned_after_days is None:
+        learning = f"After {describe_days(last.day)} the recommended period is not yet {near}."
+    elif result.learned_after_days == 0:
+        learning = f"The recommended period is {near} throughout."
+    else:
+        wait = describe_days(result.learned_after_days)
+        learning = f"The recommended period is {near} after {wait}, and stays so."
+    lines += [
+        "",
+        learning,
+        f"Saving against {describe_days(summary.current.period_days)}: {result.saving:,.0f} over "
+        f"the run, and {result.saving_per_year_at_end:,.0f} a year at its end "
+        f"(the best period would save {result.best_saving_per_year:,.0f}).",
+        f"Messages per rotation: {result.messages_per_rotation:.1f}.",
+        "This is one synthetic run; other seeds will differ.",
+    ]
+    if summary.example_costs:
+        lines.append("The costs are examples. Give your own with --config.")
+    return "\n".join(lines)

@@ -1,0 +1,151 @@
+"""The credentials of a made-up organisation, and the log that they write."""
+
+from typing import Any
+
+import numpy as np
+
+from rotation_advisor.events import Observation
+from rotation_advisor.events.observation import COMPROMISE, INVENTORY, KIND_NAMES, ROTATION
+from rotation_advisor.learning.costs import Floats
+from rotation_advisor.rounds.layout import NEVER, Ints
+from rotation_advisor.settings import DEFAULT_POOL
+from rotation_advisor.simulation.fleet.scenario import (
+    CAMPAIGN_FACTOR,
+    CAMPAIGN_LENGTH,
+    Scenario,
+    Surge,
+)
+from rotation_advisor.units import DAY, SECOND, YEAR, to_datetime
+
+_SURELY = 1 - 1e-15
+
+
+class World:
+    """The one source of synthetic histories. Times are whole seconds, in milliseconds since 1970.
+
+    The log opens with an inventory of credentials of all ages up to the current period.
+    """
+
+    def __init__(self, scenario: Scenario, current_period: int) -> None:
+        self.scenario = scenario
+        self._habit = current_period
+        self._rng = rng = np.random.default_rng(scenario.seed)
+        self._changes, self._levels = _timeline(scenario, rng)
+        count = scenario.credentials
+        prefix = "user" if scenario.pool == DEFAULT_POOL else scenario.pool.casefold()
+        self._names = [f"{prefix}-{n:0{len(str(count))}}" for n in range(count)]
+        self._index = {name: n for n, name in enumerate(self._names)}
+        self._pool = "" if scenario.pool == DEFAULT_POOL else scenario.pool
+        self._reports: list[Observation] = []
+
+        self.obeys = np.arange(count) >= round(scenario.ignoring * count)
+        self.start = _seconds(scenario.start - rng.random(count) * current_period)
+        self.planned = np.full(count, current_period, np.int64)
+        """The length that each round will have unless a compromise cuts it short."""
+        self._due = np.zeros(count, np.int64)
+        self._attack = np.zeros(count, np.int64)
+        self._begin(np.arange(count), np.full(count, scenario.start, np.int64))
+        self._unsent = [
+            Observation(INVENTORY, time, name, pool=self._pool, observed=scenario.start)
+            for name, time in zip(self._names, self.start.tolist(), strict=True)
+        ]
+
+    def events_until(self, now: int) -> list[Observation]:
+        """Let time pass, and return what the log gains, in the order in which it gains it."""
+        events, self._unsent = self._unsent, []
+        names, pool = self._names, self._pool
+        while True:
+            self._strike(np.flatnonzero(self._attack <= np.minimum(self._due, now)))
+            rotated = np.flatnonzero(self._due <= now)
+            if not len(rotated):
+                break
+            times = self.start[rotated] = self._due[rotated]
+            self._begin(rotated, times)
+            events += [
+                Observation(ROTATION, time, names[n], pool=pool)
+                for n, time in zip(rotated.tolist(), times.tolist(), strict=True)
+            ]
+        events += [report for report in self._reports if report.newest <= now]
+        self._reports = [report for report in self._reports if report.newest > now]
+        return sorted(events, key=lambda event: event.newest)
+
+    def advise(self, subject: str, rotate_at: int, compromised: bool, now: int) -> None:
+        """Tell a credential's owner when to rotate."""
+        n = self._index[subject]
+        if self.obeys[n]:
+            due = max(rotate_at + self.scenario.reaction, now + SECOND)
+            self._due[n] = due = -(-due // SECOND) * SECOND
+            if not compromised:
+                self.planned[n] = due - self.start[n]
+
+    def _begin(self, which: Ints, watched: Ints) -> None:
+        """Plan rounds that are known to be clean up to `watched`, and draw their attack times."""
+        start, rng = self.start[which], self._rng
+        habit = self._habit * rng.lognormal(0, self.scenario.habit_spread, len(which))
+        planned = self.planned[which] = np.where(self.obeys[which], self.planned[which], habit)
+        self._due[which] = np.maximum(_seconds(start + planned), watched + SECOND)
+
+        # Spend one exponential draw of hazard, going through the levels in turn.
+        left = rng.standard_exponential(len(which))
+        attack = np.full(len(which), np.inf)
+        first = int(np.searchsorted(self._changes, watched.min(), side="right")) - 1
+        for level, since, until in zip(
+            self._levels[first:], self._changes[first:], self._changes[first + 1 :], strict=False
+        ):
+            low = self._hazard(np.maximum(watched, since) - start)
+            spent = level * (self._hazard(np.maximum(watched, until) - start) - low)
+            hit = (left >= 0) & (left < spent)
+            chances = np.minimum(-np.expm1(-(low[hit] + left[hit] / level)), _SURELY)
+            attack[hit] = start[hit] + self.scenario.risk.quantile(chances) * DAY
+            left -= spent
+        self._attack[which] = np.maximum(_seconds(attack.clip(max=NEVER)), watched + SECOND)
+
+    def _hazard(self, ages: Ints) -> Floats:
+        return -np.log1p(-np.minimum(self.scenario.risk.cdf(ages / DAY), _SURELY))
+
+    def _strike(self, which: Ints) -> None:
+        lags = _seconds(self._rng.random(len(which)) * self.scenario.report_lag)
+        for n, time, lag in zip(
+            which.tolist(), self._attack[which].tolist(), lags.tolist(), strict=True
+        ):
+            self._reports.append(
+                Observation(COMPROMISE, time, self._names[n], pool=self._pool, observed=time + lag)
+            )
+        self._attack[which] = NEVER
+
+
+def as_record(event: Observation) -> dict[str, Any]:
+    """Return one of a world's events in the product's event format."""
+    record = {"type": KIND_NAMES[event.kind], "time": _text(event.time), "subject": event.subject}
+    if event.pool:
+        record["pool"] = event.pool
+    if event.observed is not None:
+        record["observed_at"] = _text(event.observed)
+    return record
+
+
+def _timeline(scenario: Scenario, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """Return the instants at which the level of risk changes, and the level from each on."""
+    count = rng.poisson(scenario.campaigns_per_year * scenario.duration / YEAR)
+    at_random = [
+        Surge(after, CAMPAIGN_LENGTH, CAMPAIGN_FACTOR)
+        for after in _seconds(rng.random(count) * scenario.duration).tolist()
+    ]
+    given = (*scenario.surges, *scenario.campaigns)
+    ends = {0, scenario.duration}
+    ends.update(time for s in (*given, *at_random) for time in (s.after, s.after + s.length))
+    changes = np.array(sorted(ends))
+    levels = np.ones(len(changes))
+    for surge in at_random:
+        levels[(surge.after <= changes) & (changes < surge.after + surge.length)] = surge.factor
+    for surge in given:
+        levels[(surge.after <= changes) & (changes < surge.after + surge.length)] *= surge.factor
+    return scenario.start + changes, levels
+
+
+def _seconds(times: Any) -> Ints:
+    return np.asarray(times // SECOND, np.int64) * SECOND
+
+
+def _text(time: int) -> str:
+    return to_datetime(time).isoformat().replace("+00:00", "Z")
