@@ -1,13 +1,17 @@
 """The `rotation-advisor` command. Results go to standard output, all else to standard error."""
 
+import io
 import sys
+from typing import Annotated
 
 import typer
 
 from rotation_advisor.cli.check import check
 from rotation_advisor.cli.normalize import normalize
 from rotation_advisor.cli.publish import publish
+from rotation_advisor.cli.replay import replay
 from rotation_advisor.cli.run import run
+from rotation_advisor.cli.simulate_fleet import simulate_fleet
 from rotation_advisor.cli.simulate_paper import simulate_paper
 from rotation_advisor.errors import AdvisorError, SettingsError
 
@@ -16,21 +20,49 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     # Typer's tracebacks print local variables, which may hold secrets.
     pretty_exceptions_enable=False,
 )
 simulate = typer.Typer(help="Try learners in made-up worlds.", no_args_is_help=True)
 
-for command in (run, normalize, check, publish):
+# `--help` lists them in this order: files first, then the service.
+for command in (replay, check, normalize, run, publish):
     app.command()(command)
+simulate.command("fleet")(simulate_fleet)
 simulate.command("paper")(simulate_paper)
 app.add_typer(simulate, name="simulate")
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"rotation-advisor {version('rotation-advisor')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     """Run the command line. Exit with 0 on success, 2 for bad usage or settings, 1 otherwise."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A subject's name may hold letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="rotation-advisor")
     except AdvisorError as error:
-        print(f"error: {error}", file=sys.stderr)
+        from rotation_advisor.report.words import plain
+
+        print("error:", "\n".join(map(plain, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2 if isinstance(error, SettingsError) else 1)

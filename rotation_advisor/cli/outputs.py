@@ -1,0 +1,100 @@
+"""Where results go: the terminal, and files that are written whole or not at all."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO, TextIO
+
+from rotation_advisor.errors import AdvisorError, SettingsError
+
+if TYPE_CHECKING:
+    from rotation_advisor.report.text import Sheet
+
+_NARROWEST, _WIDEST = 40, 100
+
+
+@contextmanager
+def printing(stream: TextIO) -> Iterator["Sheet"]:
+    """Yield a sheet that suits the stream, and print what was written on it."""
+    from rotation_advisor.report.text import Sheet
+
+    columns = shutil.get_terminal_size(fallback=(0, 0)).columns
+    styled = stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    sheet = Sheet(min(max(columns, _NARROWEST), _WIDEST) if columns else None, styled)
+    yield sheet
+    if text := str(sheet):
+        print(text, file=stream, flush=True)
+
+
+def check_outputs(outputs: Mapping[str, Path], inputs: Sequence[Path]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would harm an input.
+
+    Args:
+        outputs: The files to write, by the option that names each.
+        inputs: Every file and folder that is read; `-` is standard input.
+
+    Raises:
+        SettingsError: With the option and the cause.
+    """
+    taken: dict[Path, str] = {}
+    for option, path in outputs.items():
+        target = Path(os.path.realpath(path))
+        try:
+            problem = _clash(target, inputs) or _obstacle(target)
+        except OSError as error:
+            problem = f"cannot be written: {error.strerror}"
+        if target in taken:
+            problem = f"is also given to {taken[target]}"
+        if problem:
+            raise SettingsError(f"{option}: {path} {problem}")
+        taken[target] = option
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` only if the block ends without an error.
+
+    Raises:
+        AdvisorError: It could not be written.
+    """
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".rotation-advisor-{os.urandom(8).hex()}.part")
+    try:
+        with draft.open("xb") as file:
+            # Advice names people, so a file that was private stays private.
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise AdvisorError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _clash(target: Path, inputs: Sequence[Path]) -> str | None:
+    for source in inputs:
+        if source.is_dir() and target.is_relative_to(source.resolve()):
+            return f"lies in the input folder {source}, where it would be read as a log"
+        # A missing input is reported by whatever reads it.
+        with suppress(OSError, ValueError):
+            status = os.fstat(sys.stdin.fileno()) if str(source) == "-" else source.stat()
+            if os.path.samestat(status, target.stat()):
+                return "is an input, and would be overwritten"
+    return None
+
+
+def _obstacle(target: Path) -> str | None:
+    if target.exists() and not target.is_file():
+        return "is not a regular file"
+    if not target.parent.is_dir():
+        return "is in a folder that does not exist"
+    if not os.access(target.parent, os.W_OK):
+        return "is in a folder that cannot be written to"
+    return None

@@ -1,0 +1,44 @@
+"""Write advice as JSON Lines, or as CSV that is safe to open in a spreadsheet."""
+
+import codecs
+import csv
+import re
+from collections.abc import Callable, Iterable
+from typing import BinaryIO
+
+import orjson
+
+from rotation_advisor.advice.recommendation import Advice, Recommendation
+from rotation_advisor.report.words import plain
+
+# Where the list separator is a semicolon, a spreadsheet starts a cell after each one, quoted or not.
+_FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
+
+
+def write_json_lines(advice: Iterable[Advice], file: BinaryIO) -> None:
+    """Write each message as it would go to Kafka."""
+    file.writelines(each.to_json() + b"\n" for each in advice)
+
+
+def write_csv(advice: Iterable[Advice], file: BinaryIO) -> None:
+    """Write one row per message. The byte-order mark tells Excel that the text is UTF-8."""
+    columns = list(Recommendation.model_fields)
+    writer = csv.writer(codecs.getwriter("utf-8-sig")(file))
+    writer.writerow(columns)
+    for each in advice:
+        message = orjson.loads(each.to_json())
+        writer.writerow(_cell(message[column]) for column in columns)
+
+
+WRITERS: dict[str, Callable[[Iterable[Advice], BinaryIO], None]] = {
+    ".jsonl": write_json_lines,
+    ".ndjson": write_json_lines,
+    ".csv": write_csv,
+}
+"""By the file's suffix."""
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return _FORMULA.sub(r"\1'", plain(value))
+    return str(value).lower() if isinstance(value, bool) else value

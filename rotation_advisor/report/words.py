@@ -1,0 +1,74 @@
+"""Put numbers, times and users' text into words."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+
+from rotation_advisor.units import DAY, HOUR, MINUTE, SECOND, YEAR, describe_days
+
+_UNITS = (("day", DAY), ("hour", HOUR), ("minute", MINUTE), ("second", SECOND))
+
+
+def plain(text: str) -> str:
+    """Spell out what could steer a terminal or reorder a line, such as escapes and bidi marks."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def count(number: int, noun: str) -> str:
+    """Write `1 round` or `1,200 rounds`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def amount(value: float, digits: int = 3) -> str:
+    """Write an estimate to a few significant digits, without an exponent."""
+    if value == 0:
+        return "0"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    text = f"{round(value, places):,.{max(places, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float) -> str:
+    """Write a share to two digits. Only none is 0% and only all is 100%."""
+    if 0 < share < 1e-5:
+        return "under 0.001%"
+    return "over 99%" if 0.995 <= share < 1 else f"{amount(100 * share, 2)}%"
+
+
+def period(days: float) -> str:
+    """Write a period so that it can be copied into a policy: `100 minutes`, not `1.7 hours`."""
+    milliseconds = round(days * DAY)
+    if milliseconds >= 2 * YEAR and milliseconds % YEAR == 0:
+        return count(milliseconds // YEAR, "year")
+    for name, size in _UNITS:
+        if milliseconds % size == 0 and (size == DAY or milliseconds < 200 * size):
+            return count(milliseconds // size, name)
+    return describe_days(days)
+
+
+def length(days: float) -> str:
+    """Write a measured length of time, roughly."""
+    if days * DAY >= 2 * YEAR:
+        return f"{amount(days * DAY / YEAR)} years"
+    return describe_days(round(days) if days >= 10 else days)
+
+
+def period_range(periods: Sequence[float]) -> str:
+    """Write the shortest and the longest of some periods: `45 to 90 days`."""
+    low, high = period(min(periods)), period(max(periods))
+    if low == high:
+        return low
+    number, unit = low.split()
+    return f"{number if high.split()[1].startswith(unit) else low} to {high}"
+
+
+def moment(time: datetime) -> str:
+    """Write an instant that is in UTC."""
+    return f"{time:%Y-%m-%d %H:%M:%S} UTC"
+
+
+def date(time: datetime, period_days: float) -> str:
+    """Write an instant as finely as it matters in a pool with this period."""
+    return f"{time:%Y-%m-%d}" if period_days >= 2 else f"{time:%Y-%m-%d %H:%M} UTC"
