@@ -23,7 +23,7 @@ class Loss(StrEnum):
 
 
 def simulate_paper(
-    more_learners: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more_learners: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="NAME")] = None,
     learner: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME...", help=f"The learners.  [default: {' '.join(_COMPARED)}]"),
