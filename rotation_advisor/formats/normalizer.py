@@ -1,36 +1,87 @@
 """Turn one record into events."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import orjson
 
-from rotation_advisor.errors import RejectedError
+from rotation_advisor.errors import RejectedError, SettingsError
 from rotation_advisor.events import Event, Observation, observe, parse_event
+from rotation_advisor.events.quick import quick_observation
+from rotation_advisor.events.times import TimeStyle, parse_time
+from rotation_advisor.formats.names import Names
 from rotation_advisor.formats.outcomes import Ignored, Rejected
+from rotation_advisor.formats.recogniser import Recogniser
+from rotation_advisor.formats.sources.plumbing import Draft, text
 from rotation_advisor.settings import Settings
 
 
 class Normalizer:
-    """Reads records. It keeps no state between them, does no I/O and never raises on bad input."""
+    """Reads records. It keeps no state between them, does no I/O and never raises on bad input.
+
+    Raises:
+        SettingsError: The alias file, the snapshot time or a source's package is unusable.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        given = settings.input
+        self._style = TimeStyle.of(given)
+        self._recogniser = Recogniser(settings)
+        self._names = Names(given) if given.rewrite or given.alias_file else None
+        try:
+            self._snapshot = given.snapshot_time and parse_time(given.snapshot_time, self._style)
+        except ValueError as error:
+            raise SettingsError(f"input.snapshot_time (--snapshot-time): {error}") from None
+        self._largest = settings.limits.record_bytes
+        self._direct = not (self._names or self._snapshot or self._recogniser.has_custom_sources)
 
     def events(self, record: object) -> Sequence[Event | Ignored | Rejected]:
         """Return at least one outcome for a record given as bytes, text, a mapping or `None`."""
-        try:
-            value = orjson.loads(record) if isinstance(record, bytes | str) else record
-            if not isinstance(value, Mapping):
-                return [Rejected("not a JSON object")]
-            return [parse_event(value)]
-        except orjson.JSONDecodeError:
-            return [Rejected("not valid JSON")]
-        except RejectedError as error:
-            return [Rejected(str(error))]
+        return [
+            self._event(self._complete(finding)) if isinstance(finding, dict) else finding
+            for finding in self._recogniser.read(record)
+        ]
 
     def observations(self, record: object) -> Sequence[Observation | Ignored | Rejected]:
         """Return the same outcomes as `events`, in the core's form."""
+        value = record
+        if type(record) is bytes and len(record) <= self._largest:
+            try:
+                value = orjson.loads(record)
+            except orjson.JSONDecodeError:
+                value = record
+        if type(value) is dict:
+            plain = self._direct and "subject" in value
+            if plain and (observation := quick_observation(value, self._style)):
+                return [observation]
+            record = value
+        findings: list[Any] = self._recogniser.read(record)
+        if len(findings) == 1 and type(findings[0]) is Ignored:
+            return findings
         return [
-            outcome if isinstance(outcome, Ignored | Rejected) else observe(outcome)
-            for outcome in self.events(record)
+            self._observation(self._complete(finding)) if isinstance(finding, dict) else finding
+            for finding in findings
         ]
+
+    def _complete(self, draft: Draft) -> Draft:
+        """Add what only the settings know."""
+        is_inventory = self._snapshot and text(draft, "type").lower() == "inventory"
+        if is_inventory and draft.get("observed_at") in (None, ""):
+            draft = draft | {"observed_at": self._snapshot}
+        return self._names.apply(draft) if self._names else draft
+
+    def _observation(self, draft: Draft) -> Observation | Rejected:
+        if observation := quick_observation(draft, self._style):
+            return observation
+        event = self._event(draft)
+        return event if isinstance(event, Rejected) else observe(event)
+
+    def _event(self, draft: Draft) -> Event | Rejected:
+        try:
+            return parse_event(draft, self._style)
+        except RejectedError as error:
+            # A record in our own format chooses its `source`, which must not reach a log.
+            source = text(draft, "source")
+            return Rejected(
+                f"{source}: {error}" if source in self._recogniser.names else str(error)
+            )

@@ -1,0 +1,50 @@
+"""An export of Active Directory accounts with the time at which each password was set."""
+
+import re
+
+from rotation_advisor.formats.outcomes import Ignored
+from rotation_advisor.formats.sources.plumbing import (
+    AnyCase,
+    Reading,
+    Record,
+    draft,
+    short_domain,
+    text,
+)
+
+NAME = "active_directory"
+MARKS = ("pwdLastSet", "PasswordLastSet")
+
+# Best first. `Name` is often a display name, so it comes last.
+_NAMES = (
+    *("sAMAccountName", "AccountName", "LogonName", "UserName", "UserPrincipalName"),
+    *("Account", "User", "Name"),
+)
+COLUMNS = (*_NAMES, "Domain", "DistinguishedName", "observed_at")
+# FILETIME zero, as a number or as a date in any zone: never set, or to be changed at next logon.
+_NEVER = re.compile(
+    r"0?$|[<(]?never[>)]?$|160[01]-|\d\d?[-/.]\d\d?[-/.]160[01]\b|/Date\(-116444", re.IGNORECASE
+)
+_FIRST_DC = re.compile(r"(?<!\\),\s*DC=([^,]+)", re.IGNORECASE)
+
+
+def read(record: Record) -> Reading:
+    """Read one account."""
+    row = AnyCase(record)
+    # The number is exact, whereas the date is in the exporting machine's zone.
+    changed = row.get("pwdLastSet")
+    if changed in (None, ""):
+        changed = row.get("PasswordLastSet")
+    if isinstance(changed, dict):  # Windows PowerShell's JSON for a date with added properties.
+        changed = changed.get("value", changed)
+    if changed is None or _NEVER.match(str(changed).strip()):
+        return Ignored("active_directory: the password was never set, or must be changed")
+    name = next(filter(None, (text(row, column) for column in _NAMES)), "")
+    if name.endswith("$"):
+        return Ignored("active_directory: a computer account")
+    domain, _, name = name.rpartition("\\")
+    if not domain and "@" not in name:
+        in_path = _FIRST_DC.search(text(row, "DistinguishedName"))
+        domain = text(row, "Domain") or (in_path[1] if in_path else "")
+    event = draft(NAME, "inventory", changed, name, scope=short_domain(domain))
+    return event | {"observed_at": row.get("observed_at")}

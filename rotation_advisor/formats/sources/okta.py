@@ -1,0 +1,102 @@
+"""Okta: the System Log, and users from the Users API."""
+
+import re
+
+from rotation_advisor.formats.outcomes import Ignored
+from rotation_advisor.formats.sources.plumbing import (
+    Reading,
+    Record,
+    dig,
+    draft,
+    in_utc,
+    objects,
+    required,
+    text,
+    unless_successful,
+)
+
+NAME = "okta"
+MARKS = ("eventType", "passwordChanged")
+
+_TOKEN_EVENTS = {"system.api_token.create": "rotation", "system.api_token.revoke": "retirement"}
+_BREACH = "security.breached_credential.detected"
+_REPORT = "user.account.report_suspicious_activity_by_enduser"
+_RISKS = ("user.risk.detect", "user.risk.change")
+_KINDS = {
+    "user.account.update_password": "rotation",
+    "user.account.reset_password": "rotation",
+    "user.lifecycle.delete.initiated": "retirement",
+    "user.lifecycle.delete.completed": "retirement",
+    "analytics.feedback.provide": "retraction",
+    **dict.fromkeys((_BREACH, _REPORT, *_RISKS), "compromise"),
+    **_TOKEN_EVENTS,
+}
+_HIGH = re.compile(r"(?:^|[{,]\s*)level=HIGH\s*(?:[,}]|$)")  # Must not match previousLevel.
+_OTHER = Ignored("okta: another event type")
+
+
+def read(record: Record) -> Reading:
+    """Read a System Log event or a user."""
+    name = record.get("eventType")
+    if not isinstance(name, str):
+        return _user(record) if "passwordChanged" in record and "profile" in record else None
+    if name not in _KINDS:
+        return _OTHER if "published" in record or "uuid" in record else None
+    kind = _KINDS[name]
+    debug = dig(record, "debugContext", "debugData")
+    if name in _RISKS and not _is_high(dig(debug, "risk")):
+        return Ignored("okta: risk below high")
+    if kind == "retraction" and text(debug, "label").lower() != "false_positive":
+        return Ignored("okta: feedback other than a false positive")
+    # A detection is no attempt, so its outcome says nothing.
+    if kind in ("rotation", "retirement") and (
+        unusable := unless_successful(NAME, text(record, "outcome", "result"))
+    ):
+        return unusable
+
+    user = _owner(record, name)
+    login = text(user, "alternateId")
+    published = in_utc(record.get("published"))
+    event = draft(
+        NAME,
+        kind,
+        published,
+        text(user, "id") if login in ("", "unknown") else login,
+        id=text(record, "uuid"),
+        subject_id=text(user, "id"),
+        note=name,
+    )
+    if name in _TOKEN_EVENTS:
+        event["credential"] = text(_target(record, "Token"), "id")
+        return required(event, "credential")
+    if kind == "retraction":
+        event["ref"] = text(debug, "eventUuid")
+        return required(event, "ref")
+    if kind == "compromise":
+        event["time"] = dig(debug, "suspiciousActivityTimestamp") or published
+        event["observed_at"] = published
+        event["confidence"] = "confirmed" if name == _BREACH else "suspected"
+    return event
+
+
+def _target(record: Record, kind: str) -> Record | None:
+    return next((t for t in objects(record.get("target")) if t.get("type") == kind), None)
+
+
+def _owner(record: Record, name: str) -> object:
+    actor = record.get("actor")
+    if name == _BREACH or name in _TOKEN_EVENTS:
+        return actor
+    # Users report on their own account, and nobody else's.
+    return _target(record, "User") or (actor if name == _REPORT else None)
+
+
+def _is_high(risk: object) -> bool:
+    return bool(_HIGH.search(risk)) if isinstance(risk, str) else text(risk, "level") == "HIGH"
+
+
+def _user(record: Record) -> Reading:
+    if not record["passwordChanged"]:
+        return Ignored("okta: a user with no password")
+    login = text(record, "profile", "login") or text(record, "id")
+    return draft(NAME, "inventory", record["passwordChanged"], login, subject_id=text(record, "id"))

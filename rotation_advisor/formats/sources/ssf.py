@@ -1,0 +1,66 @@
+"""OpenID Shared Signals: the payloads of CAEP and RISC security event tokens."""
+
+from rotation_advisor.formats.outcomes import Ignored, Rejected
+from rotation_advisor.formats.sources.plumbing import Finding, Reading, Record, dig, draft, text
+
+NAME = "ssf"
+MARKS = ("events",)
+
+_PREFIXES = tuple(f"https://schemas.openid.net/secevent/{p}/event-type/" for p in ("caep", "risc"))
+# Okta reports an ordinary change of password as "revoke".
+_CHANGES = {
+    "create": "rotation",
+    "update": "rotation",
+    "revoke": "rotation",
+    "delete": "retirement",
+}
+_RISKY_USER = ("HIGH", "USER")
+_OTHER = Ignored("ssf: another event type")
+
+
+def read(record: Record) -> Reading:
+    """Read a token's payload, which may hold several events."""
+    events = record["events"]
+    if not isinstance(events, dict):
+        return None
+    findings = [
+        _event(record, uri.rpartition("/")[2], event)
+        for uri, event in events.items()
+        if uri.startswith(_PREFIXES)
+    ]
+    return findings or (_OTHER if "jti" in record else None)
+
+
+def _event(token: Record, name: str, event: object) -> Finding:
+    meaning = _meaning(name, event)
+    if not isinstance(meaning, dict):
+        return meaning
+    who = dig(event, "subject") or token.get("sub_id")
+    who = dig(who, "user") or who
+    subject = text(who, "email") or text(who, "sub") or text(who, "id")
+    # Two issuers can both have a user 1001, but an e-mail address has one owner.
+    issuer = "" if "@" in subject else text(who, "iss") or text(token, "iss")
+    time = dig(event, "event_timestamp") or token.get("iat")
+    return draft(NAME, "", time, subject, scope=issuer, id=text(token, "jti"), note=name) | meaning
+
+
+def _meaning(name: str, event: object) -> Finding:
+    if name in ("credential-change", "credential-compromise"):
+        credential = text(event, "credential_type")
+        if not credential and name == "credential-change":
+            return Rejected("ssf: credential_type: missing")
+        if credential not in ("password", ""):
+            return Ignored("ssf: a credential other than a password")
+        if name == "credential-compromise":
+            return {"type": "compromise"}
+        kind = _CHANGES.get(text(event, "change_type"))
+        if kind is None:
+            return Rejected("ssf: change_type: missing or unknown")
+        return {"type": kind, "credential": "password"}
+    if name == "account-disabled" and text(event, "reason") == "hijacking":
+        return {"type": "compromise"}
+    if name == "risk-level-change":
+        if (text(event, "current_level").upper(), text(event, "principal").upper()) == _RISKY_USER:
+            return {"type": "compromise", "confidence": "suspected"}
+        return Ignored("ssf: risk below high, or not a user's")
+    return {"type": "retirement"} if name == "account-purged" else _OTHER
