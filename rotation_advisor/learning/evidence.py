@@ -86,4 +86,7 @@ class Evidence:
     """Every round so far, open ones included. Nothing is forgotten."""
     weighted: Weighted
     by_period: tuple[Tally, ...] = ()
-    """Finished rounds only, apart for each of `Problem.periods` that they were played under."""
+    """Finished rounds only, apart for each of `Problem.periods` that they were played under.
+
+    The paper's simulator fills it only for a learner that sets `by_period`.
+    """

@@ -21,7 +21,7 @@ class Ledger:
         self._edges = np.concatenate(([0], *gaps))
         self._widths = np.diff(self._edges)
         self._arms = arms
-        self._within = self._edges[1:] <= arms[:, None]
+        self._within = (self._edges[1:] <= arms[:, None]).astype(float)
         self._unharmed = np.zeros(len(arms))
         self._compromises = np.zeros(self._within.shape)
         self._attack_ages = np.zeros(self._within.shape)
@@ -36,16 +36,24 @@ class Ledger:
         self._compromises += np.bincount(cells, minlength=size).reshape(shape)
         self._attack_ages += np.bincount(cells, ages, minlength=size).reshape(shape)
 
-    def evidence(self) -> Evidence:
-        """Return all rounds so far. Nothing is forgotten, so the weighted evidence is the same."""
-        compromises, ages = self._compromises.copy(), self._attack_ages.copy()
-        later = compromises.sum(axis=1, keepdims=True) - compromises.cumsum(axis=1)
-        passing = later + self._unharmed[:, None] * self._within
-        at_risk = passing * self._widths + (ages - compromises * self._edges[:-1])
-        total = Tally(self._edges, at_risk.sum(axis=0), compromises.sum(axis=0), ages.sum(axis=0))
-        rows = zip(at_risk, compromises, ages, strict=True)
-        return Evidence(
-            rounds=total,
-            weighted=Weighted(total.at_risk, total.compromises),
-            by_period=tuple(Tally(self._edges, *row) for row in rows),
-        )
+    def evidence(self, by_period: bool = True) -> Evidence:
+        """Return all rounds so far. Nothing is forgotten, so the weighted evidence is the same.
+
+        Args:
+            by_period: Whether to fill `Evidence.by_period`, which takes most of the time.
+        """
+        compromises, ages = self._compromises.sum(axis=0), self._attack_ages.sum(axis=0)
+        at_risk = self._at_risk(self._unharmed @ self._within, compromises, ages)
+        rows: tuple[Tally, ...] = ()
+        if by_period:
+            own = self._compromises.copy(), self._attack_ages.copy()
+            own_risk = self._at_risk(self._unharmed[:, None] * self._within, *own)
+            rows = tuple(Tally(self._edges, *row) for row in zip(own_risk, *own, strict=True))
+        total = Tally(self._edges, at_risk, compromises, ages)
+        return Evidence(total, Weighted(at_risk, compromises), rows)
+
+    def _at_risk(self, unharmed: Floats, compromises: Floats, ages: Floats) -> Floats:
+        """Return the days at risk per bin: of rounds that cross it, and those that end in it."""
+        so_far = compromises.cumsum(axis=-1)
+        crossing = unharmed + so_far[..., -1:] - so_far
+        return np.asarray(crossing * self._widths + (ages - compromises * self._edges[:-1]))

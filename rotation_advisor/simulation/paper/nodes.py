@@ -41,15 +41,15 @@ class Nodes:
             The arms of the rounds that began, in the order in which they began.
         """
         count = len(self._ends)
+        if count == 1:
+            return self._play_alone(self._deal(shares, finishes))
         arms = self._deal(shares, count * -(-finishes // count)).reshape(count, -1)
         lengths = self._arms[arms]
         # A row is one node: the end of its latest round, then the end of each round laid out.
         times = np.cumsum(np.column_stack((self._ends, lengths)), axis=1)
         starts, ends = times[:, :-1], times[:, 1:]
-        until = ends[:, -1].min()
-        if count > 1:
-            coming = times[times > self.now]
-            until = min(until, np.partition(coming, finishes - 1)[finishes - 1])
+        coming = times[times > self.now]
+        until = min(ends[:, -1].min(), np.partition(coming, finishes - 1)[finishes - 1])
 
         begun = starts < until
         attacks = np.full(arms.shape, np.inf)
@@ -69,11 +69,19 @@ class Nodes:
         self.now = float(until)
         return np.asarray(arms[begun][np.argsort(starts[begun], kind="stable")])
 
+    def _play_alone(self, arms: Indices) -> Indices:
+        """Play one node's rounds, none of which is still running when the batch ends."""
+        lengths = self._arms[arms]
+        self.ledger.add(arms, self._attacker.attack_times(lengths, self._attack_rng))
+        self.now += float(lengths.sum())
+        return arms
+
     def _deal(self, shares: Floats, rounds: int) -> Indices:
         """Return arms in random order, each within one round of its share."""
-        bounds = np.floor(np.cumsum(shares) * rounds + self._order_rng.uniform(1e-6, 1 - 1e-6))
-        each = np.diff(bounds, prepend=0).astype(np.intp)
-        arms = np.repeat(np.arange(len(shares)), each)
+        offset = self._order_rng.uniform(1e-6, 1 - 1e-6)
+        each = (shares.cumsum() * rounds + offset).astype(np.intp)
+        each[1:] -= each[:-1].copy()
+        arms = np.arange(len(shares)).repeat(each)
         if each.max() < rounds:
             self._order_rng.shuffle(arms)
         return arms

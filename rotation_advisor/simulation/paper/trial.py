@@ -39,7 +39,7 @@ class Trial:
 def play_trial(
     learner: Learner, nodes: Nodes, truth: Truth, checkpoints: Indices, rng: np.random.Generator
 ) -> Trial:
-    """Play until the last checkpoint, asking the learner exactly as the service does."""
+    """Play until the last checkpoint, asking the learner as the service does."""
     rounds = int(checkpoints[-1])
     place = {period: arm for arm, period in enumerate(truth.arms.tolist())}
     rates = truth.best_rate + truth.gaps / truth.arms
@@ -49,7 +49,7 @@ def play_trial(
     state: Mapping[str, Any] = {}
     played, learned = 0, math.inf
     while played < rounds:
-        decision = learner.decide(nodes.ledger.evidence(), state, rng)
+        decision = learner.decide(nodes.ledger.evidence(learner.by_period), state, rng)
         state = decision.state
         shares = _shares(decision, place)
         learned = min(learned, nodes.now) if good[place[decision.period]] else math.inf
