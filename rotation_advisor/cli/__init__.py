@@ -7,12 +7,16 @@ from typing import Annotated
 import typer
 
 from rotation_advisor.cli.check import check
+from rotation_advisor.cli.explain import explain
+from rotation_advisor.cli.init import init
 from rotation_advisor.cli.normalize import normalize
 from rotation_advisor.cli.publish import publish
 from rotation_advisor.cli.replay import replay
 from rotation_advisor.cli.run import run
+from rotation_advisor.cli.schema import schema
 from rotation_advisor.cli.simulate_fleet import simulate_fleet
 from rotation_advisor.cli.simulate_paper import simulate_paper
+from rotation_advisor.cli.status import status
 from rotation_advisor.errors import AdvisorError, SettingsError
 
 app = typer.Typer(
@@ -27,7 +31,7 @@ app = typer.Typer(
 simulate = typer.Typer(help="Try learners in made-up worlds.", no_args_is_help=True)
 
 # `--help` lists them in this order: files first, then the service.
-for command in (replay, check, normalize, run, publish):
+for command in (init, replay, explain, normalize, check, run, status, publish, schema):
     app.command()(command)
 simulate.command("fleet")(simulate_fleet)
 simulate.command("paper")(simulate_paper)

@@ -29,6 +29,12 @@ def printing(stream: TextIO) -> Iterator["Sheet"]:
         print(text, file=stream, flush=True)
 
 
+def print_json(text: str) -> None:
+    """Print JSON as UTF-8, whatever the terminal's encoding."""
+    sys.stdout.buffer.write(f"{text}\n".encode())
+    sys.stdout.flush()
+
+
 def check_outputs(outputs: Mapping[str, Path], inputs: Sequence[Path]) -> None:
     """Refuse, before any work is done, an output that cannot be written or would harm an input.
 

@@ -16,7 +16,7 @@ from rotation_advisor.cli.input_options import (
     TimezoneOption,
     with_input_options,
 )
-from rotation_advisor.cli.outputs import check_outputs, printing, whole_file
+from rotation_advisor.cli.outputs import check_outputs, print_json, printing, whole_file
 from rotation_advisor.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -112,8 +112,7 @@ def _print(summary: "Summary", intake: "Intake", as_json: bool) -> None:
 
     warnings = intake.warnings(summary)
     if as_json:
-        sys.stdout.buffer.write(summary.model_dump_json(indent=2, exclude=_FROM_ADVICE).encode())
-        print(flush=True)
+        print_json(summary.model_dump_json(indent=2, exclude=_FROM_ADVICE))
     else:
         with printing(sys.stdout) as sheet:
             write_summary(sheet, summary, warnings)
@@ -121,6 +120,4 @@ def _print(summary: "Summary", intake: "Intake", as_json: bool) -> None:
         if as_json:
             examples = any(pool.example_costs and pool.rounds for pool in summary.pools.values())
             sheet.warn([*warnings, EXAMPLES_USED] if examples else warnings)
-        if summary.events.rejected:
-            sheet.heading("Rejected:")
-            write_rejections(sheet, intake.rejections(summary.events))
+        write_rejections(sheet, intake.rejections(summary.events), "Rejected:")

@@ -100,5 +100,5 @@ def _require_readable(engine: Engine, intake: Intake, files: Sequence[Path]) -> 
     if not counts.read:
         raise AdvisorError(f"nothing to read: there are no records in {source}")
     reasons = Sheet()
-    write_rejections(reasons, intake.rejections(counts))
-    raise AdvisorError(f"every record in {source} was rejected:\n{reasons}")
+    write_rejections(reasons, intake.rejections(counts), f"every record in {source} was rejected:")
+    raise AdvisorError(str(reasons))

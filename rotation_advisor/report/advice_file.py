@@ -11,7 +11,7 @@ import orjson
 from rotation_advisor.advice.recommendation import Advice, Recommendation
 from rotation_advisor.report.words import plain
 
-# Where the list separator is a semicolon, a spreadsheet starts a cell after each one, quoted or not.
+# Where the list separator is a semicolon, a spreadsheet starts a cell after each one.
 _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
 
 

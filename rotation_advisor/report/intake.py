@@ -56,7 +56,8 @@ class Intake:
         if self.newest is None:
             found.append(
                 f"No relevant event was found in {words.count(counts.read, 'record')}, so there "
-                "is nothing to learn from. `rotation-advisor check` shows how each was read."
+                "is nothing to learn from. docs/sources.md lists the formats that are "
+                "recognised, and shows how to describe another."
             )
         if self.unreadable_files:
             names, more = self.unreadable_files[:_FILES_NAMED], self.unreadable_files[_FILES_NAMED:]

@@ -52,12 +52,14 @@ class Sheet:
         for label, text in facts.items():
             self._add(f"  {label:<{_LABEL}}", text)
 
-    def table(self, rows: Sequence[Sequence[str]]) -> None:
-        """Add aligned columns, which are never wrapped."""
+    def table(self, rows: Sequence[Sequence[str]], notes: Sequence[str]) -> None:
+        """Add aligned columns, which are never wrapped, each row above its note if it has one."""
         cells = [[words.plain(cell) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        for row in cells:
+        for row, note in zip(cells, notes, strict=True):
             self._lines.append(f"  {'  '.join(map(str.ljust, row, widths))}".rstrip())
+            if note:
+                self.say(note, indent=6)
 
     def _add(self, lead: str, text: str, style: str = "") -> None:
         text = words.plain(text)
@@ -88,8 +90,13 @@ def write_summary(sheet: Sheet, summary: Summary, warnings: Sequence[str] = ()) 
     for name, pool in summary.pools.items():
         write_pool(sheet, name, pool)
     if any(pool.rounds for pool in summary.pools.values()):
-        sheet.gap()
-        sheet.say(f"Ranges in brackets are 90% intervals. {ONLY_DETECTED}")
+        write_caveat(sheet)
+
+
+def write_caveat(sheet: Sheet) -> None:
+    """Write what holds for every verdict."""
+    sheet.gap()
+    sheet.say(f"Ranges in brackets are 90% intervals. {ONLY_DETECTED}")
 
 
 def write_pool(sheet: Sheet, name: str, pool: PoolSummary) -> None:
@@ -103,8 +110,10 @@ def write_pool(sheet: Sheet, name: str, pool: PoolSummary) -> None:
     sheet.facts(found.facts)
 
 
-def write_rejections(sheet: Sheet, rejections: Sequence[Rejection]) -> None:
+def write_rejections(sheet: Sheet, rejections: Sequence[Rejection], heading: str) -> None:
     """Write how many records were rejected for each reason, and where to find the first."""
+    if rejections:
+        sheet.heading(heading)
     for reason, records, share, first in rejections:
         where = f" (first at {first})" if first else ""
         sheet.say(f"{words.count(records, 'record')} ({share}): {reason}{where}", indent=2)

@@ -114,7 +114,8 @@ def _plausible(pool: PoolSummary) -> str:
         return f"Unknown: no allowed period has been reached by {SUPPORTING_ROUNDS} rounds."
     known = [period for period in pool.arm_set_days if period <= tried[-1]]
     if known == pool.arm_set_days:
-        return f"The best period is {'within ' * (len(known) > 1)}{words.period_range(known)}."
+        others = "the best period is likely among these" if known[1:] else "no other is likely best"
+        return f"{words.period_range(known)}: {others}."
     untried = f"too few rounds have lasted over {words.period(tried[-1])} to tell."
     if known:
         return f"{words.period_range(known)}, or longer: {untried}"

@@ -33,8 +33,8 @@ def amount(value: float, digits: int = 3) -> str:
 def percent(share: float) -> str:
     """Write a share to two digits. Only none is 0% and only all is 100%."""
     if 0 < share < 1e-5:
-        return "under 0.001%"
-    return "over 99%" if 0.995 <= share < 1 else f"{amount(100 * share, 2)}%"
+        return "<0.001%"
+    return ">99%" if 0.995 <= share < 1 else f"{amount(100 * share, 2)}%"
 
 
 def period(days: float) -> str:

@@ -1,0 +1,142 @@
+"""`rotation-advisor explain`: why one subject has the advice that it has."""
+
+import sys
+from collections.abc import Callable, Iterator
+from heapq import nsmallest
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rotation_advisor.cli.common import ConfigOption, progress_bar
+from rotation_advisor.cli.input_options import (
+    DateOrderOption,
+    EncodingOption,
+    SnapshotOption,
+    TimezoneOption,
+    with_input_options,
+)
+from rotation_advisor.cli.outputs import printing
+from rotation_advisor.cli.replay import AsOfOption
+from rotation_advisor.errors import AdvisorError, SettingsError
+
+if TYPE_CHECKING:
+    from rotation_advisor.advisor import Shard, Summary
+    from rotation_advisor.rounds.history import Key
+    from rotation_advisor.settings import Settings
+
+_SubjectArgument = Annotated[
+    str,
+    typer.Argument(metavar="SUBJECT", help=r"A user or service, in any case; or SCOPE\subject."),
+]
+_FilesArgument = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[FILE]...", help="Files to replay. With none, the state in Kafka."),
+]
+_RoundsOption = Annotated[
+    int, typer.Option(metavar="N", min=1, help="How many of the latest rounds to list.")
+]
+
+
+def explain(
+    subject: _SubjectArgument,
+    files: _FilesArgument = None,
+    config: ConfigOption = None,
+    as_of: AsOfOption = None,
+    rounds: _RoundsOption = 20,
+    snapshot_time: SnapshotOption = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+) -> None:
+    """Show why one subject has the advice that it has.
+
+    Prints each credential's advice, the reason for its date, its rounds and its pool's evidence.
+    """
+    from rotation_advisor.report.explanation import write_explanation
+    from rotation_advisor.settings import load_settings
+
+    if not subject.strip():
+        raise SettingsError("SUBJECT is empty")
+    settings = with_input_options(
+        load_settings(config),
+        snapshot_time=snapshot_time,
+        timezone=timezone,
+        date_order=date_order,
+        encoding=encoding,
+    )
+    if files:
+        keys, shard, summary = _from_files(subject, files, settings, as_of)
+    elif as_of is None:
+        keys, shard, summary = _from_kafka(subject, settings)
+    else:
+        raise SettingsError("--as-of needs files to replay; the state in Kafka is always today's")
+    with printing(sys.stdout) as sheet:
+        write_explanation(sheet, keys, shard, summary, rounds)
+
+
+def _from_files(
+    subject: str, files: list[Path], settings: "Settings", as_of: str | None
+) -> tuple[list["Key"], "Shard", "Summary"]:
+    from rotation_advisor.cli.replaying import load
+    from rotation_advisor.report.text import write_rejections
+
+    engine, intake = load(files, settings, as_of)
+    summary = engine.summary()
+    with printing(sys.stderr) as sheet:
+        sheet.warn(intake.warnings(summary))
+        write_rejections(sheet, intake.rejections(summary.events), "Rejected:")
+    keys, shard = _find(subject, settings, lambda _: engine.shard)
+    if not keys or engine.clock is None:
+        wanted = subject.strip().casefold()
+        alike = nsmallest(5, {name for name, _, _ in shard.keys() if wanted in name})  # noqa: SIM118
+        hint = f"; similar: {', '.join(alike)}" if alike else ""
+        raise AdvisorError(f'the files hold no credential of "{subject}"{hint}')
+    with progress_bar("Advising", None):
+        shard.advise(engine.clock)
+    return keys, shard, summary
+
+
+def _from_kafka(subject: str, settings: "Settings") -> tuple[list["Key"], "Shard", "Summary"]:
+    from rotation_advisor.stream.live import read_subject, read_summary
+
+    try:
+        summary = read_summary(settings)
+    except AdvisorError as error:
+        raise type(error)(
+            f"{error}\nTo explain from logs, name them: explain SUBJECT FILE..."
+        ) from None
+    keys, shard = _find(subject, settings, lambda name: read_subject(settings, name))
+    if not keys:
+        raise AdvisorError(f'the service holds no credential of "{subject}"')
+    return keys, shard, summary
+
+
+def _find(
+    subject: str, settings: "Settings", shard_of: Callable[[str], "Shard"]
+) -> tuple[list["Key"], "Shard"]:
+    """Return the credentials under the first reading of the name that has any, and their shard."""
+    for name, scope in dict.fromkeys(_readings(subject, settings)):
+        shard = shard_of(name)
+        held = shard.keys()
+        # A key with no credential holds only retirements, which the others already show.
+        keys = sorted(key for key in held if key[0] == name and key[1] and scope in (None, key[2]))
+        if keys:
+            break
+    return keys, shard
+
+
+def _readings(subject: str, settings: "Settings") -> Iterator[tuple[str, str | None]]:
+    """Yield each subject and scope that a typed name may mean. `None` is any scope."""
+    from rotation_advisor.events import Observation
+    from rotation_advisor.formats import Normalizer
+
+    typed = subject.strip().casefold()
+    yield typed, None
+    scope, _, name = typed.partition("\\")
+    if name:
+        yield name, scope
+    probe = {"type": "rotation", "time": "2000-01-01T00:00:00Z", "subject": subject}
+    for renamed in Normalizer(settings).observations(probe):
+        if isinstance(renamed, Observation):
+            yield renamed.subject, None

@@ -1,0 +1,252 @@
+"""Draw the report's charts as SVG to place inside a page. No user's text goes into one."""
+
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from rotation_advisor.advisor import PoolSummary
+from rotation_advisor.report import words
+from rotation_advisor.report.analysis import NEARLY_AS_CHEAP, Past, RiskCurve, Scenario
+from rotation_advisor.report.verdict import DAYS_A_YEAR, has_figures
+
+_INK, _GREY, _BLUE, _BAND, _ORANGE = "#1c2430", "#667085", "#1f5fa8", "#cfe0f3", "#b4530a"
+_WIDTH = 7.4
+"""Inches: the width of the text on A4 or Letter, so that charts print at their own size."""
+_STYLE: dict[str, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "rotation-advisor",
+    "text.parse_math": False,
+    "font.size": 8.5,
+    "font.sans-serif": ["DejaVu Sans"],
+    "text.color": _INK,
+    "axes.labelcolor": _GREY,
+    "axes.edgecolor": "#98a2b3",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "grid.color": "#eaecf0",
+    "xtick.color": _GREY,
+    "ytick.color": _GREY,
+    "legend.frameon": False,
+}
+
+
+def cost_chart(pool: PoolSummary) -> str:
+    """Draw yearly cost against period, for supported periods only."""
+    points = pool.curve
+    periods = np.array([point.period_days for point in points])
+    costs = [(p.cost_per_day, p.cost_per_day_low, p.cost_per_day_high) for p in points]
+    supported = np.array([point.supported for point in points])
+    mean, low, high = np.where(supported, np.array(costs).T * DAYS_A_YEAR, np.nan)
+    with _figure(2.7) as figure:
+        axes = figure.subplots()
+        _period_axis(axes.xaxis, sorted({*periods, pool.current.period_days}), most=8)
+        axes.fill_between(periods, low, high, color=_BAND, linewidth=0, label="90% interval")
+        axes.vlines(periods, low, high, color=_BAND, linewidth=2)
+        axes.plot(periods, mean, "o-", color=_BLUE, markersize=4, markerfacecolor="white")
+        plausible = np.isin(periods, pool.arm_set_days)
+        axes.plot(periods[plausible], mean[plausible], "o", color=_BLUE, label="Plausibly best")
+        if has_figures(pool):
+            axes.plot(
+                pool.period_days,
+                pool.recommended.cost_per_day * DAYS_A_YEAR,
+                "o",
+                markersize=12,
+                markerfacecolor="none",
+                markeredgecolor=_INK,
+                label="Recommended",
+            )
+        axes.axvline(pool.current.period_days, color=_ORANGE, linestyle="--", label="Current")
+        if not supported[-1]:
+            start, end = periods[supported][-1], axes.get_xlim()[1]
+            axes.axvspan(start, end, color="#f2f4f7", zorder=0, label="Too few rounds")
+        # On a linear axis, one very dear period would flatten the part that matters.
+        if 0 < 20 * np.nanmin(mean) < np.nanmax(high):
+            axes.set_yscale("log")
+            axes.yaxis.set_minor_locator(NullLocator())
+        else:
+            axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(value)))
+        axes.set(xlabel="Rotation period", ylabel="Cost per credential and year")
+        _legend(figure)
+        return _svg(figure)
+
+
+def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
+    """Draw the chance of compromise against age, above the numbers at risk."""
+    oldest = float(curve.ages[-1])
+    unit, per_day = next(
+        (name, per_day)
+        for name, per_day in (("days", 1), ("hours", 24), ("minutes", 1440), ("seconds", 86_400))
+        if oldest * per_day >= 4 or name == "seconds"
+    )
+    ages = curve.ages * per_day
+    ticks = np.array(MaxNLocator(7, steps=[1, 1.5, 2, 3, 5, 6, 10]).tick_values(0, ages[-1]))
+    ticks = ticks[ticks <= ages[-1] * (1 + 1e-9)]
+    at_risk = curve.at_risk[np.searchsorted(ages, ticks * (1 - 1e-9))]
+    with _figure(2.7) as figure:
+        axes = figure.subplots()
+        axes.fill_between(
+            ages, curve.low, curve.high, color=_BAND, linewidth=0, label="90% interval"
+        )
+        axes.plot(ages, curve.mean, color=_BLUE)
+        if pool.period_days != pool.current.period_days and pool.period_days <= oldest:
+            axes.axvline(pool.period_days * per_day, color=_INK, linestyle=":", label="Recommended")
+        if pool.current.period_days <= oldest:
+            current = pool.current.period_days * per_day
+            axes.axvline(current, color=_ORANGE, linestyle="--", label="Current")
+        labels = [f"{age:,g}\n{rounds:,.0f}" for age, rounds in zip(ticks, at_risk, strict=True)]
+        axes.set_xticks(ticks, labels, linespacing=1.7)
+        axes.annotate(
+            f"Age in {unit}\nRounds at risk",
+            (0, 0),
+            (-16, -7),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha="right",
+            va="top",
+            linespacing=1.7,
+            color=_GREY,
+        )
+        axes.set(xlim=(-0.02 * ages[-1], 1.02 * ages[-1]), ylabel="Compromised by this age")
+        axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda v, _: f"{words.amount(100 * v)}%"))
+        _legend(figure)
+        return _svg(figure)
+
+
+def history_chart(
+    past: Sequence[Past], slices: tuple[list[datetime], list[int]], pool: PoolSummary
+) -> str:
+    """Draw the recommended period over time, above the compromises in each slice."""
+    dates = _days([each.date for each in past])
+    low, high = np.array([each.plausible or (np.nan, np.nan) for each in past]).T
+    with _figure(3.3) as figure:
+        above, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
+        periods = {pool.current.period_days, *(point.period_days for point in pool.curve)}
+        _period_axis(above.yaxis, sorted(periods), most=7)
+        above.fill_between(
+            dates, low, high, step="post", color=_BAND, linewidth=0, label="Plausibly best"
+        )
+        above.axhline(pool.current.period_days, color=_ORANGE, linestyle="--", label="Current")
+        above.plot(
+            dates,
+            [each.period for each in past],
+            "o-",
+            drawstyle="steps-post",
+            markevery=[-1],
+            markersize=4,
+            color=_BLUE,
+            label="Recommended",
+        )
+        below.stairs(slices[1], _days(slices[0]), fill=True, color=_GREY)
+        below.set_ylim(0, max(*slices[1], 1) * 1.1)
+        below.set_ylabel("Compromises")
+        below.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        if pool.rate_change:
+            since = _days([pool.rate_change.since])[0]
+            above.axvline(since, color=_INK, linestyle=":", label="Change of rate")
+            below.axvline(since, color=_INK, linestyle=":")
+        locator = AutoDateLocator(UTC, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+        below.xaxis.set_major_locator(locator)
+        below.xaxis.set_major_formatter(ConciseDateFormatter(locator, UTC))  # type: ignore[no-untyped-call]
+        _legend(figure)
+        return _svg(figure)
+
+
+def sensitivity_chart(
+    costs: Sequence[Scenario], detection: Sequence[Scenario], pool: PoolSummary
+) -> str:
+    """Draw the cheapest period under other costs, beside that under other detected shares."""
+    with _figure(2.4) as figure:
+        left, right = figure.subplots(1, 2, sharey=True, width_ratios=(5, 4))
+        periods = {pool.period_days, *(p.period_days for p in pool.curve if p.supported)}
+        _period_axis(left.yaxis, sorted(periods), most=7)
+        _scenarios(left, costs, [times(each.value) for each in costs], pool)
+        _legend(figure)
+        _scenarios(right, detection, [words.percent(each.value) for each in detection], pool)
+        left.set_xlabel("Cost of a compromise, against the settings")
+        right.set_xlabel("Share of compromises detected")
+        return _svg(figure)
+
+
+def times(factor: float) -> str:
+    """Write a factor as a multiplication or a division."""
+    if factor == 1:
+        return "as set"
+    if factor > 1:
+        return f"\N{MULTIPLICATION SIGN} {factor:g}"
+    return f"\N{DIVISION SIGN} {1 / factor:g}"
+
+
+def _scenarios(
+    axes: Axes, scenarios: Sequence[Scenario], labels: Sequence[str], pool: PoolSummary
+) -> None:
+    places = range(len(scenarios))
+    low, high = np.array([each.nearly for each in scenarios]).T
+    nearly = f"Within {words.percent(NEARLY_AS_CHEAP)} of the cheapest"
+    axes.plot(places, [each.cheapest for each in scenarios], "o", color=_BLUE, label="Cheapest")
+    axes.vlines(places, low, high, color=_BAND, linewidth=9, zorder=1, label=nearly)
+    axes.axhline(pool.period_days, color=_INK, linestyle=":", linewidth=1, label="Recommended")
+    axes.set_xticks(places, labels)
+    axes.set_xlim(-0.5, len(scenarios) - 0.5)
+
+
+def _period_axis(axis: Axis, periods: Sequence[float], most: int) -> None:
+    """Make an axis logarithmic, labelled at real periods that lie far enough apart."""
+    name = "x" if axis is axis.axes.xaxis else "y"
+    reach = periods[-1] / periods[0]
+    margin = max(reach**0.05, 1.05)
+    axis.axes.set(**{f"{name}scale": "log"})
+    axis.axes.set(**{f"{name}lim": (periods[0] / margin, periods[-1] * margin)})
+    ticks = [periods[-1]]
+    for period in reversed(periods[:-1]):
+        if ticks[-1] / period >= reach ** (1 / (most + 2)):
+            ticks.append(period)
+    axis.set_ticks(ticks, [words.period(period) for period in ticks])
+    axis.set_minor_locator(NullLocator())
+
+
+def _days(dates: Sequence[datetime]) -> Any:
+    return date2num(dates)  # type: ignore[no-untyped-call]
+
+
+def _legend(figure: Figure) -> None:
+    figure.legend(loc="outside upper right", ncols=5, columnspacing=1.4, handletextpad=0.5)
+
+
+@contextmanager
+def _figure(height: float) -> Iterator[Figure]:
+    # "default" sets aside the user's matplotlibrc, which may ask for LaTeX or a dark background.
+    with matplotlib.style.context(["default", _STYLE]):
+        yield Figure((_WIDTH, height), layout="constrained")
+
+
+def _svg(figure: Figure) -> str:
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
+    svg = text.getvalue()
+    svg = svg[svg.index("<svg") :]
+    # Inside a page, a style sheet would apply to all of it, and namespaces are implied.
+    svg = re.sub(r"<style.*?</style>| xmlns(:\w+)?=\"[^\"]*\"", "", svg, flags=re.DOTALL)
+    return re.sub(r'<g id="[^"]*"', "<g", svg)
+
+
+def with_own_ids(svg: str, prefix: str) -> str:
+    """Return a chart whose ids differ from those of every other chart in its page."""
+    return re.sub(r'( id="|href="#|url\(#)', rf"\g<1>{prefix}-", svg)

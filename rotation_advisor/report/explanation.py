@@ -1,0 +1,159 @@
+"""Why one credential has the advice that it has."""
+
+from collections.abc import Sequence
+
+from rotation_advisor.advice.recommendation import Standing
+from rotation_advisor.advisor import Shard, Summary
+from rotation_advisor.report import words
+from rotation_advisor.report.text import Sheet, write_caveat, write_pool
+from rotation_advisor.rounds.history import Key, qualified
+from rotation_advisor.rounds.join import Round
+from rotation_advisor.rounds.layout import NEVER
+from rotation_advisor.units import DAY, instant, to_datetime
+
+_COLUMNS = ("Started (UTC)", "Ended (UTC)", "Age", "In evidence", "Outcome")
+
+
+def write_explanation(
+    sheet: Sheet, keys: Sequence[Key], shard: Shard, summary: Summary, most_rounds: int
+) -> None:
+    """Write each credential's advice, its reason and its rounds, and then their pools' verdicts."""
+    assert summary.as_of is not None
+    now = instant(summary.as_of)
+    sheet.say(f"As of {_at(now)}.")
+    pools: dict[str, None] = {}
+    for key in keys:
+        rounds, standing = shard.rounds(key), shard.standing(key)
+        current = rounds[-1]
+        pool = standing.pool if standing else current.pool.name if current.pool else None
+        sheet.heading(f"{qualified(key)}: {key[1]}{f', in pool {pool}' if pool else ''}")
+        sheet.facts(_advice(standing, current, now))
+        _write_rounds(sheet, rounds, summary, now, most_rounds)
+        if pool:
+            pools[pool] = None
+    for name in pools:
+        if name in summary.pools:
+            write_pool(sheet, name, summary.pools[name])
+    if pools:
+        write_caveat(sheet)
+
+
+def _advice(standing: Standing | None, current: Round, now: int) -> dict[str, str]:
+    if standing is None:
+        if current.known or current.attack != NEVER:
+            return {"Advice": "None yet. Advice is held while old events are being read."}
+        return {"Advice": "None.", "Why": "No rotation, inventory or standing compromise is known."}
+    if standing.action == "cancel":
+        why = f"It was retired at {_at(standing.anchor)}."
+        if standing.reason == "retracted":
+            why = "Its compromise was retracted, and no round is open to set a date from."
+        return {"Advice": "No rotation is needed.", "Why": why}
+    if standing.reason == "compromised":
+        why = f"It was compromised at {_at(standing.anchor)} and has not been rotated since."
+        return {"Advice": "Rotate now.", "Why": why}
+    assert standing.rotate_at is not None
+    advice = "Rotate now."
+    if standing.action == "schedule":
+        wait = f", in {_long(standing.rotate_at - now)}" if standing.rotate_at > now else ""
+        advice = f"Rotate at {_at(standing.rotate_at)}{wait}."
+    return {"Advice": advice, "Why": _why_the_date(standing, current)}
+
+
+def _why_the_date(standing: Standing, current: Round) -> str:
+    from_inventory = current.start == standing.anchor and current.entry != current.start
+    began = "An inventory says that it was last set" if from_inventory else "It was last rotated"
+    period, due = words.period(standing.period / DAY), _at(standing.anchor + standing.period)
+    parts = [f"{began} at {_at(standing.anchor)}."]
+    if standing.trial:
+        parts.append(f"This round was picked by lot to try a period of {period}.")
+    elif standing.reason == "period_changed":
+        parts.append(f"The pool's period has since changed to {period}.")
+    elif standing.reason == "trial_ended":
+        parts.append(f"Its trial has ended, so it is back on the pool's period, {period}.")
+    else:
+        parts.append(f"Its period is {period}.")
+    if standing.reason == "retracted":
+        parts.append("The compromise reported in this round was retracted.")
+    if standing.overdue:
+        parts.append(f"It fell due at {due}.")
+    if standing.reason == "catch_up":
+        parts.append("Overdue credentials get dates spread over catch_up, not all the same day.")
+    return " ".join(parts)
+
+
+def _write_rounds(
+    sheet: Sheet, rounds: Sequence[Round], summary: Summary, now: int, most: int
+) -> None:
+    # A gap is worth a line only if something happened in it.
+    listed = [
+        (round_, after)
+        for round_, after in zip(rounds, [*rounds[1:], None], strict=True)
+        if round_.known or round_.attack != NEVER or round_.suspected or round_.retracted
+    ]
+    if shown := listed[-most:]:
+        sheet.gap()
+        rows = [_row(round_, after, summary, now) for round_, after in shown]
+        sheet.table([_COLUMNS, *rows], ["", *(_note(round_) for round_, _ in shown)])
+    if earlier := len(listed) - len(shown):
+        sheet.say(f"Not shown: {words.count(earlier, 'earlier round')}; see --rounds.", indent=2)
+
+
+def _row(round_: Round, after: Round | None, summary: Summary, now: int) -> tuple[str, ...]:
+    return (
+        _bare(round_.start) if round_.known else "unknown",
+        "open" if after is None else _bare(round_.end),
+        _long(max(min(round_.end, now) - round_.start, 0)) if round_.known else "",
+        _counted(round_, summary),
+        _outcome(round_, after),
+    )
+
+
+def _counted(round_: Round, summary: Summary) -> str:
+    """Say whether a round is in its pool's evidence."""
+    pool = summary.pools.get(round_.pool.name) if round_.pool else None
+    leave = min(round_.attack, round_.end)
+    if pool is None or not round_.known or round_.entry >= leave:
+        return "no"
+    horizon = instant(pool.evidence.horizon)
+    if round_.entry >= horizon:
+        return "not yet"
+    return "yes" if leave <= horizon and round_.entry == round_.start else "in part"
+
+
+def _outcome(round_: Round, after: Round | None) -> str:
+    parts = ["compromised"] if round_.attack != NEVER else []
+    if after is not None:
+        parts.append("rotated" if after.known else "retired")
+    return ", then ".join(parts)
+
+
+def _note(round_: Round) -> str:
+    parts = []
+    if round_.known and round_.entry == NEVER:
+        parts.append("Known only from an inventory with no snapshot time.")
+    elif round_.known and round_.entry != round_.start:
+        parts.append(f"Watched from the inventory of {_bare(round_.entry)}.")
+    if round_.attack != NEVER:
+        where = "unmatched to any round"
+        if round_.known:
+            where = f"at the age of {_long(round_.attack - round_.start)}"
+        if round_.attack < round_.reported < NEVER:
+            where += f"; reported {_long(round_.reported - round_.attack)} later"
+        parts.append(f"Compromised {_bare(round_.attack)}, {where}.")
+    if round_.suspected:
+        parts.append("A suspected compromise was left out.")
+    if round_.retracted:
+        parts.append("A compromise was retracted.")
+    return " ".join(parts)
+
+
+def _at(time: int) -> str:
+    return words.moment(to_datetime(time))
+
+
+def _bare(time: int) -> str:
+    return _at(time).removesuffix(" UTC")
+
+
+def _long(duration: int) -> str:
+    return words.length(duration / DAY)

@@ -1,0 +1,144 @@
+"""The rows of the report's tables, as text."""
+
+from typing import NamedTuple
+
+from rotation_advisor.advisor import Pool, PoolSummary, PoolTable
+from rotation_advisor.advisor.summary import CurvePoint
+from rotation_advisor.report import words
+from rotation_advisor.report.verdict import has_figures, risk, yearly_cost
+from rotation_advisor.rounds.table import REPORT_LAG_EDGES
+from rotation_advisor.settings import Settings
+from rotation_advisor.units import DAY, span
+
+
+class PeriodRow(NamedTuple):
+    """One period. An unsupported one has neither cost nor risk."""
+
+    period: str
+    roles: str
+    cost: str
+    risk: str
+    rounds: str
+    recommended: bool
+
+
+class LagRow(NamedTuple):
+    """The compromises that were reported after a delay in one range."""
+
+    delay: str
+    compromises: int
+    share: float
+    late: str
+    """Whether the range lies beyond `detection_lag`: wholly, partly, or (empty) not at all."""
+
+
+def period_rows(pool: PoolSummary) -> list[PeriodRow]:
+    """Return every allowed period and the current one, shortest first."""
+    points = {point.period_days: point for point in (*pool.curve, pool.current, pool.recommended)}
+    return [_period_row(points[period], pool) for period in sorted(points)]
+
+
+def _period_row(point: CurvePoint, pool: PoolSummary) -> PeriodRow:
+    recommended = point.period_days == pool.period_days and has_figures(pool)
+    plausible = point.supported and point.period_days in pool.arm_set_days
+    roles = {
+        "recommended": recommended,
+        "current": point.period_days == pool.current.period_days,
+        "plausibly best": plausible and not recommended,
+    }
+    return PeriodRow(
+        period=words.period(point.period_days),
+        roles=", ".join(role for role, holds in roles.items() if holds),
+        cost=yearly_cost(point) if point.supported else "",
+        risk=risk(point) if point.supported else "",
+        rounds=f"{point.rounds_reached:,}",
+        recommended=recommended,
+    )
+
+
+def quality_rows(pool: PoolSummary) -> dict[str, int]:
+    """Return the counts that show how far a pool's evidence can be trusted."""
+    return {
+        "Rounds": pool.rounds,
+        "Compromised rounds": pool.compromised_rounds,
+        "of which not yet rotated": pool.open_compromised_rounds,
+        "Unmatched compromises (no known round)": pool.unmatched_compromises,
+        "Late compromises (after detection_lag)": pool.late_compromises,
+        "Rounds with only a suspected compromise": pool.suspected_rounds,
+        "Rounds with a retracted compromise": pool.retracted_rounds,
+        "Rounds from an undated inventory": pool.unwatched_rounds,
+    }
+
+
+def lag_rows(pool: Pool, table: PoolTable) -> list[LagRow]:
+    """Return the delays from compromise to report, from the shortest seen to the longest."""
+    counts, lag = table.report_lags.tolist(), pool.layout.detection_lag
+    used = [index for index, compromises in enumerate(counts) if compromises]
+    rows = []
+    for index in range(used[0], used[-1] + 1) if used else ():
+        low, *high = REPORT_LAG_EDGES[index : index + 2]
+        if not high:
+            delay = f"{words.period(low / DAY)} or more"
+        elif low:
+            delay = words.period_range([low / DAY, high[0] / DAY])
+        else:
+            delay = f"under {words.period(high[0] / DAY)}"
+        late = "late" if low >= lag else "partly late" if not high or high[0] > lag else ""
+        rows.append(LagRow(delay, counts[index], counts[index] / sum(counts), late))
+    return rows
+
+
+def pool_settings(pool: Pool) -> dict[str, str]:
+    """Return the settings in force for a pool, with the defaults filled in."""
+    given, layout, costs = pool.settings, pool.layout, pool.problem.costs
+    periods = [period / DAY for period in layout.periods]
+    if given.listed_periods is None:
+        allowed = f"{words.period_range(periods)}, in {len(periods)} steps"
+    else:
+        allowed = ", ".join(map(words.period, periods))
+    example = " (an example)" if given.example_costs else ""
+    assumed = " (not set, so assumed)" if given.current_period is None else ""
+    response = given.response_time
+    return {
+        "periods": allowed,
+        "current_period": words.period(layout.current_period / DAY) + assumed,
+        "rotation_cost": words.amount(costs.rotation, 12) + example,
+        "breach_cost": words.amount(costs.breach, 12) + example,
+        "exposure_cost_per_day": words.amount(costs.exposure_per_day, 12) + example,
+        "response_time": "not set: an attacker stays until the scheduled rotation"
+        if response is None
+        else words.period(span(response) / DAY),
+        "detection_lag": words.period(layout.detection_lag / DAY),
+        "history": words.period(layout.history / DAY),
+        "merge_window": words.period(layout.merge_window / DAY),
+        "catch_up": words.period(span(given.catch_up) / DAY),
+        "include_suspected": str(given.include_suspected).lower(),
+        "detect_changes": str(given.detect_changes).lower(),
+        "learner": given.learner,
+        "explore_share": f"{given.explore_share:g}",
+        **({"planned_rounds": f"{given.planned_rounds:,}"} if pool.learner.by_period else {}),
+    }
+
+
+def input_settings(settings: Settings) -> list[tuple[str, str]]:
+    """Return the settings that decide how records are read and pooled.
+
+    They are picked by name, so that nothing about Kafka, and so no secret, can reach the page.
+    """
+    given = settings.input
+    rows = [
+        ("input.timezone", given.timezone),
+        ("input.date_order", given.date_order),
+        ("input.encoding", given.encoding),
+        ("input.snapshot_time", given.snapshot_time),
+        ("input.alias_file", given.alias_file and given.alias_file.name),
+        ("input.ecs_rotation_actions", ", ".join(given.ecs_rotation_actions)),
+        ("input.ecs_self_service_actions", ", ".join(given.ecs_self_service_actions)),
+    ]
+    rows += [("input.sources", f"{source.name}: {source.match}") for source in given.sources]
+    rows += [("input.rewrite", f"{r.match or r.regex} becomes {r.to}") for r in given.rewrite]
+    for rule in settings.pool_rules:
+        patterns = rule.model_dump(exclude={"pool"}, exclude_defaults=True)
+        matches = " and ".join(f"{field} {pattern}" for field, pattern in patterns.items())
+        rows.append(("pool_rules", f"{matches or 'everything'} goes to {rule.pool}"))
+    return [(key, value) for key, value in rows if value]
