@@ -17,12 +17,12 @@ x-advisor: &advisor
   restart: on-failure
   stop_grace_period: 30s
   depends_on:
-    topic:
+    traffic:
       condition: service_completed_successfully
 
 services:
   kafka:
-    image: &kafka apache/kafka:4.1.1
+    image: apache/kafka:4.1.1
     ports:
       - "127.0.0.1:9092:9092"
     environment:
@@ -44,15 +44,6 @@ services:
       timeout: 20s
       retries: 10
 
-  # The advisor creates the topics that it owns. The input is not one of them.
-  topic:
-    image: *kafka
-    entrypoint: [/opt/kafka/bin/kafka-topics.sh, --bootstrap-server, "kafka:19092"]
-    command: [--create, --if-not-exists, --topic, security-events, --partitions, "4"]
-    depends_on:
-      kafka:
-        condition: service_healthy
-
   # A worker's host name is its id.
   advisor-1:
     <<: *advisor
@@ -62,12 +53,26 @@ services:
     <<: *advisor
     hostname: advisor-2
 
+  # Creates the input topic and sends the sample log. Sent twice, it would be moved by two amounts
+  # and count as more rotations, so a marker in the container lets it go only once.
   traffic:
     <<: *advisor
-    command: [publish, /samples/events.jsonl, --config, /samples/advisor.toml, --shift-to-now]
+    entrypoint: [bash, -o, pipefail, -c]
+    command:
+      - >-
+        test -e /tmp/sent ||
+        python /sample_traffic.py < /samples/events.jsonl | rotation-advisor publish -
+        && touch /tmp/sent
+    volumes:
+      - ../sample_events:/samples:ro
+      - ./sample_traffic.py:/sample_traffic.py:ro
+    read_only: false
     restart: "no"
     healthcheck:
       disable: true
+    depends_on:
+      kafka:
+        condition: service_healthy
 
   prometheus:
     image: prom/prometheus:v3.5.0

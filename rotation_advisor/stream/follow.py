@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 import structlog
 
-from rotation_advisor.advisor import Engine, summarize
+from rotation_advisor.advisor import Engine, PoolSummary, summarize
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.events import Observation
 from rotation_advisor.formats import Ignored, Normalizer, Rejected, read_records
@@ -86,6 +86,8 @@ class Follower:
         self._news = True
         self._summarized_at = 0
         self._summary_took = 0
+        self._logged: dict[str, tuple[float, set[str]]] = {}
+        """Each pool's period and warnings, as last logged."""
         self._rejections = (0, 0)
         """A minute, and how many events were rejected in it."""
         monitor.set_not_ready("reading history")
@@ -141,8 +143,7 @@ class Follower:
         accepted: list[Observation] = []
         ignored = rejected = 0
         for name, number, record in records:
-            read = self._normalizer.observations
-            for outcome in [record] if isinstance(record, Rejected) else read(record):
+            for outcome in self._normalizer.observations(record):
                 if refusal := self._engine.add(outcome, now):
                     rejected += 1
                     self._log_rejection(name, number, refusal.reason, now)
@@ -188,8 +189,19 @@ class Follower:
             if name in policies
         }
         self._monitor.set_pools(pools, now)
+        for name, pool in pools.items():
+            self._log_changes(name, pool)
         self._news, self._summarized_at = False, now
         self._summary_took = round((time.monotonic() - began) * SECOND)
+
+    def _log_changes(self, name: str, pool: PoolSummary) -> None:
+        period, codes = self._logged.get(name, (None, set()))
+        if pool.period_days != period:
+            log.info("period", pool=name, days=pool.period_days, verdict=pool.verdict)
+        for notice in pool.warnings:
+            if notice.code not in codes:
+                log.warning(notice.code, pool=name, detail=notice.message)
+        self._logged[name] = pool.period_days, {notice.code for notice in pool.warnings}
 
 
 @contextmanager

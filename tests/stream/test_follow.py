@@ -160,3 +160,13 @@ def test_a_flood_of_bad_lines_is_counted_in_full_and_logged_in_part(path, start)
         service.advice()
     assert sum(entry["event"] == "rejected" for entry in logs) == 101
     assert service.metric("events_total", outcome="rejected") == 501
+
+
+def test_logs_the_period_and_each_warning_once(path, start):
+    path.write_bytes(lines(event("rotation", "ana", ago(1))))
+    service = start()
+    with capture_logs() as logs:
+        for _ in range(3):
+            service.advice()
+            service.now += timedelta(minutes=2)
+    assert [entry["event"] for entry in logs if "pool" in entry] == ["period", "no_compromises"]
