@@ -1,5 +1,6 @@
 """The five event types."""
 
+import unicodedata
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Any, Literal
@@ -137,18 +138,34 @@ def _tidy(record: Mapping[str, Any]) -> dict[str, Any]:
             value = value.strip() or None
             if value and name in ("type", "confidence"):
                 value = value.lower()
+            elif value and name == "credential":
+                value = credential_name(value)
         elif type(value) is int and value.bit_length() <= 256:
             value = str(value)
-        if name in _REMARKS and not (isinstance(value, str) and len(value) <= MAX_FIELD_LENGTH):
+        if name in _REMARKS and not _is_remark(value):
             continue
         if value is not None:
             fields[name] = value
     return fields
 
 
+def _is_remark(value: object) -> bool:
+    return isinstance(value, str) and len(value) <= MAX_FIELD_LENGTH and value.isprintable()
+
+
+def credential_name(name: str) -> str:
+    """Return `password` for that word in any case. Other names may be ids, so they keep theirs."""
+    return DEFAULT_CREDENTIAL if name.lower() == DEFAULT_CREDENTIAL else name
+
+
+def fold(name: str) -> str:
+    """Return the form in which names are compared: without case, and with accents composed."""
+    return unicodedata.normalize("NFC", name.casefold())
+
+
 def observe(event: Event) -> Observation:
     """Reduce an event to what the core needs."""
-    subject = event.subject.casefold()
+    subject = fold(event.subject)
     unnamed = ALL_CREDENTIALS if isinstance(event, Retirement) else DEFAULT_CREDENTIAL
     ref, suspected = None, False
     if isinstance(event, Compromise):
@@ -160,7 +177,7 @@ def observe(event: Event) -> Observation:
         time=instant(event.time),
         subject=subject,
         credential=event.credential or unnamed,
-        scope=(event.scope or "").casefold(),
+        scope=fold(event.scope or ""),
         pool=event.pool or "",
         source=event.source or "",
         observed=None if event.observed_at is None else instant(event.observed_at),

@@ -4,13 +4,13 @@ It gives what `observe(parse_event(record))` gives, in a fraction of the time, a
 record that it has a doubt about. It never rejects one: errors are worded in one place.
 """
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from rotation_advisor.events.model import MAX_FIELD_LENGTH
+from rotation_advisor.events.model import MAX_FIELD_LENGTH, credential_name, fold
 from rotation_advisor.events.observation import (
     ALL_CREDENTIALS,
     COMPROMISE,
@@ -22,64 +22,74 @@ from rotation_advisor.events.observation import (
 )
 from rotation_advisor.events.times import TimeStyle, parse_time
 from rotation_advisor.settings.pools import PoolName
-from rotation_advisor.units import EPOCH, instant
+from rotation_advisor.units import instant
 
 _KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
-_REQUIRED = frozenset({"type", "time", "subject"})
-_SUSPECTED = {"confirmed": False, "suspected": True, "": False}
-_MILLISECOND = timedelta(milliseconds=1)
+_SUSPECTED = {"confirmed": False, "suspected": True, "": False, None: False}
+_FRACTIONS = frozenset(f"{milliseconds:03}Z" for milliseconds in range(1000))
+_POOL_NAME = TypeAdapter(PoolName)
 _from_iso = datetime.fromisoformat
 _new = tuple.__new__  # Skips the Python-level constructor that a named tuple has.
-_pool = lru_cache(maxsize=1024)(TypeAdapter(PoolName).validate_python)
+
+
+def _text(value: Any) -> str:
+    """Return trimmed text. Anything else, or anything unusual, raises."""
+    if value is None:
+        return ""
+    if len(value) > MAX_FIELD_LENGTH or not str.isprintable(value):
+        raise ValueError
+    return str.strip(value)
+
+
+# These fields take few values. Remembering them also lets a million events share one string.
+_remember = lru_cache(maxsize=1024)
+_word = _remember(_text)
+_credential = _remember(lambda value: credential_name(_text(value)))
+_scope = _remember(lambda value: fold(_text(value)))
+_pool = _remember(lambda value: _text(value) and _POOL_NAME.validate_python(_text(value)))
 
 
 # One function, however long, because each call would add a twentieth to the cost of an event.
-def quick_observation(record: dict[str, Any], style: TimeStyle) -> Observation | None:  # noqa: C901
-    """Return the observation for a flat record in our own format, or else `None`."""
-    # Each value meets a method of `str`, so one of another type raises and is declined.
+def quick_observation(record: dict[str, Any], style: TimeStyle) -> Observation | None:
+    """Return the observation for a record in our own format, or else `None`."""
     try:
         kind = _KINDS[record["type"]]
         time = record["time"]
-        if type(time) is str and len(time) < 40 and time[4:20:3] in ("--T::Z", "--T::."):
-            moment = _from_iso(time)
-            if moment.tzinfo is not UTC or moment < EPOCH:
-                moment = parse_time(time, style)
+        # 2026-03-01T09:00:00Z or 2026-03-01T09:00:00.000Z. `fromisoformat` alone is too lenient.
+        size = len(time) if type(time) is str and time > "1970" else 0
+        if size == 20 and time[4::3] == "--T::Z":
+            time = int(_from_iso(time).timestamp()) * 1000
+        elif size == 24 and time[4:20:3] == "--T::." and time[20:] in _FRACTIONS:
+            time = round(_from_iso(time).timestamp() * 1000)
         else:
-            moment = parse_time(time, style)
-        time = (moment - EPOCH) // _MILLISECOND
+            time = instant(parse_time(time, style))
+
         spelling = str.strip(record["subject"])
-        subject = spelling.casefold()
-        if not (0 < len(spelling) <= MAX_FIELD_LENGTH and spelling.isprintable()):
+        if not 0 < len(spelling) <= MAX_FIELD_LENGTH:
             return None
+        subject = spelling.lower() if spelling.isascii() else fold(_text(spelling))
         if subject == spelling:
             spelling = ""
+
         credential = ALL_CREDENTIALS if kind == RETIREMENT else DEFAULT_CREDENTIAL
         scope = pool = source = ref = ""
         observed, suspected = None, False
         if len(record) > 3:
-            for name, value in record.items():
-                if name in _REQUIRED or value is None:
-                    continue
-                if name == "observed_at":
-                    observed = None if value == "" else instant(parse_time(value, style))
-                    continue
-                value = str.strip(value)
-                if len(value) > MAX_FIELD_LENGTH or not value.isprintable():
-                    return None
-                if name == "pool":
-                    pool = value and _pool(value)
-                elif name == "credential":
-                    credential = value or credential
-                elif name == "id":
-                    ref = value if kind == COMPROMISE else ref
-                elif name == "source":
-                    source = value
-                elif name == "scope":
-                    scope = value.casefold()
-                elif name == "confidence":
-                    suspected = kind == COMPROMISE and _SUSPECTED[value]
-                elif name == "ref":
-                    ref = value if kind == RETRACTION else ref
+            if "credential" in record:
+                credential = _credential(record["credential"]) or credential
+            if "pool" in record:
+                pool = _pool(record["pool"])
+            if "scope" in record:
+                scope = _scope(record["scope"])
+            if "source" in record:
+                source = _word(record["source"])
+            if "observed_at" in record and record["observed_at"] not in (None, ""):
+                observed = instant(parse_time(record["observed_at"], style))
+            own_id = _text(record["id"]) if "id" in record else ""
+            if kind == COMPROMISE:
+                ref, suspected = own_id, _SUSPECTED[record.get("confidence")]
+            elif kind == RETRACTION:
+                ref = _text(record.get("ref"))
     except (KeyError, TypeError, ValueError):
         return None
     return _new(

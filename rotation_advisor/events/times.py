@@ -96,7 +96,7 @@ def _read(value: object, style: TimeStyle) -> datetime:
     if isinstance(value, int | float) and not isinstance(value, bool):
         if abs(value) >= 1e20:
             raise OverflowError
-        return _from_text(repr(value) if value < 1e16 else str(int(value)), style)
+        return _from_text(str(int(value)) if value >= 1e16 else str(value), style)
     raise ValueError(_UNREADABLE)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rotation_advisor.errors import SettingsError
-from rotation_advisor.events.model import MAX_FIELD_LENGTH
+from rotation_advisor.events.model import MAX_FIELD_LENGTH, fold
 from rotation_advisor.formats.decoding import UNDECODABLE, decode, to_utf8
 from rotation_advisor.formats.sources.plumbing import Draft, text
 from rotation_advisor.settings.inputs import InputSettings, RewriteRule
@@ -34,7 +34,7 @@ class Names:
         self._aliases = {} if path is None else _read_aliases(path, settings.encoding)
         targets = [rule.to for rule in settings.rewrite] + list(self._aliases.values())
         # Where names are rewritten to CORP\..., those already in the scope CORP must meet them.
-        self._target_scopes = {to.partition("\\")[0].casefold() for to in targets if "\\" in to}
+        self._target_scopes = {fold(to.partition("\\")[0]) for to in targets if "\\" in to}
 
     def apply(self, event: Draft) -> Draft:
         """Return the draft under its owner's one name."""
@@ -43,12 +43,12 @@ class Names:
             return event
         name = f"{scope}\\{subject}" if scope else subject
         # An alias names one owner, so it outranks a rule for many.
-        renamed = self._aliases.get(name.casefold())
+        renamed = self._aliases.get(fold(name))
         if renamed is None:
             renamed = self._rewritten(name, text(event, "source"))
             if renamed is not None:
-                renamed = self._aliases.get(renamed.casefold(), renamed)
-            elif scope and scope.casefold() in self._target_scopes:
+                renamed = self._aliases.get(fold(renamed), renamed)
+            elif scope and fold(scope) in self._target_scopes:
                 renamed = name
             else:
                 return event
@@ -91,19 +91,19 @@ def _read_aliases(path: Path, encoding: str | None) -> dict[str, str]:
         cells = _cells(line)
         if len(cells) != 2:
             raise SettingsError(f"{path}:{number}: expected two columns, an alias and its name")
-        alias, name = cells[0].casefold(), cells[1]
+        alias, name = fold(cells[0]), cells[1]
         if not aliases and alias in _ALIAS_HEADERS:
             continue
-        if aliases.setdefault(alias, name).casefold() != name.casefold():
+        if fold(aliases.setdefault(alias, name)) != fold(name):
             raise SettingsError(f"{path}:{number}: {cells[0]!r} already has another name")
 
     for alias, name in aliases.items():
         seen = {alias}
-        while aliases.get(name.casefold(), name).casefold() != name.casefold():
-            if name.casefold() in seen:
+        while fold(aliases.get(fold(name), name)) != fold(name):
+            if fold(name) in seen:
                 raise SettingsError(f"{path}: the aliases of {alias!r} run in a circle")
-            seen.add(name.casefold())
-            name = aliases[name.casefold()]
+            seen.add(fold(name))
+            name = aliases[fold(name)]
         aliases[alias] = name
     return aliases
 

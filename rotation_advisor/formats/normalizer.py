@@ -15,6 +15,8 @@ from rotation_advisor.formats.recogniser import Recogniser
 from rotation_advisor.formats.sources.plumbing import Draft, text
 from rotation_advisor.settings import Settings
 
+_CONTAINERS = frozenset({dict, list})
+
 
 class Normalizer:
     """Reads records. It keeps no state between them, does no I/O and never raises on bad input.
@@ -33,6 +35,8 @@ class Normalizer:
         except ValueError as error:
             raise SettingsError(f"input.snapshot_time (--snapshot-time): {error}") from None
         self._largest = settings.limits.record_bytes
+        # A level of nesting takes two bytes, and an event's three fields take over fifty.
+        self._surely_shallow = 2 * settings.limits.nesting + 50
         self._direct = not (self._names or self._snapshot or self._recogniser.has_custom_sources)
 
     def events(self, record: object) -> Sequence[Event | Ignored | Rejected]:
@@ -44,17 +48,22 @@ class Normalizer:
 
     def observations(self, record: object) -> Sequence[Observation | Ignored | Rejected]:
         """Return the same outcomes as `events`, in the core's form."""
-        value = record
+        shallow = False
         if type(record) is bytes and len(record) <= self._largest:
             try:
                 value = orjson.loads(record)
             except orjson.JSONDecodeError:
-                value = record
-        if type(value) is dict:
-            plain = self._direct and "subject" in value
-            if plain and (observation := quick_observation(value, self._style)):
-                return [observation]
-            record = value
+                value = None
+            if type(value) is dict:
+                shallow, record = len(record) <= self._surely_shallow, value
+        if (
+            self._direct
+            and type(record) is dict
+            and "subject" in record
+            and (shallow or _CONTAINERS.isdisjoint(map(type, record.values())))
+            and (observation := quick_observation(record, self._style))
+        ):
+            return [observation]
         findings: list[Any] = self._recogniser.read(record)
         if len(findings) == 1 and type(findings[0]) is Ignored:
             return findings

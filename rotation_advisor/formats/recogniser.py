@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache, partial
 from typing import Any
 
 import orjson
@@ -18,12 +19,15 @@ from rotation_advisor.formats.outcomes import (
 )
 from rotation_advisor.formats.sources import BUILT_IN, ecs, keycloak, windows
 from rotation_advisor.formats.sources.custom import Configured, plugins
-from rotation_advisor.formats.sources.plumbing import AnyCase, Finding, Reader, Record, dig
+from rotation_advisor.formats.sources.plumbing import AnyCase, Finding, Reader, Record
 from rotation_advisor.formats.splitter import Splitter
 from rotation_advisor.settings import Settings
 
+_Sources = tuple[tuple[str, Reader], ...]
+
 _MOST_ENVELOPES = 8
 _MARKS = frozenset(mark for mark, _, _ in BUILT_IN)
+_MARKS_BY_LOWER_CASE = {mark.lower(): mark for mark in _MARKS}
 _ENVELOPE_MARKS = frozenset(envelopes.MARKS)
 _OTHER_CASES = frozenset(c for m in _MARKS for c in (m.lower(), m.upper(), m.title())) - _MARKS
 
@@ -48,7 +52,8 @@ class Recogniser:
         self._input = settings.input
         self._limits = settings.limits
         configured = [(source.name, Configured(source)) for source in settings.input.sources]
-        self._custom: list[tuple[str, Reader]] = [*configured, *plugins()]
+        self._custom: _Sources = (*configured, *plugins())
+        self._ecs: _Sources = ((ecs.NAME, partial(ecs.read, settings=settings.input)),)
         self.has_custom_sources = bool(self._custom)
         self.names = {ecs.NAME, *(name for _, name, _ in BUILT_IN), *dict(self._custom)}
         """The name of every source."""
@@ -79,6 +84,12 @@ class Recogniser:
         """Read a message. It may hold several records, unless it is known to be one `whole`."""
         if len(data) > self._limits.record_bytes:
             return [too_large(self._limits)]
+        if (
+            data.startswith(b"<Event ")
+            and data.endswith(b"</Event>")
+            and data.count(b"</Event>") == 1
+        ):
+            return self._decoded(data, depth)  # Most of a Windows topic, so it goes straight on.
         try:
             value = orjson.loads(data)
         except orjson.JSONDecodeError:
@@ -98,6 +109,9 @@ class Recogniser:
                     self._bytes(piece, depth, whole=True) if isinstance(piece, bytes) else [piece]
                 )
             ] or [_EMPTY]
+        return self._decoded(data, depth)
+
+    def _decoded(self, data: bytes, depth: int) -> list[Finding]:
         text = decode(data, self._input.encoding)
         return [UNDECODABLE] if text is None else self._text(text.strip(), depth)
 
@@ -131,10 +145,8 @@ class Recogniser:
             return [too_deep(self._limits) if "depth" in error.msg else NOT_JSON]
 
     def _object(self, record: Record, depth: int) -> list[Finding] | None:
-        for name, reader in self._custom:
-            if findings := self._try(name, reader, record):
-                return findings
-        if findings := self._built_in(record):
+        sources = self._custom + _sources_for(_MARKS.intersection(record))
+        if sources and (findings := self._first(sources, record)):
             return findings
         if not _ENVELOPE_MARKS.isdisjoint(record):
             inner = envelopes.unwrap(record)
@@ -143,42 +155,43 @@ class Recogniser:
         if findings := self._embedded(record, depth):
             return findings
         if "ecs" in record or "ecs.version" in record:
-            return self._try(ecs.NAME, self._ecs, record)
-        return None if _OTHER_CASES.isdisjoint(record) else self._built_in(AnyCase(record))
-
-    def _built_in(self, record: Record) -> list[Finding] | None:
-        if type(record) is dict and _MARKS.isdisjoint(record):
+            return self._first(self._ecs, record)
+        if _OTHER_CASES.isdisjoint(record):
             return None
-        for mark, name, reader in BUILT_IN:
-            if mark in record and (findings := self._try(name, reader, record)):
-                return findings
-        return None
-
-    def _ecs(self, record: Record) -> Any:
-        return ecs.read(record, self._input)
+        record = AnyCase(record)
+        marks = frozenset(_MARKS_BY_LOWER_CASE[key] for key in _MARKS_BY_LOWER_CASE.keys() & record)
+        return self._first(_sources_for(marks), record)
 
     def _embedded(self, record: Record, depth: int) -> list[Finding] | None:
         """Read the vendor's record that a log shipper kept as text, if a source knows it."""
         original = record.get("event.original") or record.get("message")
-        if "event" in record:
-            original = dig(record["event"], "original") or original
+        if isinstance(event := record.get("event"), dict):
+            original = event.get("original") or original
         if not isinstance(original, str) or not _EMBEDDED.search(original):
             return None
         findings = self._each([original], depth)
         return None if findings[0] is UNRECOGNISED or findings[0] is NOT_JSON else findings
 
-    def _try(self, name: str, reader: Reader, record: Record) -> list[Finding] | None:
-        try:
-            reading = reader(record)
-        except Exception as error:  # noqa: BLE001 (one record must never stop the service)
-            # The exception's message may quote the record.
-            return [Rejected(f"{name}: the source failed with {type(error).__name__}")]
-        if reading is None:
-            return None
-        # Only a record that matters is measured, so the irrelevant ones stay cheap.
-        if type(reading) is not Ignored and _is_deeper(record, self._limits.nesting):
-            return [too_deep(self._limits)]
-        return reading if isinstance(reading, list) else [reading]
+    def _first(self, sources: _Sources, record: Record) -> list[Finding] | None:
+        """Return the findings of the first source that claims the record."""
+        for name, reader in sources:
+            try:
+                reading = reader(record)
+            except Exception as error:  # noqa: BLE001 (one record must never stop the service)
+                # The exception's message may quote the record.
+                return [Rejected(f"{name}: the source failed with {type(error).__name__}")]
+            if reading is None:
+                continue
+            # Only a record that matters is measured, so the irrelevant ones stay cheap.
+            if type(reading) is not Ignored and _is_deeper(record, self._limits.nesting):
+                return [too_deep(self._limits)]
+            return reading if isinstance(reading, list) else [reading]
+        return None
+
+
+@lru_cache(maxsize=256)
+def _sources_for(marks: frozenset[str]) -> _Sources:
+    return tuple({name: reader for mark, name, reader in BUILT_IN if mark in marks}.items())
 
 
 def _is_deeper(record: Record, limit: int) -> bool:

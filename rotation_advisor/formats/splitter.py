@@ -30,7 +30,7 @@ _ENVELOPE = re.compile(rf'\{{\s*(?:{_MEMBER}\s*,\s*)*?"(?:{"|".join(BATCH_KEYS)}
 _ENVELOPE_END = re.compile(rf"\](?:\s*,\s*{_MEMBER})*\s*\}}")
 _XML_WRAPPER = re.compile(r"<\?xml[^<>]*>|</?Events(?:\s[^<>]*)?>|<!--.*?-->", re.DOTALL)
 _XML_EVENT = re.compile(r"<Event[\s>]")
-_XML_END = re.compile(r"</Event\s{0,8}>|(?=<Event[\s>])")
+_XML_END = re.compile(r"</Event\s{0,8}>|<(?=Event[\s>])")
 _LINE_END = re.compile(r"\n")
 _TOKEN = re.compile(r'\\.|"|[{\[]++|[}\]\n]')
 _INDENT = re.compile(r"[ \t]*")
@@ -148,7 +148,7 @@ class Splitter:
                 return too_large(self._limits)
             if not self._grow() and len(self._text) - self._at == ahead:
                 return self._take(len(self._text))
-        return self._take(match.start() if ending is _LINE_END else match.end())
+        return self._take(_boundary(match))
 
     def _grow(self) -> bool:
         """Double the text ahead, which keeps the searching of a long record linear."""
@@ -163,7 +163,7 @@ class Splitter:
             if not self._fill(ahead + 1):
                 self._advance(len(self._text))
                 return
-        self._advance(match.start() if ending is _LINE_END else match.end())
+        self._advance(_boundary(match))
 
     def _json_value(self) -> bytes | Rejected | None:
         large = min(_LARGE, self._limits.record_bytes)
@@ -230,3 +230,8 @@ class Splitter:
 def _end(pattern: re.Pattern[str], text: str, start: int) -> int:
     match = pattern.match(text, start)
     return match.end() if match else start
+
+
+def _boundary(ending: re.Match[str]) -> int:
+    """Return where a record ends. Of all endings, only a closing tag belongs to it."""
+    return ending.end() if ending[0].startswith("</") else ending.start()

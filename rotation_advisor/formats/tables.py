@@ -27,6 +27,12 @@ _UNKNOWN_COLUMNS = Rejected(
     "no source reads a table with these columns; name them type, time and subject, or describe "
     "them in input.sources"
 )
+# A run of high bytes is another alphabet, and a UTF-8 letter shows UTF-8 with a damaged byte.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xd1][\x80-\xbf]")
+_GUESSED_ENCODING = (
+    "%r is not UTF-8 and is read as cp1252. If its names come out wrong, set input.encoding (or "
+    "pass --encoding)."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -195,14 +201,12 @@ class Rows:
             self._seen_utf8 = True
         elif self._settings.input.encoding:
             text = decode(line, self._settings.input.encoding)
-        elif not self._seen_utf8 and (text := decode(line, "cp1252")) and not self._warned:
+        elif not self._seen_utf8 and not _NOT_WESTERN.search(line):
             # Excel marks no code page, and uses this one in the Americas and Western Europe.
-            self._warned = True
-            _log.warning(
-                "%r is not UTF-8 and is read as cp1252. If its names come out wrong, set "
-                "input.encoding (or pass --encoding).",
-                self._name,
-            )
+            text = decode(line, "cp1252")
+            if not self._warned:
+                self._warned = True
+                _log.warning(_GUESSED_ENCODING, self._name)
         return UNDECODABLE if text is None else text.rstrip("\r")
 
 

@@ -2,13 +2,15 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, tzinfo
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 import jmespath
 from jmespath.exceptions import JMESPathError
+from jmespath.functions import Functions
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from rotation_advisor.settings.base import CommaSeparated, Section
@@ -28,14 +30,34 @@ def find_zone(name: str) -> tzinfo:
         raise ValueError('unknown zone; use a name such as "UTC" or "Europe/Berlin"') from None
 
 
+def jmespath_nodes(expression: str) -> Iterator[dict[str, Any]]:
+    """Yield each node of an expression's syntax tree."""
+    nodes: list[Any] = [jmespath.compile(expression).parsed]
+    for node in nodes:
+        if isinstance(node, dict):
+            nodes.extend(node["children"])
+            yield node
+
+
 def _expression(text: str) -> str:
     try:
-        jmespath.compile(text)
+        nodes = list(jmespath_nodes(text))
     except JMESPathError as error:
         raise ValueError(
             "not a JMESPath expression (a name with spaces or signs goes in double quotes, and "
             f"text in single quotes): {error}"
         ) from None
+    # JMESPath itself would find these faults only record by record, or never.
+    if re.search(r'[=!]=\s*"', text):
+        raise ValueError("text to compare with goes in single quotes; double quotes name a field")
+    for node in nodes:
+        if node["type"] == "function_expression":
+            function = Functions.FUNCTION_TABLE.get(node["value"])
+            if function is None:
+                raise ValueError(f"JMESPath has no function {node['value']}()")
+            wanted, given = function["signature"], len(node["children"])
+            if given < len(wanted) or (given > len(wanted) and not wanted[-1].get("variadic")):
+                raise ValueError(f"{node['value']}() takes {len(wanted)} arguments")
     return text
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from functools import cache, partial
 from importlib.metadata import entry_points
-from typing import Any
 
 import jmespath
 from jmespath.exceptions import JMESPathError, JMESPathTypeError
@@ -12,7 +11,7 @@ from jmespath.exceptions import JMESPathError, JMESPathTypeError
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.plumbing import Draft, Reader, Reading, Record, required
-from rotation_advisor.settings.inputs import CustomSource
+from rotation_advisor.settings.inputs import CustomSource, jmespath_nodes
 
 ENTRY_POINT_GROUP = "rotation_advisor.sources"
 
@@ -32,12 +31,9 @@ class Configured:
 
     def names(self) -> Iterator[str]:
         """Yield the keys that the expressions look up."""
-        nodes: list[Any] = [path.parsed for path in (self._match, *self._paths.values())]
-        for node in nodes:
-            if isinstance(node, dict):
-                nodes.extend(node["children"])
-                if node["type"] == "field":
-                    yield node["value"]
+        for path in (self._match, *self._paths.values()):
+            nodes = jmespath_nodes(path.expression)
+            yield from (node["value"] for node in nodes if node["type"] == "field")
 
     def __call__(self, record: Record) -> Reading:
         """Read a record, if it matches."""

@@ -22,12 +22,17 @@ _OTHER = Ignored("ecs: an action that is not in input.ecs_rotation_actions")
 
 def read(record: Record, settings: InputSettings) -> Reading:
     """Read a user's deletion, or an action that the settings call a rotation."""
+    listed = settings.ecs_rotation_actions or settings.ecs_self_service_actions
+    event = record.get("event")
+    types = words((isinstance(event, dict) and event.get("type")) or record.get("event.type"))
+    # Nearly every record of a topic ends here, before the slower look-ups.
+    if not listed and "deletion" not in types:
+        return _OTHER
     action = text(record, "event", "action")
     self_service = action in settings.ecs_self_service_actions
     if self_service or action in settings.ecs_rotation_actions:
         kind = "rotation"
     else:
-        types = words(dig(record, "event", "type"))
         # With "group" beside them, the user was only taken out of one.
         if "deletion" not in types or "user" not in types or "group" in types:
             return _OTHER

@@ -24,7 +24,7 @@ class AnyCase(dict[str, Any]):
     """A record whose top-level keys are looked up without case."""
 
     def __init__(self, record: Record) -> None:
-        super().__init__((str(key).lower(), value) for key, value in record.items())
+        super().__init__(zip(map(str.lower, map(str, record)), record.values(), strict=True))
 
     def __contains__(self, key: object) -> bool:
         return super().__contains__(str(key).lower())
@@ -48,18 +48,25 @@ def dig(value: Any, *keys: str) -> Any:
     Vendors spell a key `userName` in one API and `UserName` in the next, and shippers flatten
     `a: {b: 1}` to `"a.b": 1`, so both are tried.
     """
-    if not keys:
-        return value
+    found = value
+    try:
+        for key in keys:
+            found = found[key]
+    except (KeyError, TypeError):
+        return _search(value, *keys)
+    return found
+
+
+def _search(value: Any, key: str, *rest: str) -> Any:
     if not isinstance(value, dict):
         return None
-    key = keys[0]
     found = value.get(key)
     if found is None:
         found = value.get(key[0].swapcase() + key[1:])
-    if len(keys) == 1:
+    if not rest:
         return found
-    found = dig(found, *keys[1:])
-    return dig(value, f"{key}.{keys[1]}", *keys[2:]) if found is None else found
+    found = _search(found, *rest)
+    return _search(value, f"{key}.{rest[0]}", *rest[1:]) if found is None else found
 
 
 def text(value: Any, *keys: str) -> str:
