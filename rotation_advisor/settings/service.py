@@ -106,10 +106,15 @@ class KafkaSettings(Section):
         """The internal topic that holds life tables and policies."""
         return f"{self.group_id}-pools"
 
+    @property
+    def internal_topics(self) -> tuple[str, ...]:
+        """The topics that only the service reads and writes."""
+        return self.routed_topic, self.state_topic, self.pools_topic
+
     @model_validator(mode="after")
     def _check_topics(self) -> Self:
         names = [*self.input_topics, self.output_topic, self.dead_letter_topic]
-        names += [self.routed_topic, self.state_topic, self.pools_topic]
+        names += self.internal_topics
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"the topic {repeated[0]} is given two jobs; rename one")
         if not timedelta(seconds=1) <= self.session_timeout <= timedelta(minutes=5):

@@ -1,0 +1,144 @@
+"""Step 1: from input records to packs of events, each for the partition that holds its subjects."""
+
+import base64
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import orjson
+
+from rotation_advisor.advisor import Gate, Pools
+from rotation_advisor.errors import RejectedError
+from rotation_advisor.events import Observation
+from rotation_advisor.formats import Ignored, Normalizer, Rejected
+from rotation_advisor.settings.service import KafkaSettings
+from rotation_advisor.stream import codec
+from rotation_advisor.stream.bookmarks import Bookmark
+from rotation_advisor.stream.client import Outgoing, Partition, Record, oversize
+
+PACK_EVENTS = 1000
+QUOTED_BYTES = 64 * 2**10
+
+
+def shard_of(subject: str, shards: int) -> int:
+    """Return the internal partition of a case-folded subject. This is part of the stored format."""
+    return zlib.crc32(subject.encode()) % shards
+
+
+class Routed(NamedTuple):
+    """An event, with the input record that it came from."""
+
+    source: Partition
+    offset: int
+    event: Observation
+
+
+def unpack(body: bytes, topic: str) -> list[Routed]:
+    """Return the events of one pack."""
+    pack = codec.decode(body, topic)
+    sources = [Partition(*source) for source in pack["sources"]]
+    return [Routed(sources[row[0]], row[1], Observation(*row[2:])) for row in pack["events"]]
+
+
+def dead_letter(
+    settings: KafkaSettings,
+    source: Partition,
+    offset: int,
+    reason: str,
+    value: bytes | None = None,
+    rejected: int = 1,
+) -> Outgoing:
+    """Return the record that says why `rejected` events of one input record were refused."""
+    letter: dict[str, Any] = {
+        "version": 1,
+        "topic": source.topic,
+        "partition": source.number,
+        "offset": offset,
+        "reason": reason,
+        "rejected": rejected,
+        "value_base64": None if value is None else base64.b64encode(value[:QUOTED_BYTES]).decode(),
+        "truncated": value is not None and len(value) > QUOTED_BYTES,
+    }
+    key = orjson.dumps((*source, offset))
+    return Outgoing(settings.dead_letter_topic, key, orjson.dumps(letter))
+
+
+class Router:
+    """Reads input records, and collects what is to be sent on."""
+
+    def __init__(self, pools: Pools, shards: int) -> None:
+        self.gate = Gate(pools)
+        self._settings = pools.settings.kafka
+        self._normalizer = Normalizer(pools.settings)
+        self._shards = shards
+        self._sources: list[Partition] = []
+        self._rows: defaultdict[int, list[tuple[Any, ...]]] = defaultdict(list)
+        self._letters: list[Outgoing] = []
+
+    def route(
+        self, source: Partition, records: Sequence[Record], tally: Bookmark, now: int
+    ) -> None:
+        """Take in one partition's records, and count what became of them in `tally`."""
+        origin = len(self._sources)
+        self._sources.append(source)
+        rows, shards, admit = self._rows, self._shards, self.gate.admit
+        for record in records:
+            outcomes = self._outcomes(record)
+            tally.read += len(outcomes)
+            reasons = []
+            for outcome in outcomes:
+                if isinstance(outcome, Ignored):
+                    tally.ignored += 1
+                elif isinstance(outcome, Rejected):
+                    reasons.append(outcome.reason)
+                else:
+                    try:
+                        admit(outcome, now)
+                    except RejectedError as error:
+                        reasons.append(str(error))
+                    else:
+                        row = (origin, record.offset, *outcome)
+                        rows[shard_of(outcome.subject, shards)].append(row)
+            if reasons:
+                tally.rejected += len(reasons)
+                self._letters.append(
+                    dead_letter(
+                        self._settings,
+                        source,
+                        record.offset,
+                        reasons[0],
+                        record.value,
+                        len(reasons),
+                    )
+                )
+
+    def take(self) -> list[Outgoing]:
+        """Return the packs and dead letters collected since the last call."""
+        outgoing, self._letters = self._letters, []
+        for shard, rows in self._rows.items():
+            for start in range(0, len(rows), PACK_EVENTS):
+                outgoing += (
+                    Outgoing(self._settings.routed_topic, None, pack, shard)
+                    for pack in self._packs(rows[start : start + PACK_EVENTS])
+                )
+        self._rows.clear()
+        self._sources.clear()
+        return outgoing
+
+    def _outcomes(self, record: Record) -> Sequence[Observation | Ignored | Rejected]:
+        if record.value is None and oversize(record):
+            return [Rejected("expands too far when decompressed (limits.record_bytes)")]
+        try:
+            return self._normalizer.observations(record.value)
+        except Exception as error:  # noqa: BLE001 - one record must never stop the service for good
+            return [Rejected(f"could not be read ({type(error).__name__}); please report this")]
+
+    def _packs(self, rows: list[tuple[Any, ...]]) -> Iterator[bytes]:
+        """Yield packs of one part each, so that an offset can be committed after any of them."""
+        parts = codec.encode({"sources": [tuple(each) for each in self._sources], "events": rows})
+        if len(parts) == 1:
+            yield parts[0]
+        else:
+            yield from self._packs(rows[: len(rows) // 2])
+            yield from self._packs(rows[len(rows) // 2 :])

@@ -1,0 +1,132 @@
+"""`python -m tests.stream.faulty FAULT run ...` runs the command line with a fault planted.
+
+kill:STEP, raise:STEP, hang:STEP, freeze:STEP
+    At that step of the third transaction that carries advice. Several steps, joined by commas,
+    strike one after another.
+lose:batch
+    The client gives up on one batch of advice, as when it runs out of retries.
+slow:TOPIC
+    That topic is read a few records at a time.
+slow-restore:SECONDS
+    Each segment takes that long to restore.
+clock:FILE
+    The clock runs ahead by the milliseconds that the file holds.
+"""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import structlog
+from kafka import KafkaProducer, errors
+from kafka.producer.sender import Sender
+
+from rotation_advisor import cli
+from rotation_advisor.advisor import Shard
+from rotation_advisor.stream import service
+from rotation_advisor.stream.client import Member
+
+STEPS = ("sending", "sent", "offsets", "committed")
+log = structlog.get_logger("fault")
+
+
+def after(owner, name, hook):
+    original = getattr(owner, name)
+
+    def wrapped(self, *arguments, **options):
+        result = original(self, *arguments, **options)
+        hook(self, *arguments)
+        return result
+
+    setattr(owner, name, wrapped)
+
+
+def plant_in_commit(mode, steps):
+    seen = {"advice": False, "transactions": 0}
+
+    def strike(step):
+        if steps and steps[0] == step and seen["advice"] and seen["transactions"] >= 3:
+            log.info("fault", step=steps.pop(0))
+            seen["transactions"] = 0
+            if mode == "raise":
+                raise errors.KafkaError("planted")
+            if mode == "hang":
+                time.sleep(3600)
+            os.kill(os.getpid(), signal.SIGKILL if mode == "kill" else signal.SIGSTOP)
+
+    def sent_one(producer, topic, *_):
+        if topic.endswith("-advice") and not seen["advice"]:
+            seen["advice"] = True
+            seen["transactions"] += 1
+            if steps[:1] == ["sending"]:
+                flush(producer)
+                strike("sending")
+
+    flush = KafkaProducer.flush
+    after(KafkaProducer, "begin_transaction", lambda _: seen.update(advice=False))
+    after(KafkaProducer, "send", sent_one)
+    after(KafkaProducer, "flush", lambda *_: strike("sent"))
+    after(KafkaProducer, "send_offsets_to_transaction", lambda *_: strike("offsets"))
+    after(KafkaProducer, "commit_transaction", lambda _: strike("committed"))
+
+
+def lose_a_batch():
+    original, lost = Sender._create_produce_requests, []
+
+    def create(self, collated):
+        for batches in collated.values():
+            for batch in list(batches):
+                if batch.topic_partition.topic.endswith("-advice") and not lost:
+                    lost.append(batch)
+                    log.info("fault", step="batch")
+                    batches.remove(batch)
+                    batch.complete_exceptionally(
+                        timeout := errors.KafkaTimeoutError(), lambda _: timeout
+                    )
+                    self._accumulator.deallocate(batch)
+        return original(self, {node: batches for node, batches in collated.items() if batches})
+
+    Sender._create_produce_requests = create
+
+
+def read_slowly(topic):
+    original = Member.poll
+
+    def poll(self, wait_ms):
+        polled = dict(original(self, wait_ms))
+        for partition, records in polled.items():
+            if partition.topic == topic and len(records) > 3:
+                polled[partition] = records[:3]
+                self.begin({partition: records[3].offset})
+                time.sleep(0.03)
+        return polled
+
+    Member.poll = poll
+
+
+def shift_clock(file):
+    original = service.run_service
+    service.run_service = lambda settings, accept: original(
+        settings, accept, lambda: service.wall_clock() + int(file.read_text())
+    )
+
+
+def main():
+    kind, _, detail = sys.argv.pop(1).partition(":")
+    if kind == "lose":
+        lose_a_batch()
+    elif kind == "slow":
+        read_slowly(detail)
+    elif kind == "slow-restore":
+        after(Shard, "restore", lambda *_: (log.info("fault"), time.sleep(float(detail))))
+    elif kind == "clock":
+        shift_clock(Path(detail))
+    else:
+        plant_in_commit(kind, detail.split(","))
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()
