@@ -22,6 +22,7 @@ from rotation_advisor.errors import SettingsError
 if TYPE_CHECKING:
     from rotation_advisor.advisor import Engine, Summary
     from rotation_advisor.report.intake import Intake
+    from rotation_advisor.settings import Settings
 
 AsOfOption = Annotated[
     str | None,
@@ -80,7 +81,7 @@ def replay(
     engine, intake = load(files, settings, as_of)
     summary = engine.summary()
     _write(engine, summary, intake, out, report)
-    _print(summary, intake, as_json)
+    _print(summary, intake, settings, as_json)
     for path in outputs.values():
         with printing(sys.stderr) as sheet:
             sheet.say(f"Wrote {path}")
@@ -106,7 +107,7 @@ def _write(
                 WRITERS[out.suffix.lower()](advice, drafts.enter_context(whole_file(out)))
 
 
-def _print(summary: "Summary", intake: "Intake", as_json: bool) -> None:
+def _print(summary: "Summary", intake: "Intake", settings: "Settings", as_json: bool) -> None:
     from rotation_advisor.report.text import write_rejections, write_summary
     from rotation_advisor.report.verdict import EXAMPLES_USED
 
@@ -115,7 +116,7 @@ def _print(summary: "Summary", intake: "Intake", as_json: bool) -> None:
         print_json(summary.model_dump_json(indent=2, exclude=_FROM_ADVICE))
     else:
         with printing(sys.stdout) as sheet:
-            write_summary(sheet, summary, warnings)
+            write_summary(sheet, summary, warnings, settings)
     with printing(sys.stderr) as sheet:
         if as_json:
             examples = any(pool.example_costs and pool.rounds for pool in summary.pools.values())

@@ -23,6 +23,13 @@ from rotation_advisor.report.verdict import DAYS_A_YEAR, has_figures
 _INK, _GREY, _BLUE, _BAND, _ORANGE = "#1c2430", "#667085", "#1f5fa8", "#cfe0f3", "#b4530a"
 _WIDTH = 7.4
 """Inches: the width of the text on A4 or Letter, so that charts print at their own size."""
+_ROUND_PERIODS = [
+    *(seconds / 86_400 for seconds in (1, 2, 5, 10, 15, 30)),
+    *(minutes / 1440 for minutes in (1, 2, 5, 10, 15, 30)),
+    *(hours / 24 for hours in (1, 2, 4, 8, 12)),
+    *(1, 2, 4, 7, 14, 30, 60, 90, 180),
+    *(years * DAYS_A_YEAR for years in (1, 2, 3, 5, 10, 20, 50, 100)),
+]
 _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "rotation-advisor",
@@ -53,7 +60,11 @@ def cost_chart(pool: PoolSummary) -> str:
     mean, low, high = np.where(supported, np.array(costs).T * DAYS_A_YEAR, np.nan)
     with _figure(2.7) as figure:
         axes = figure.subplots()
-        _period_axis(axes.xaxis, sorted({*periods, pool.current.period_days}), most=8)
+        _period_axis(
+            axes.xaxis,
+            sorted({*periods, pool.current.period_days}),
+            most=9 if periods[0] >= 1 else 7,
+        )
         axes.fill_between(periods, low, high, color=_BAND, linewidth=0, label="90% interval")
         axes.vlines(periods, low, high, color=_BAND, linewidth=2)
         axes.plot(periods, mean, "o-", color=_BLUE, markersize=4, markerfacecolor="white")
@@ -136,8 +147,10 @@ def history_chart(
     low, high = np.array([each.plausible or (np.nan, np.nan) for each in past]).T
     with _figure(3.3) as figure:
         above, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
-        periods = {pool.current.period_days, *(point.period_days for point in pool.curve)}
-        _period_axis(above.yaxis, sorted(periods), most=7)
+        drawn = {pool.current.period_days, *(each.period for each in past)}
+        drawn.update(end for each in past for end in each.plausible or ())
+        between = [p.period_days for p in pool.curve if min(drawn) < p.period_days < max(drawn)]
+        _period_axis(above.yaxis, sorted({*drawn, *between}), most=9)
         above.fill_between(
             dates, low, high, step="post", color=_BAND, linewidth=0, label="Plausibly best"
         )
@@ -174,7 +187,7 @@ def sensitivity_chart(
     with _figure(2.4) as figure:
         left, right = figure.subplots(1, 2, sharey=True, width_ratios=(5, 4))
         periods = {pool.period_days, *(p.period_days for p in pool.curve if p.supported)}
-        _period_axis(left.yaxis, sorted(periods), most=7)
+        _period_axis(left.yaxis, sorted(periods), most=9)
         _scenarios(left, costs, [times(each.value) for each in costs], pool)
         _legend(figure)
         _scenarios(right, detection, [words.percent(each.value) for each in detection], pool)
@@ -206,15 +219,18 @@ def _scenarios(
 
 
 def _period_axis(axis: Axis, periods: Sequence[float], most: int) -> None:
-    """Make an axis logarithmic, labelled at real periods that lie far enough apart."""
+    """Make an axis logarithmic, with labels no closer than one part in `most` of it."""
     name = "x" if axis is axis.axes.xaxis else "y"
     reach = periods[-1] / periods[0]
     margin = max(reach**0.05, 1.05)
     axis.axes.set(**{f"{name}scale": "log"})
     axis.axes.set(**{f"{name}lim": (periods[0] / margin, periods[-1] * margin)})
-    ticks = [periods[-1]]
-    for period in reversed(periods[:-1]):
-        if ticks[-1] / period >= reach ** (1 / (most + 2)):
+    # The steps of a range are odd lengths, such as 159 seconds.
+    rounded = [period for period in _ROUND_PERIODS if periods[0] <= period <= periods[-1]]
+    marks = rounded if len(periods) > 14 and len(rounded) > 2 else periods
+    ticks = [marks[-1]]
+    for period in reversed(marks[:-1]):
+        if ticks[-1] / period >= reach ** (1 / most):
             ticks.append(period)
     axis.set_ticks(ticks, [words.period(period) for period in ticks])
     axis.set_minor_locator(NullLocator())

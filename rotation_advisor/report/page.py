@@ -69,7 +69,7 @@ def _section(pool: Pool, table: PoolTable, summary: PoolSummary, anchor: str) ->
     section = _Section(
         name=pool.name,
         summary=summary,
-        finding=finding(summary),
+        finding=finding(summary, pool.settings),
         periods=tables.period_rows(summary),
         quality=tables.quality_rows(summary),
         lags=tables.lag_rows(pool, table),

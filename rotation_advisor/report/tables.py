@@ -10,6 +10,8 @@ from rotation_advisor.rounds.table import REPORT_LAG_EDGES
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import DAY, span
 
+_MOST_PERIODS = 14
+
 
 class PeriodRow(NamedTuple):
     """One period. An unsupported one has neither cost nor risk."""
@@ -29,12 +31,20 @@ class LagRow(NamedTuple):
     compromises: int
     share: float
     late: str
-    """Whether the range lies beyond `detection_lag`: wholly, partly, or (empty) not at all."""
+    """How many came later than `detection_lag`; empty if none did."""
 
 
 def period_rows(pool: PoolSummary) -> list[PeriodRow]:
-    """Return every allowed period and the current one, shortest first."""
-    points = {point.period_days: point for point in (*pool.curve, pool.current, pool.recommended)}
+    """Return the allowed periods and the current one, shortest first.
+
+    Of a long list it gives an even selection of the supported ones, and the first that is not.
+    """
+    listed = pool.curve
+    if len(listed) > _MOST_PERIODS:
+        tried = [point for point in listed if point.supported]
+        untried = [point for point in listed if not point.supported]
+        listed = [*tried[:: len(tried) // _MOST_PERIODS + 1], *tried[-1:], *untried[:1]]
+    points = {point.period_days: point for point in (*listed, pool.current, pool.recommended)}
     return [_period_row(points[period], pool) for period in sorted(points)]
 
 
@@ -74,6 +84,7 @@ def lag_rows(pool: Pool, table: PoolTable) -> list[LagRow]:
     """Return the delays from compromise to report, from the shortest seen to the longest."""
     counts, lag = table.report_lags.tolist(), pool.layout.detection_lag
     used = [index for index, compromises in enumerate(counts) if compromises]
+    beyond = sum(n for low, n in zip(REPORT_LAG_EDGES, counts, strict=True) if low > lag)
     rows = []
     for index in range(used[0], used[-1] + 1) if used else ():
         low, *high = REPORT_LAG_EDGES[index : index + 2]
@@ -83,7 +94,11 @@ def lag_rows(pool: Pool, table: PoolTable) -> list[LagRow]:
             delay = words.period_range([low / DAY, high[0] / DAY])
         else:
             delay = f"under {words.period(high[0] / DAY)}"
-        late = "late" if low >= lag else "partly late" if not high or high[0] > lag else ""
+        # Of the range that holds detection_lag, only the total of late ones tells how many are.
+        within = table.counts["late"] - beyond if not high or high[0] > lag else 0
+        late = ""
+        if counts[index] and (low > lag or within > 0):
+            late = "late" if low > lag or within == counts[index] else f"{within:,} late"
         rows.append(LagRow(delay, counts[index], counts[index] / sum(counts), late))
     return rows
 

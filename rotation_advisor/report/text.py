@@ -7,6 +7,7 @@ from rotation_advisor.advisor.summary import PoolSummary, Summary
 from rotation_advisor.report import words
 from rotation_advisor.report.intake import Rejection
 from rotation_advisor.report.verdict import ONLY_DETECTED, finding
+from rotation_advisor.settings import PoolSettings, Settings
 
 _BOLD, _ALARM = "1", "1;33"
 _LABEL = 11
@@ -77,7 +78,9 @@ class Sheet:
         self._lines += [f"\x1b[{style}m{line}\x1b[0m" if styled else line for line in lines]
 
 
-def write_summary(sheet: Sheet, summary: Summary, warnings: Sequence[str] = ()) -> None:
+def write_summary(
+    sheet: Sheet, summary: Summary, warnings: Sequence[str] = (), settings: Settings | None = None
+) -> None:
     """Write every pool's verdict, after any warnings about the input as a whole."""
     counts = summary.events
     parts = [] if summary.as_of is None else [f"As of {words.moment(summary.as_of)}"]
@@ -88,7 +91,7 @@ def write_summary(sheet: Sheet, summary: Summary, warnings: Sequence[str] = ()) 
         sheet.say(f"{': '.join(parts)}.")
     sheet.warn(warnings)
     for name, pool in summary.pools.items():
-        write_pool(sheet, name, pool)
+        write_pool(sheet, name, pool, settings and settings.pool(name))
     if any(pool.rounds for pool in summary.pools.values()):
         write_caveat(sheet)
 
@@ -99,12 +102,14 @@ def write_caveat(sheet: Sheet) -> None:
     sheet.say(f"Ranges in brackets are 90% intervals. {ONLY_DETECTED}")
 
 
-def write_pool(sheet: Sheet, name: str, pool: PoolSummary) -> None:
+def write_pool(
+    sheet: Sheet, name: str, pool: PoolSummary, settings: PoolSettings | None = None
+) -> None:
     """Write one pool's verdict."""
     if not pool.rounds and not pool.warnings:
         sheet.heading(f"Pool {name}: no events.")
         return
-    found = finding(pool)
+    found = finding(pool, settings)
     sheet.heading(f"Pool {name}: {found.headline}")
     sheet.warn(found.warnings, indent=2)
     sheet.facts(found.facts)

@@ -9,7 +9,7 @@ from datetime import timedelta
 from rotation_advisor.advisor.summary import CurvePoint, PoolSummary
 from rotation_advisor.learning.posterior import SUPPORTING_ROUNDS
 from rotation_advisor.report import words
-from rotation_advisor.settings.pools import EXAMPLE_COSTS
+from rotation_advisor.settings.pools import EXAMPLE_COSTS, PoolSettings
 from rotation_advisor.units import DAY, YEAR
 
 DAYS_A_YEAR = YEAR / DAY
@@ -21,10 +21,8 @@ ONLY_DETECTED = (
 EXAMPLES_USED = (
     "The costs are examples, not yours (a rotation {rotation_cost:,.0f}, a breach "
     "{breach_cost:,.0f}, a day of exposure {exposure_cost_per_day:,.0f}), and the period depends "
-    "on them. Set your own: `rotation-advisor init` writes a settings file."
+    'on them. "rotation-advisor init" writes a settings file for your own.'
 ).format(**EXAMPLE_COSTS)
-
-_FEED_IN_DOUBT = {"no_compromises", "compromises_stopped"}
 
 
 @dataclass(frozen=True)
@@ -37,8 +35,8 @@ class Finding:
     """Sentences by label, in reading order."""
 
 
-def finding(pool: PoolSummary) -> Finding:
-    """Put a pool's summary into words."""
+def finding(pool: PoolSummary, settings: PoolSettings | None = None) -> Finding:
+    """Put a pool's summary into words, with what its settings left to be assumed, if given."""
     warnings = [notice.message for notice in pool.warnings]
     if pool.mostly_compromised:
         warnings.append(
@@ -57,6 +55,9 @@ def finding(pool: PoolSummary) -> Finding:
         "Bursts": _bursts(pool),
         "Trials": _trials(pool),
     }
+    if settings is not None and settings.current_period is None:
+        current = words.period(pool.current.period_days)
+        facts["Assumed"] = f"Today's period is taken to be {current}; set current_period."
     return Finding(headline(pool), warnings, {label: text for label, text in facts.items() if text})
 
 
@@ -76,20 +77,22 @@ def headline(pool: PoolSummary) -> str:
             return f"Rotate sooner: {instead}."
         case "exploring":
             return f"Still exploring: {pool.learner} is trying {period}, which may not be best."
-        case _ if _FEED_IN_DOUBT & {notice.code for notice in pool.warnings}:
-            return f"{period} looks best, but no compromises are arriving. Check before you act."
+        case _ if _sees_no_attacks(pool):
+            return f"Check the feed: {period} looks best, but no compromises are being counted."
         case "lengthen":
             return f"Rotate later: {instead}."
         case "longest_is_best":
+            best = "is best" if len(pool.arm_set_days) == 1 else "looks best"
             return (
-                f"The longest allowed period, {period}, is best: "
+                f"The longest allowed period, {period}, {best}: "
                 "scheduled rotation does not pay here."
             )
 
 
 def has_figures(pool: PoolSummary) -> bool:
     """Return whether the evidence bears out a cost and a risk for the recommended period."""
-    return pool.recommended.supported and pool.verdict != "too_little_evidence"
+    doubtful = pool.verdict == "too_little_evidence" or _sees_no_attacks(pool)
+    return pool.recommended.supported and not doubtful
 
 
 def yearly_cost(point: CurvePoint) -> str:
@@ -106,6 +109,12 @@ def risk(point: CurvePoint) -> str:
     low, high = point.compromise_probability_low, point.compromise_probability_high
     mean = words.percent(point.compromise_probability)
     return f"{mean} ({words.percent(low)} to {words.percent(high)})"
+
+
+def _sees_no_attacks(pool: PoolSummary) -> bool:
+    """A silent feed and a safe pool look the same, and the first is far more common."""
+    stopped = pool.rate_change is not None and not pool.rate_change.compromises_since
+    return stopped or not pool.evidence.compromises
 
 
 def _plausible(pool: PoolSummary) -> str:

@@ -43,7 +43,7 @@ def period(days: float) -> str:
     if milliseconds >= 2 * YEAR and milliseconds % YEAR == 0:
         return count(milliseconds // YEAR, "year")
     for name, size in _UNITS:
-        if milliseconds % size == 0 and (size == DAY or milliseconds < 200 * size):
+        if milliseconds % size == 0 and (size == DAY or milliseconds < 400 * size):
             return count(milliseconds // size, name)
     return describe_days(days)
 
