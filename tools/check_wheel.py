@@ -61,9 +61,11 @@ def check_service(folder: Path, program: Path) -> None:
         deadline = threading.Timer(120, child.kill)
         deadline.start()
         try:
-            entries = (json.loads(line) for line in child.stderr if line.startswith(b"{"))
-            port = next((e["port"] for e in entries if e["event"] == "serving metrics"), None)
-            require(port is not None, "run --follow served no metrics")
+            said = b""
+            while b"serving metrics" not in (line := child.stderr.readline()):
+                require(bool(line), f"run --follow ended early:\n{said.decode()}")
+                said += line
+            port = json.loads(line)["port"]
             advice = (json.loads(line) for line in child.stdout)
             urgent = next((a["subject"] for a in advice if a["action"] == "rotate_now"), None)
             require(urgent == "user7", f"expected rotate_now for user7, not for {urgent}")

@@ -99,7 +99,7 @@ def graph(title: str, about: str, unit: str, expressions: Mapping[str, str]) -> 
 def cost_table() -> table.Panel:
     """Return one row for each period, shortest first."""
     columns = {
-        "Period": pooled("arm_period_seconds", "period"),
+        "Seconds": pooled("arm_period_seconds", "period"),
         "Cost a day": pooled("arm_cost_per_day", "period"),
         "Low": pooled("arm_cost_per_day_low", "period"),
         "High": pooled("arm_cost_per_day_high", "period"),
@@ -108,7 +108,12 @@ def cost_table() -> table.Panel:
         "Enough evidence": pooled("arm_supported", "period"),
     }
     names = {f"Value #{chr(ord('A') + n)}": name for n, name in enumerate(columns)}
-    organize = {"excludeByName": {"Time": True, "period": True}, "renameByName": names}
+    # The label reads well, as in "45d", but only the number sorts.
+    order = {"sort": [{"field": "Value #A"}]}
+    organize = {
+        "excludeByName": {"Time": True, "Value #A": True},
+        "renameByName": names | {"period": "Period"},
+    }
     return (
         table.Panel()
         .title("Cost by period")
@@ -118,10 +123,9 @@ def cost_table() -> table.Panel:
         )
         .targets([query.instant().format(PromQueryFormat.TABLE) for query in queries(columns)])
         .with_transformation(model.DataTransformerConfig(id_val="merge", options={}))
+        .with_transformation(model.DataTransformerConfig(id_val="sortBy", options=order))
         .with_transformation(model.DataTransformerConfig(id_val="organize", options=organize))
-        .sort_by([common.TableSortByFieldState().display_name("Period")])
         .min_width(80)
-        .override_by_name("Period", styled(unit="dtdurations"))
         .override_by_name("Compromised", styled(unit="percentunit"))
         .override_by_name("May be best", styled(unit="bool_yes_no"))
         .override_by_name("Enough evidence", styled(unit="bool_yes_no"))
@@ -132,12 +136,13 @@ def cost_table() -> table.Panel:
 
 def advice() -> Iterator[Panel]:
     """Yield what the advisor recommends."""
-    period = pooled("recommended_period_seconds")
+    # Grafana's own durations round to weeks or months, in which neighbouring periods look alike.
+    period = f"{pooled('recommended_period_seconds')} / 86400"
     yield number(
         "Recommended period",
         "The period advised for every round that is not a trial.",
         "suffix: days",
-        {"period": f"{period} / 86400"},
+        {"period": period},
     )
     yield words(
         "Verdict",
@@ -155,7 +160,7 @@ def advice() -> Iterator[Panel]:
     )
     yield words(
         "Warnings",
-        "Reasons to doubt the period. `rotation-advisor status` spells them out.",
+        "Reasons to doubt the period. The log spells them out, as does `rotation-advisor status`.",
         {"{{code}}": f'{doubts} or on () label_replace({period}, "code", "none", "", "")'},
     )
     for title, about, metric in (
@@ -171,12 +176,12 @@ def advice() -> Iterator[Panel]:
         graph(
             "Recommended period and arm set",
             "The band spans the periods that may still be best. It narrows as evidence grows.",
-            "dtdurations",
+            "suffix: days",
             {
                 "recommended": period,
-                "current": pooled("current_period_seconds"),
-                "longest plausible": f"max({active})",
-                "shortest plausible": f"min({active})",
+                "current": f"{pooled('current_period_seconds')} / 86400",
+                "longest plausible": f"max({active}) / 86400",
+                "shortest plausible": f"min({active}) / 86400",
             },
         )
         .line_width(2)
@@ -278,7 +283,7 @@ def pipeline() -> Iterator[Panel]:
     yield graph(
         "Age of the newest event",
         "A silent compromise feed looks like safety. A type that was never seen is missing.",
-        "dtdurations",
+        "s",
         {"{{type}}": f"min by (type) ({worker('newest_event_age_seconds')})"},
     ).span(12)
 

@@ -112,7 +112,7 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
     _by(
         "code",
         "warning",
-        "1 for each reason to doubt the figures; the status command spells them out.",
+        "1 for each reason to doubt the figures; the log spells them out.",
         lambda p: {notice.code: 1 for notice in p.warnings},
     ),
     _single("active_arms", "Periods that may still be best.", lambda p: len(p.arm_set_days)),
