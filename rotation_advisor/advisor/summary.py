@@ -15,7 +15,7 @@ class _Model(BaseModel):
 
 
 class CurvePoint(_Model):
-    """One period. Values are posterior means; `_low` and `_high` bound a 90% interval."""
+    """One period, under the posterior mean hazard. `_low` and `_high` bound a 90% interval."""
 
     period_days: float
     compromise_probability: float

@@ -34,9 +34,11 @@ class Posterior:
         self._rate = evidence.at_risk[:bins] + 1 / (bins * overall)
 
     def mean(self) -> Floats:
-        """Return the posterior mean chance that the attack time falls in each bin."""
-        # This is -log E[exp(-hazard * width)], which gives the exact mean survival.
-        return attack_masses(self._shape * np.log1p(self._widths / self._rate))
+        """Return the attack-time distribution under the posterior mean hazard.
+
+        The mean of the survival curves themselves would understate risk where rounds are few.
+        """
+        return attack_masses(self._shape * self._widths / self._rate)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Return `count` plausible attack-time distributions, one per row."""
@@ -51,15 +53,11 @@ def rounds_reached(rounds: Tally, ages: Floats) -> Floats:
 
     Without that allowance, no long period could ever be supported where compromises are common.
     """
-    widths = np.diff(rounds.edges)
-    at_risk = rounds.at_risk / widths
-    hazard = rounds.compromises / np.maximum(at_risk, 1)
-    survival = np.exp(hazard / 2 - np.cumsum(hazard))
-    reached = np.minimum(at_risk / survival.clip(min=1e-300), at_risk + rounds.compromises.cumsum())
+    at_risk = rounds.at_risk / np.diff(rounds.edges)
+    reached = np.minimum(rounds.known(), at_risk + rounds.compromises.cumsum())
     # Where next to none survive, none are left to count, and the outcome is known anyway.
-    settled = survival < _NEARLY_ALL_COMPROMISED
-    if settled.any():
-        first = int(np.argmax(settled))
-        reached[first:] = np.maximum(at_risk[first:], reached[max(first - 1, 0)])
+    settled = np.flatnonzero(rounds.masses().cumsum() > 1 - _NEARLY_ALL_COMPROMISED)
+    if len(settled):
+        reached[settled[0] :] = np.maximum(at_risk[settled[0] :], reached[settled[0]])
     bins = np.searchsorted(rounds.edges, ages * (1 - 1e-12)) - 1
     return np.asarray(np.round(reached[np.clip(bins, 0, len(reached) - 1)]))

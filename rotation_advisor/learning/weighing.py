@@ -27,6 +27,7 @@ def weigh(table: PoolTable, detect_changes: bool) -> tuple[Evidence, Trend]:
     """Return what a learner is shown, and the changes and bursts that shaped it."""
     edges, at_risk = table.edges / DAY, table.at_risk / DAY
     compromises = table.compromises.astype(float)
+    rounds = Tally(edges, at_risk.sum(axis=0), compromises.sum(axis=0), table.attack_ages / DAY)
     levels, trend, level_variance = np.ones(len(at_risk)), Trend(), 0.0
     if detect_changes:
         levels, trend = _levels(table, at_risk, compromises)
@@ -37,7 +38,7 @@ def weigh(table: PoolTable, detect_changes: bool) -> tuple[Evidence, Trend]:
     counted = (weights * compromises).sum(axis=0)
     # A day at a tenth of today's level is worth a tenth of a day. The shape over age is thus kept,
     # but today's level is known only from what has happened since the change.
-    exposure = levels @ (weights * at_risk)
+    exposure = levels @ (weights * at_risk) * _centred(rounds)
     if trend.compromises_since:
         level_variance = trend.dispersion * max(1 / trend.compromises_since - 1 / counted.sum(), 0)
 
@@ -45,9 +46,19 @@ def weigh(table: PoolTable, detect_changes: bool) -> tuple[Evidence, Trend]:
         Tally(edges, risk / DAY, hits.astype(float), ages / DAY)
         for risk, hits, ages in zip(*table.by_period, strict=True)
     )
-    rounds = Tally(edges, at_risk.sum(axis=0), compromises.sum(axis=0), table.attack_ages / DAY)
     weighted = Weighted(exposure / trend.dispersion, counted / trend.dispersion, level_variance)
     return Evidence(rounds, weighted, by_period), trend
+
+
+def _centred(rounds: Tally) -> Floats:
+    """Return the factor on each bin's time at risk that puts its compromises in its middle.
+
+    Logs with bare dates pile them on the bins' edges, where a constant hazard would count them
+    short. With this factor the curve follows Kaplan-Meier's, ties or not.
+    """
+    middle = (rounds.edges[:-1] + rounds.edges[1:]) / 2
+    late = rounds.attack_ages - rounds.compromises * middle
+    return np.asarray(np.clip(1 - late / rounds.at_risk.clip(min=1e-300), 0.5, 2))
 
 
 def _levels(table: PoolTable, at_risk: Floats, compromises: Floats) -> tuple[Floats, Trend]:

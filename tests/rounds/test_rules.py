@@ -18,6 +18,8 @@ from tests.builders import (
     table_of,
 )
 
+RECENT_ROUND = (("rotation", 900), ("retirement", 930))
+
 
 def test_1_a_round_is_at_risk_to_the_age_it_really_reached():
     table = table_of([*rotations(0, 20), event("retirement", 140)], 200)
@@ -164,8 +166,8 @@ def test_10_the_pool_comes_from_the_starting_event_else_the_first_rule_else_defa
 
 
 def test_11_old_evidence_only_tops_recent_evidence_up_at_the_same_age():
-    old = [e for n in range(4) for e in (*rotations(0, subject=f"o{n}"),)]
-    old += [event("compromise", 60, f"o{n}") for n in range(4)]
+    old = [event("rotation", 0, f"o{n}") for n in range(4)]
+    old += [event("retirement", 60, f"o{n}") for n in range(4)]
     recent = [event("rotation", 900), event("retirement", 930)]
     table = table_of(old + recent, 1000, settings(history="365d"))
 
@@ -175,7 +177,18 @@ def test_11_old_evidence_only_tops_recent_evidence_up_at_the_same_age():
     assert evidence.rounds.at_risk[young].sum() == pytest.approx(5 * 30)
     assert evidence.weighted.at_risk[young].sum() == pytest.approx(4 * 30)
     assert evidence.weighted.at_risk[~young].sum() == pytest.approx(4 * 30)
-    assert evidence.weighted.compromises.sum() == pytest.approx(4)
+
+
+def test_11_an_old_compromise_counts_as_far_as_its_time_at_risk_does():
+    old = [event("rotation", 0, f"o{n}") for n in range(100)]
+    old += [event("compromise", 20, "o0"), event("compromise", 50, "o1")]
+    old += [event("retirement", 60, f"o{n}") for n in range(100)]
+    recent = [event(kind, day, f"r{n}") for n in range(75) for kind, day in RECENT_ROUND]
+    table = table_of(old + recent, 1000, settings(history="365d"))
+
+    counted = weigh(table, detect_changes=False)[0].weighted.compromises
+
+    assert counted[counted > 0] == pytest.approx([0.25, 1], abs=0.01)
 
 
 class TestRule12:
