@@ -106,7 +106,9 @@ class _Tally:
                 "Give the time of the export with --snapshot-time."
             )
         if not self._events and not ignored:
-            raise AdvisorError("no record could be read" if rejected else "the input is empty")
+            for reason, _ in self._reasons["rejected"].most_common(1):
+                raise AdvisorError(f"no record could be read: {reason}")
+            raise AdvisorError("the input holds no records")
 
 
 def _json(event: "Event") -> bytes:

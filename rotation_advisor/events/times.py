@@ -42,6 +42,7 @@ _MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4,
 _FLAGS = re.ASCII | re.IGNORECASE
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:[0-5]\d)?", re.ASCII)
 _NUMBER = re.compile(r"[+-]?\d+(?:[.,]\d+)?(?P<exponent>e[+-]?\d{1,2})?", _FLAGS)
+_GROUPED = re.compile(r"\d{1,3}([,.' ])\d{3}(?:\1\d{3}){2,}", re.ASCII)
 _DOTNET = re.compile(r"\\?/Date\((-?\d+)(?:[+-]\d{4})?\)\\?/", re.ASCII)
 _COMPACT = re.compile(
     r"((?:19|20)\d\d)(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(\d\d)?([.,]\d+)?(Z|[+-]\d\d(?::?\d\d)?)?)?",
@@ -118,6 +119,8 @@ def _from_text(text: str, style: TimeStyle) -> datetime:
         if match["exponent"] and len(number.as_tuple().digits) < 10:
             raise ValueError("a spreadsheet has rounded the number; export the column as text")
         return _from_number(number)
+    elif match := _GROUPED.fullmatch(text):
+        return _from_number(Decimal(text.replace(match[1], "")))
     elif match := _DOTNET.fullmatch(text):
         return EPOCH + timedelta(milliseconds=int(match[1]))
     for pattern in _DATES:

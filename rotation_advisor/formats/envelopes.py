@@ -2,9 +2,9 @@
 
 from rotation_advisor.formats.sources.plumbing import Record, dig
 
-BATCH_KEYS = ("Records", "records", "value", "items", "Findings")
+BATCH_KEYS = ("Records", "records", "value", "items", "Findings", "Events")
 """Keys whose value is a list of records."""
-_SINGLE_KEYS = ("_source", "_raw", "AuditData")
+_SINGLE_KEYS = ("_source", "_raw", "AuditData", "CloudTrailEvent")
 MARKS = (*BATCH_KEYS, *_SINGLE_KEYS, "detail", "data", "event")
 
 _HEC_KEYS = frozenset({"event", "time", "host", "source", "sourcetype", "index", "fields"})

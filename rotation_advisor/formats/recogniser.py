@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any
 
 import orjson
@@ -26,10 +27,14 @@ from rotation_advisor.settings import Settings
 _Sources = tuple[tuple[str, Reader], ...]
 
 _MOST_ENVELOPES = 8
+_MOST_RECORDS = 250_000
 _MARKS = frozenset(mark for mark, _, _ in BUILT_IN)
 _MARKS_BY_LOWER_CASE = {mark.lower(): mark for mark in _MARKS}
 _ENVELOPE_MARKS = frozenset(envelopes.MARKS)
-_OTHER_CASES = frozenset(c for m in _MARKS for c in (m.lower(), m.upper(), m.title())) - _MARKS
+_OTHER_CASES = (
+    frozenset(case for m in _MARKS for case in (m.lower(), m.upper(), m[0].upper() + m[1:]))
+    - _MARKS
+)
 
 _LOG_LINE = re.compile(
     r"<\d{1,3}>|\[?\d{4}[-/]\d\d[-/]\d\d[T ]\d|\[?\d\d:\d\d:\d\d|[A-Z][a-z]{2} [ \d]?\d[ \d]{1,8}:"
@@ -41,6 +46,7 @@ _EMBEDDED = re.compile(rf"^\s*\{{|<Event[\s>]|CEF: ?\d\||{re.escape(keycloak.LOG
 _XML_EVENT = re.compile(r"<Event[\s>]")
 _KEYCLOAK_STARTS = ("type=", "operationType=")
 _EMPTY = Rejected("an empty record")
+_CROWDED = Rejected(f"more than {_MOST_RECORDS} records in one message")
 _NOT_AN_OBJECT = Rejected("not a JSON object")
 _NOT_A_RECORD = Rejected("not JSON, XML, a log line or a row under a header")
 
@@ -77,6 +83,8 @@ class Recogniser:
     def _each(self, records: list[Any], depth: int) -> list[Finding]:
         if depth >= _MOST_ENVELOPES:
             return [Rejected(f"nested in more than {_MOST_ENVELOPES} envelopes or arrays")]
+        if len(records) > _MOST_RECORDS:
+            return [_CROWDED]
         findings = [finding for record in records for finding in self.read(record, depth + 1)]
         return findings or [Ignored("an empty batch")]
 
@@ -98,18 +106,21 @@ class Recogniser:
             if isinstance(value, str) and not _EMBEDDED.search(value):
                 return [_NOT_AN_OBJECT] if depth == 0 else [UNRECOGNISED]
             return self._each([value], depth) if isinstance(value, str) else self.read(value, depth)
-        if not whole:
-            if wide_encoding(data):
-                data = b"".join(to_utf8(iter([data]), None))
-            return [
-                finding
-                for _, pieces in Splitter(iter([data]), self._limits)
-                for piece in pieces
-                for finding in (
-                    self._bytes(piece, depth, whole=True) if isinstance(piece, bytes) else [piece]
-                )
-            ] or [_EMPTY]
-        return self._decoded(data, depth)
+        return self._decoded(data, depth) if whole else self._pieces(data, depth)
+
+    def _pieces(self, data: bytes, depth: int) -> list[Finding]:
+        if wide_encoding(data):
+            data = b"".join(to_utf8(iter([data]), None))
+        batches = Splitter(iter([data]), self._limits)
+        pieces = list(islice((piece for _, batch in batches for piece in batch), _MOST_RECORDS + 1))
+        if len(pieces) > _MOST_RECORDS:
+            return [_CROWDED]
+        findings: list[Finding] = []
+        for piece in pieces:
+            findings += (
+                self._bytes(piece, depth, whole=True) if isinstance(piece, bytes) else [piece]
+            )
+        return findings or [_EMPTY]
 
     def _decoded(self, data: bytes, depth: int) -> list[Finding]:
         text = decode(data, self._input.encoding)

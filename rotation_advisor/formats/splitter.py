@@ -186,13 +186,21 @@ class Splitter:
 
     def _measure(self) -> tuple[int, Rejected | None]:
         """Return where the value ends or goes wrong. One that is unfinished ends with the text."""
-        try:
-            return _find_end(self._text, self._at)[1], None
-        except RecursionError:
-            return self._at, too_deep(self._limits)
-        except json.JSONDecodeError as error:
-            unfinished = error.msg.startswith("Unterminated") or error.pos > len(self._text) - 16
-            return len(self._text) if unfinished else error.pos, NOT_JSON
+        # An error counts the lines before it, so the decoder sees no more text than it needs.
+        size = _LOOKAHEAD
+        while True:
+            window = self._text[self._at : self._at + size]
+            try:
+                return self._at + _find_end(window)[1], None
+            except RecursionError:
+                return self._at, too_deep(self._limits)
+            except json.JSONDecodeError as error:
+                # A cut in a word or an escape is reported at that word's start.
+                if not error.msg.startswith("Unterminated") and error.pos < len(window) - 16:
+                    return self._at + error.pos, NOT_JSON
+            if len(window) < size:
+                return len(self._text), NOT_JSON
+            size *= 4
 
     def _skip_value(self) -> None:
         """Step over a broken or oversize value.

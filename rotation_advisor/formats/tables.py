@@ -160,9 +160,10 @@ class Rows:
 
         def lines() -> Iterator[str]:
             yield f"{line}\n"
+            room = self._settings.limits.record_bytes - len(line)
             while len(borrowed) < _MOST_LINES_IN_ROW and (entry := self._next()):
                 borrowed.append(entry)
-                if isinstance(entry[1], Rejected):
+                if isinstance(entry[1], Rejected) or (room := room - len(entry[1])) < 0:
                     return
                 yield f"{entry[1]}\n"
 

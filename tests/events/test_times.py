@@ -24,7 +24,7 @@ FILETIME = (SECONDS + 11_644_473_600) * 10**7
         *("3/21/2026 9:00:00 AM", "3/21/2026 9:00\u202fAM", "21.03.2026 09:00", "21-Mar-26 9 am"),
         *("Mar 21, 2026, 9:00:00 AM", "Saturday, March 21, 2026 9:00:00 AM"),
         *(SECONDS, float(SECONDS), f"{SECONDS}.000", SECONDS * 10**3, str(SECONDS * 10**6)),
-        *(SECONDS * 10**9, FILETIME, str(FILETIME), f"/Date({SECONDS}000)/"),
+        *(SECONDS * 10**9, FILETIME, str(FILETIME), f"{FILETIME:,}", f"/Date({SECONDS}000)/"),
         datetime(2026, 3, 21, 9),  # noqa: DTZ001
     ],
 )

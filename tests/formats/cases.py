@@ -109,6 +109,10 @@ CASES = {
         {"userPrincipalName": ANA, "lastPasswordChangeDateTime": TIME},
         ("inventory", ANA, "password"),
     ),
+    "entra: user from PowerShell": (
+        {"UserPrincipalName": ANA, "LastPasswordChangeDateTime": TIME},
+        ("inventory", ANA, "password"),
+    ),
     "entra: Microsoft 365": (r.microsoft_365(), ROTATED),
     "entra: Microsoft 365 deletion": (r.microsoft_365("Delete user.", ObjectId=GLUED), RETIRED),
     "entra: Microsoft 365 failure": (r.microsoft_365(ResultStatus="Failure"), IGNORED),

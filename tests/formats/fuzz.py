@@ -4,11 +4,13 @@ pip install atheris && python -m tests.formats.fuzz CORPUS_FOLDER -max_total_tim
 """
 
 import contextlib
+import gc
 import json
 import logging
 import sys
 import tempfile
 from pathlib import Path
+from types import FunctionType
 
 from rotation_advisor.events import observe
 from rotation_advisor.events.times import parse_time
@@ -63,7 +65,9 @@ def main():
 
     logging.disable()
     write_seeds(Path(sys.argv[1]))
-    atheris.instrument_all()
+    for thing in gc.get_objects():
+        if type(thing) is FunctionType and str(thing.__module__).startswith("rotation_advisor."):
+            atheris.instrument_func(thing)
     with tempfile.TemporaryDirectory() as folder:
         atheris.Setup(sys.argv, check)
         atheris.Fuzz()

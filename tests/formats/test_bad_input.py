@@ -108,6 +108,11 @@ def test_a_kafka_tombstone_is_rejected():
     assert one(None) == one(b"") == Rejected("an empty record")
 
 
+@pytest.mark.parametrize("message", [b"{}\n" * 250_001, [{}] * 250_001], ids=["lines", "array"])
+def test_a_message_of_too_many_records_is_rejected_whole(message):
+    assert "records in one message" in one(message).reason
+
+
 def test_envelopes_are_unwrapped_only_so_far():
     record = r.plain()
     for _ in range(9):

@@ -59,7 +59,7 @@ def test_the_machines_zone_and_locale_change_nothing_and_controls_are_escaped():
     ("content", "options", "code", "message"),
     [
         ("type,time,subject\nrotation,01/02/2026,ana\n", [], 1, "input.date_order"),
-        ("", [], 1, "the input is empty"),
+        ("", [], 1, "the input holds no records"),
         (json.dumps(r.okta("user.session.start")), [], 0, "1 ignored: okta: another event type"),
         (LOG, ["--timezone=Mars"], 2, "--timezone: unknown zone"),
         (LOG, ["--snapshot-time=soon"], 2, "not a time"),

@@ -188,6 +188,10 @@ ENVELOPES = {
         "data": {"events": records},
     },
     "Google page": lambda records: {"kind": "admin#reports#activities", "items": records},
+    "lookup-events": lambda records: {
+        "Events": [{"EventSource": "x", "CloudTrailEvent": json.dumps(e)} for e in records]
+    },
+    "Elasticsearch hits": lambda records: [{"_id": "1", "_source": e} for e in records],
     "array": lambda records: records,
     "EventBridge": lambda records: [
         {"detail-type": "x", "source": "aws.x", "time": LATER, "detail": d} for d in records
