@@ -194,10 +194,10 @@ class Deployment:
             admin.create_topics({topic: plan}, wait_for_metadata=True)
 
     def delete(self, topic):
+        self.reconnect()
         with self.admin() as admin:
             admin.delete_topics([topic])
             eventually(lambda: topic not in admin.list_topics())
-        self.reconnect()
 
     def _environ(self, extra):
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("ROTATION_ADVISOR_")}

@@ -44,9 +44,9 @@ def test_workers_that_disagree_say_so_answer_compromises_and_recover(deploy):
     assert old.metric("settings_disagree") == new.metric("settings_disagree") == 1
     # A rolling restart would stall if the first worker with new settings never became ready.
     assert new.get("/readyz")[0] == 200
-    alarms = [event("compromise", subject) for subject in world.expected]
+    alarms = [event("compromise", f"victim-{number}") for number in range(30)]
     world.events += alarms
-    world.expected = dict.fromkeys(world.expected, "compromised")
+    world.expected |= {each["subject"]: "compromised" for each in alarms}
     site.send(alarms)
     eventually(lambda: sum(each["action"] == "rotate_now" for each in site.advice()) == 30)
 

@@ -13,9 +13,9 @@ from rotation_advisor.stream.client.failures import (
     TwinError,
 )
 from rotation_advisor.stream.client.member import Member
+from rotation_advisor.stream.client.mends import oversize
 from rotation_advisor.stream.client.reader import Reader
 from rotation_advisor.stream.client.types import Offset, Outgoing, Partition, Record
-from rotation_advisor.stream.client.unpacking import oversize
 from rotation_advisor.stream.client.writer import Sender, Writer
 
 __all__ = [

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,7 @@ from kafka.net.compat import KafkaNetClient
 
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.settings import Settings
-from rotation_advisor.stream.client import unpacking
+from rotation_advisor.stream.client import mends
 from rotation_advisor.stream.client.credentials import security_options
 from rotation_advisor.stream.client.failures import InterruptedKafkaError, within
 
@@ -21,7 +22,6 @@ _CLOSE_SECONDS = 3
 CONSUMER_OPTIONS = {
     "isolation_level": "read_committed",
     "enable_auto_commit": False,
-    "allow_auto_create_topics": False,
     # Any other value skips expired records in silence.
     "auto_offset_reset": "none",
     "metrics_enabled": False,
@@ -47,11 +47,8 @@ class Cluster:
         self.settings = settings.kafka
         self.client_id = client_id
         self.tick = tick
-        unpacking.install(settings.limits.record_bytes)
-        # At DEBUG the client prints keys, values and SASL exchanges.
-        logger = logging.getLogger("kafka")
-        logger.setLevel(max(logging.INFO, logger.getEffectiveLevel()))
-        logging.getLogger("kafka.cluster").addFilter(_is_news)
+        mends.install(settings.limits.record_bytes)
+        _tame_logs()
 
     def check_credentials(self) -> None:
         """Raise `SettingsError` if a certificate, key or secret file cannot be used."""
@@ -59,42 +56,26 @@ class Cluster:
 
     def open(self, kind: Callable[..., Any], **options: Any) -> Any:
         """Return a connected client of kafka-python's class `kind`."""
-        networks = []
-
-        def network(**configs: Any) -> Any:
-            # Its warning of a slow task only ever means that the worker's thread was busy.
-            networks.append(KafkaNetClient(**configs, slow_task_threshold_secs=REQUEST_SECONDS))
-            return networks[-1]
-
+        attempt = _Attempt()
         options |= security_options(self.settings) | {
             "bootstrap_servers": list(self.settings.bootstrap_servers),
             "client_id": self.client_id,
             "bootstrap_timeout_ms": CONNECT_SECONDS * 1000,
             "request_timeout_ms": REQUEST_SECONDS * 1000,
             "reconnect_backoff_max_ms": 2000,
-            "kafka_client": network,
+            "kafka_client": attempt.network,
         }
 
-        def build() -> Any:
-            try:
-                return kind(**options)
-            except BaseException:
-                # A client whose constructor fails leaves its thread and sockets behind.
-                for opened in networks:
-                    opened.close()
-                raise
-
         def tick() -> None:
-            causes.raise_if_lasting()
+            attempt.raise_if_hopeless()
             self.tick()
 
-        causes = _Causes()
         try:
-            with causes:
-                return within(CONNECT_SECONDS + 5, build, tick)
+            with attempt:
+                return within(CONNECT_SECONDS + 5, lambda: kind(**options), tick)
         except (errors.KafkaError, OSError) as error:
-            causes.raise_if_lasting()
-            raise InterruptedKafkaError(self._unreachable(causes.last or error)) from None
+            attempt.raise_if_hopeless()
+            raise InterruptedKafkaError(self._unreachable(attempt.cause or error)) from None
 
     def _unreachable(self, cause: BaseException) -> str:
         return (
@@ -104,9 +85,15 @@ class Cluster:
         )
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """Drop the error that a client logs when it is closed during a refresh of its metadata."""
-    return not any(isinstance(argument, errors.Cancelled) for argument in record.args or ())
+def _tame_logs() -> None:
+    # At DEBUG the client prints keys, values and SASL exchanges.
+    logger = logging.getLogger("kafka")
+    logger.setLevel(max(logging.INFO, logger.getEffectiveLevel()))
+    # These report every retry and every orderly close as an error. The adapter says what matters.
+    for name in ("kafka.net", "kafka.cluster"):
+        noisy = logging.getLogger(name)
+        noisy.propagate = logging.getLogger().isEnabledFor(logging.DEBUG)
+        noisy.handlers = noisy.handlers or [logging.NullHandler()]
 
 
 def close_quietly(close: Callable[[], object]) -> None:
@@ -115,35 +102,50 @@ def close_quietly(close: Callable[[], object]) -> None:
         within(_CLOSE_SECONDS, close)
 
 
-class _Causes(logging.Handler):
-    """Listens for why connections fail, which the client logs but reports only as a timeout."""
+class _Attempt(logging.Handler):
+    """One client's connecting. It logs why that fails, but reports every cause as a timeout."""
 
     _logger = logging.getLogger("kafka.net.manager")
 
     def __init__(self) -> None:
         super().__init__()
-        self.last: BaseException | None = None
+        self.cause: BaseException | None = None
         self._lasting: AdvisorError | None = None
+        self._network: Any = None
+        self._builder: threading.Thread | None = None
 
     def __enter__(self) -> None:
         self._logger.addHandler(self)
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failed: object, *_: object) -> None:
         self._logger.removeHandler(self)
+        # A client whose constructor fails leaves its thread and sockets behind.
+        if failed and self._network is not None:
+            close_quietly(self._network.close)
+
+    def network(self, **configs: Any) -> Any:
+        """Build the client's network layer."""
+        self._builder, self._network = threading.current_thread(), KafkaNetClient(**configs)
+        # The client takes this option and then fails to pass it on.
+        self._network.cluster.config["allow_auto_create_topics"] = False
+        return self._network
 
     def emit(self, record: logging.LogRecord) -> None:
+        own = (self._builder, self._network and self._network._net._io_thread)
         for argument in record.args or ():
-            if isinstance(argument, Exception):
-                self.last = argument
+            if threading.current_thread() in own and isinstance(argument, Exception):
                 self._lasting = self._lasting or _lasting(argument)
+                if self.cause is None or not isinstance(argument, errors.KafkaTimeoutError):
+                    self.cause = argument
 
-    def raise_if_lasting(self) -> None:
+    def raise_if_hopeless(self) -> None:
+        """Raise if connecting again would fail in the same way."""
         if self._lasting is not None:
             raise self._lasting
 
 
 def _lasting(cause: Exception) -> AdvisorError | None:
-    """Return the error to stop with, if connecting again would fail in the same way."""
+    """Return the error to stop with, unless the cause may pass."""
     text = str(cause)
     if isinstance(cause, AdvisorError):
         return None if isinstance(cause, InterruptedKafkaError) else cause

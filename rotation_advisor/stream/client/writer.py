@@ -12,7 +12,6 @@ from rotation_advisor.units import SECOND, span
 
 _LEAST_TRANSACTION_MS = 5 * SECOND
 _OPTIONS = {
-    "allow_auto_create_topics": False,
     "batch_size": 256 * 2**10,
     # Every batch of sends ends in a flush, which cuts the wait short.
     "linger_ms": 50,

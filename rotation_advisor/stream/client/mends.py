@@ -1,4 +1,4 @@
-"""Mend how the client unpacks fetched batches.
+"""Mend how the client reads from its sockets and unpacks what it fetched.
 
 This reaches into private parts of kafka-python, which is why its version is pinned.
 """
@@ -12,6 +12,7 @@ import lz4.frame  # type: ignore[import-untyped]
 import zstandard
 from kafka.codec import snappy_decode
 from kafka.consumer.fetcher import Fetcher
+from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
 from kafka.record.default_records import DefaultRecordBatch
 from kafka.record.util import decode_varint, encode_varint
 
@@ -27,6 +28,7 @@ _OVERSIZE = "rotation-advisor-oversize"
 _ceiling = _LEAST_CEILING
 _stock_is_abort = Fetcher.PartitionRecords._contains_abort_marker
 _stock_append = Fetcher._append
+_stock_receive = {kind: kind._sock_recv for kind in (KafkaTCPTransport, KafkaSSLTransport)}
 
 
 class _Stream(Protocol):
@@ -45,17 +47,25 @@ _OPENERS: dict[int, Callable[[bytes], _Stream]] = {
 
 
 def install(record_bytes: int) -> None:
-    """Apply the mends to every consumer in the process. Records of `record_bytes` stay whole."""
+    """Apply the mends to every client in the process. Records of `record_bytes` stay whole."""
     global _ceiling
     _ceiling = max(record_bytes, _LEAST_CEILING) + _RECORD_OVERHEAD
     Fetcher.PartitionRecords._contains_abort_marker = _is_abort
     Fetcher._append = _append
     DefaultRecordBatch._maybe_uncompress = _uncompress
+    for transport in _stock_receive:
+        transport._sock_recv = _receive
 
 
 def oversize(record: Record) -> bool:
     """Whether a record's value is `None` because it was too large to unpack."""
     return record.value is None and any(name == _OVERSIZE for name, _ in record.headers)
+
+
+def _receive(self: Any) -> tuple[bytes, Exception | None]:
+    """Keep a broker's last words. It hangs up straight after saying that a password is wrong."""
+    data, error = _stock_receive[type(self)](self)
+    return data, None if data else error
 
 
 def _is_abort(self: Any, batch: Any) -> bool:
