@@ -23,7 +23,7 @@ def init(file: _FileArgument = Path("advisor.toml")) -> None:
     """
     from importlib.resources import files
 
-    text = (files("rotation_advisor.report") / "templates/advisor.toml").read_text("utf-8")
+    text = (files("rotation_advisor.report") / "templates/init.toml").read_text("utf-8")
     if str(file) == "-":
         print(text, end="")
         return

@@ -151,9 +151,12 @@ def _longest(pool: Pool) -> float:
 
 
 def _cut_back(table: PoolTable, row: int) -> PoolTable:
+    # Ages are not kept by date, so the compromises that remain get their bin's mean age.
+    kept = table.compromises[: row + 1].sum(axis=0) / table.compromises.sum(axis=0).clip(min=1)
     return replace(
         table,
         horizon=(table.first_slice + row) * table.slice_width,
         at_risk=table.at_risk[: row + 1],
         compromises=table.compromises[: row + 1],
+        attack_ages=np.round(table.attack_ages * kept).astype(np.int64),
     )

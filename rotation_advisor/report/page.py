@@ -48,7 +48,7 @@ def render_page(
         _section(pools[name], life_tables[name], pool, f"pool{number}")
         for number, (name, pool) in enumerate(summary.pools.items(), 1)
     ]
-    return environment.get_template("report.html").render(
+    return environment.get_template("page.html.jinja").render(
         summary=summary,
         sections=sections,
         intake=intake,

@@ -73,12 +73,12 @@ def headline(pool: PoolSummary) -> str:
             return f"Too little evidence: keep the current period, {period}."
         case "keep":
             return f"Keep the current period, {period}."
-        case "shorten":
-            return f"Rotate sooner: {instead}."
         case "exploring":
             return f"Still exploring: {pool.learner} is trying {period}, which may not be best."
         case _ if _sees_no_attacks(pool):
             return f"Check the feed: {period} looks best, but no compromises are being counted."
+        case "shorten":
+            return f"Rotate sooner: {instead}."
         case "lengthen":
             return f"Rotate later: {instead}."
         case "longest_is_best":
@@ -121,6 +121,8 @@ def _plausible(pool: PoolSummary) -> str:
     tried = [point.period_days for point in pool.curve if point.supported]
     if not tried or not pool.arm_set_days:
         return f"Unknown: no allowed period has been reached by {SUPPORTING_ROUNDS} rounds."
+    if _sees_no_attacks(pool):
+        return "Unknown while no compromises are being counted."
     known = [period for period in pool.arm_set_days if period <= tried[-1]]
     if known == pool.arm_set_days:
         others = "the best period is likely among these" if known[1:] else "no other is likely best"

@@ -1,0 +1,47 @@
+import re
+import tomllib
+
+from rotation_advisor import PoolSettings, Settings, load_settings
+from rotation_advisor.advisor import Pools
+from rotation_advisor.report.tables import pool_settings
+from tests.cli.running import run
+
+POOL_KEYS = set(PoolSettings.model_json_schema()["properties"])
+
+
+def all_switched_on():
+    return tomllib.loads(re.sub(r"(?m)^#(?=\S)", "", run("init", "-").out))
+
+
+def test_the_file_loads_and_its_costs_still_count_as_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    assert run("init").code == 0
+
+    assert load_settings("advisor.toml", environ={}).pool("default").example_costs
+
+
+def test_every_setting_of_a_pool_is_in_it():
+    assert set(all_switched_on()["pools"]["default"]) == POOL_KEYS
+
+
+def test_every_line_that_is_switched_off_is_valid_and_shows_the_default():
+    tables = all_switched_on()
+    pool = tables["pools"]["default"]
+    as_range = {key: pool.pop(key) for key in ("min_period", "max_period")}
+    written = Settings.model_validate(tomllib.loads(run("init", "-").out))
+
+    on, off = (pool_settings(Pools(each)["default"]) for each in (Settings(**tables), written))
+
+    assert PoolSettings(**as_range).listed_periods is None
+    differing = {key for key in on if on[key] != off[key].removesuffix(" (an example)")}
+    assert differing == {"response_time"}
+
+
+def test_an_existing_file_is_left_alone(tmp_path):
+    (tmp_path / "mine.toml").write_text("mine")
+
+    code, _, err = run("init", tmp_path / "mine.toml")
+
+    assert (code, (tmp_path / "mine.toml").read_text()) == (2, "mine")
+    assert "exists already" in err

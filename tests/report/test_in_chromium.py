@@ -1,0 +1,126 @@
+import json
+import re
+
+import pytest
+from pypdf import PdfReader
+
+from tests.builders import MINUTE, event
+from tests.cli.running import SAMPLE, run, write_log
+from tests.report.browser import open_browser
+from tests.report.fleets import fleet, steady
+
+
+@pytest.fixture
+def browser(tmp_path):
+    with open_browser(tmp_path) as opened:
+        yield opened
+
+
+def report(folder, *arguments):
+    result = run("replay", *arguments, "--report", folder / "report.html")
+    assert result.code == 0, result.err
+    return (folder / "report.html").read_text("utf-8")
+
+
+@pytest.fixture(scope="module")
+def sample(tmp_path_factory):
+    return report(tmp_path_factory.mktemp("sample"), *SAMPLE)
+
+
+def hostile(field):
+    """Markup, template syntax and TeX, in a form that can also name a file."""
+    return f"""{field}"'><img src=x onerror=alert(1)><script>{{{{7*7}}}}$\\frac{{$&lt;"""
+
+
+def test_the_sample_fetches_nothing_and_its_charts_are_legible(browser, sample):
+    seen = browser.inspect(sample)
+
+    assert browser.requests == ["/", "/report.html"]
+    assert seen["fetched"] == []
+    assert {link.removeprefix("#") for link in seen["links"]} <= {"data:,", *seen["ids"]}
+    assert len(set(seen["ids"])) == len(seen["ids"])
+    assert len(seen["charts"]) == 8
+    assert min(seen["charts"]) > 200
+    assert (seen["overflow"], seen["clipped"], seen["overlapping"]) == (0, [], [])
+
+
+def test_the_labels_of_a_wide_range_of_short_periods_do_not_collide(browser, tmp_path):
+    log = write_log(tmp_path / "log.jsonl", fleet(150, 30 * MINUTE, 8, steady(5)))
+    (tmp_path / "a.toml").write_text(
+        '[pools.default]\nmin_period = "10s"\nmax_period = "8h"\ncurrent_period = "30m"\n'
+        'detection_lag = "1m"\nhistory = "1d"\nrotation_cost = 1\nexposure_cost_per_day = 50000\n'
+    )
+
+    seen = browser.inspect(report(tmp_path, log, "--config", tmp_path / "a.toml"))
+
+    assert len(seen["charts"]) == 4
+    assert (seen["clipped"], seen["overlapping"]) == ([], [])
+
+
+def test_hostile_text_in_every_field_stays_text(browser, tmp_path):
+    pool, aliases = hostile("pool"), tmp_path / hostile("aliases")
+    fields = {name: hostile(name) for name in ("credential", "scope", "source", "id", "pool")}
+    events = fleet(150, 90, 2, steady(0.002), **fields)
+    events += [event("compromise", 5, hostile("subject") + "\u202e" + "w" * 1500, **fields)] * 2
+    events += [event("compromise", 5, f"</style><link rel=stylesheet href={browser.origin}/x>")]
+    log = write_log(tmp_path / hostile("file"), [*events, event("rotation", 0) | {"time": pool}])
+    aliases.write_text("a,b\n")
+    (tmp_path / "a.toml").write_text(
+        f"""
+        [pools.{json.dumps(pool)}]
+        [[pool_rules]]
+        pool = {json.dumps(hostile("ruled"))}
+        subject = {json.dumps(hostile("pattern"))}
+        [input]
+        alias_file = {json.dumps(aliases.name)}
+        ecs_rotation_actions = [{json.dumps(hostile("action"))}]
+        [[input.rewrite]]
+        match = {json.dumps(hostile("match"))}
+        to = {json.dumps(hostile("to"))}
+        [[input.sources]]
+        name = {json.dumps(hostile("custom"))}
+        match = "kind == '<img src=x>'"
+        type = "rotation"
+        paths = {{ time = "t", subject = "s" }}
+        """
+    )
+    markup = report(tmp_path, log, "--config", tmp_path / "a.toml")
+    # The policy is a second defence. Without it, the escaping alone is on trial.
+    bare, policies = re.subn(r'<meta http-equiv="Content-Security-Policy"[^>]*>', "", markup)
+
+    seen = browser.inspect(bare, width=420)
+
+    assert policies == 1
+    shown = "pool ruled pattern scope subject file aliases action match to custom"
+    assert [name for name in shown.split() if hostile(name) not in seen["text"]] == []
+    assert "\u202e" not in seen["text"]
+    assert not {"img", "script"} & set(seen["tags"])
+    assert not [name for name in seen["attributes"] if name.startswith("on")]
+    assert (browser.requests, seen["fetched"]) == (["/", "/report.html"], [])
+    assert (len(seen["charts"]), seen["overflow"]) == (4, 0)
+
+
+def test_the_browser_would_notice_a_fetch(browser):
+    seen = browser.inspect("<img src=x>")
+
+    assert "/x" in browser.requests
+    assert seen["fetched"] == [f"{browser.origin}/x"]
+
+
+def test_in_print_the_verdicts_lead_and_no_chart_is_parted_from_its_words(browser, sample):
+    pages = [" ".join(p.extract_text().split()) for p in PdfReader(browser.print(sample)).pages]
+
+    def pages_with(text):
+        return [number for number, page in enumerate(pages) if text in page]
+
+    assert browser.requests == ["/report.html"]
+    assert len(pages) <= 9
+    assert all(verdict in pages[0] for verdict in ("Rotate sooner", "Too little", "The longest"))
+    for heading, label, caption in (
+        ("What each period costs", "Rotation period", "Short periods pay"),
+        ("How risk grows", "Rounds at risk", "A straight line"),
+        ("period over time", "Plausibly best Current Recommended", "Each bar counts"),
+        ("If the costs are wrong", "Share of compromises detected", "The cheapest period is"),
+    ):
+        assert len(pages_with(heading)) == 2
+        assert pages_with(heading) == pages_with(label) == pages_with(caption)

@@ -1,0 +1,114 @@
+import html
+import re
+
+import matplotlib
+import pytest
+
+from rotation_advisor import PoolSettings
+from rotation_advisor.report.intake import Intake
+from rotation_advisor.report.page import render_page
+from tests.builders import MINUTE, at, engine_with, event, rotations, settings
+from tests.report.fleets import campaign, fleet, steady, surge
+
+
+def page(events, day, sections=None, **pool):
+    engine = engine_with(events, day, settings(sections, **pool))
+    return render_page(engine.summary(), engine.pools, engine.tables(), Intake(newest=at(day)))
+
+
+def text_of(markup):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup.partition("<body>")[2])).split())
+
+
+@pytest.fixture(scope="module")
+def events():
+    return fleet(300, 90, 3, steady(0.002))
+
+
+def test_the_verdict_comes_first_then_the_charts_then_quality_assumptions_and_settings(events):
+    markup = page(events, 270)
+
+    parts = [
+        "Rotate sooner: every 30 days",
+        "a year against 90 days (90% interval",
+        "What each period costs",
+        "Rounds at risk",
+        "The recommended period over time",
+        "A compromise costs 10 times less",
+        "A compromise costs 10 times more",
+        "10% of compromises are detected",
+        "Data quality",
+        "Unmatched compromises",
+        "Method and assumptions",
+        "exposure_cost_per_day 100",
+    ]
+    places = [text_of(markup).index(part) for part in parts]
+    assert places == sorted(places)
+    assert markup.count("<svg") == 4
+
+
+def test_the_same_input_gives_the_same_page_whatever_the_users_plot_style(events):
+    first = page(events, 270)
+
+    with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
+        assert page(events, 270) == first
+
+
+def test_a_change_and_bursts_are_shown():
+    changed = text_of(page(fleet(600, 90, 6, surge(0.0004, 360, 8)), 540))
+    bursty = text_of(page(fleet(600, 90, 6, campaign(0.0004, 200, 0.1)), 540))
+
+    assert "The compromise rate rose" in changed
+    assert "Change of rate" in changed
+    assert "Compromises come in bursts" in bursty
+    assert "Change of rate" not in bursty
+
+
+def test_a_pool_with_too_little_evidence_gets_no_chart():
+    markup = page(rotations(0, 90), 100)
+
+    assert "<svg" not in markup
+    assert "has been reached by 1 round so far" in text_of(markup)
+
+
+def test_every_setting_of_a_pool_is_stated_and_nothing_about_kafka():
+    secret = {"sasl_mechanism": "PLAIN", "sasl_username": "u", "sasl_password": "hunter2"}
+    kafka = secret | {"security_protocol": "SASL_SSL", "bootstrap_servers": ["inner.example:1"]}
+
+    text = text_of(page(rotations(0), 1, {"kafka": kafka}, learner="tucb"))
+
+    keys = PoolSettings.model_json_schema()["properties"].keys() - {"min_period", "max_period"}
+    assert [key for key in keys if key not in text.partition("Settings and sources")[2]] == []
+    assert "hunter2" not in text
+    assert "inner.example" not in text
+
+
+@pytest.mark.parametrize(
+    ("period", "hazard", "pool"),
+    [
+        (30 * MINUTE, 5, {"min_period": "2m", "max_period": "8h", "current_period": "30m"}),
+        (1095, 0.0002, {"periods": ["1y", "2y", "3y", "10y"], "current_period": "3y"}),
+        (90, 0.002, {"periods": ["90d"]}),
+        (90, 0.002, {"learner": "improved-ucb"}),
+        (90, 0.002, {"rotation_cost": 0, "breach_cost": 0, "exposure_cost_per_day": 0}),
+        (90, 0.002, {"current_period": "1d"}),
+        (90, 0.5, {}),
+        (90, 0, {}),
+    ],
+    ids=["minutes", "years", "one", "paper", "free", "outside", "all-fall", "none-fall"],
+)
+@pytest.mark.filterwarnings("error")
+def test_unusual_pools_are_drawn_with_real_numbers(period, hazard, pool):
+    pool = {"periods": None} | pool if "min_period" in pool else pool
+
+    markup = page(fleet(150, period, 2, steady(hazard)), 2 * period, **pool)
+
+    assert markup.count("<svg") >= 2
+    assert not re.search(r"\b(nan|inf)\b|\de[-+]\d|mathdefault", text_of(markup))
+    assert markup.count("<tr") < 70
+
+
+def test_unmatched_subjects_are_named():
+    assert "for example: corp\\bob" in text_of(
+        page([event("compromise", 1, "bob", scope="CORP")], 2)
+    )

@@ -1,0 +1,57 @@
+import pytest
+
+from rotation_advisor.report import words
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [
+        (1, "1 second"),
+        (90, "90 seconds"),
+        (100 * 60, "100 minutes"),
+        (3600, "1 hour"),
+        (36 * 3600, "36 hours"),
+        (86_400, "1 day"),
+        (365 * 86_400, "365 days"),
+        (1000 * 86_400, "1,000 days"),
+        (3 * 365 * 86_400, "3 years"),
+        (12.3456 * 86_400, "12.3 days"),
+    ],
+)
+def test_periods_from_seconds_to_years_read_well(seconds, text):
+    assert words.period(seconds / 86_400) == text
+
+
+@pytest.mark.parametrize(
+    ("days", "text"),
+    [([90, 45, 60], "45 to 90 days"), ([0.5, 2], "12 hours to 2 days"), ([30], "30 days")],
+)
+def test_a_range_names_a_shared_unit_once(days, text):
+    assert words.period_range(days) == text
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (0, "0"),
+        (1_234_567, "1,230,000"),
+        (999.6, "1,000"),
+        (1.5, "1.5"),
+        (0.000012345, "0.0000123"),
+    ],
+)
+def test_an_amount_has_three_digits_and_no_exponent(value, text):
+    assert words.amount(value) == text
+
+
+@pytest.mark.parametrize(
+    ("share", "text"),
+    [(0, "0%"), (1e-9, "<0.001%"), (0.0123, "1.2%"), (0.999, ">99%"), (1, "100%"), (2.5, "250%")],
+)
+def test_a_share_is_never_rounded_to_certainty(share, text):
+    assert words.percent(share) == text
+
+
+def test_only_what_cannot_be_seen_is_spelled_out():
+    assert words.plain("Zo\u00eb \u674e CORP\\ana") == "Zo\u00eb \u674e CORP\\ana"
+    assert words.plain("a\x1b\x9b\n\u202e\udc80") == r"a\x1b\x9b\n\u202e\udc80"
