@@ -91,7 +91,7 @@ class PoolSummary(_Model):
     evidence: EvidenceSummary
     rate_change: RateChange | None
     dispersion: float
-    """Above 1, compromises come in bursts, and the intervals are widened to match."""
+    """The factor on variances. Above 1, compromises come in bursts."""
 
     open_compromised_rounds: int
     overdue_credentials: int

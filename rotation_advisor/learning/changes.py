@@ -143,8 +143,12 @@ def _dispersion(observed: Floats, expected: Floats, levels: int) -> float:
     residuals = observed - expected
     scale = slices / (slices - levels) / total
     chance = np.sqrt(2 * (expected**2).sum() + total) / total
-    if (residuals @ residuals) * scale < 1 + 3 * chance:
+    scatter = float(residuals @ residuals)
+    if scatter * scale < 1 + 3 * chance:
         return 1.0
     # A burst that straddles two slices is one burst.
     straddling = max(2 * float(residuals[1:] @ residuals[:-1]), 0)
-    return float((residuals @ residuals + straddling) * scale)
+    # An estimate that rests on a few bursts is itself unsure. Allow for that as Student's t does,
+    # to first order, with Satterthwaite's degrees of freedom.
+    freedom = 2 * scatter**2 / (residuals**4).sum()
+    return float((scatter + straddling) * scale * (1 + 2 / freedom))

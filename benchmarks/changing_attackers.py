@@ -1,0 +1,125 @@
+"""How the default learner meets surges and campaigns: the figures of docs/changes.md.
+
+Every run is `simulate fleet` with 8,000 credentials, a 4% yearly rate and the example periods.
+"""
+
+import argparse
+import os
+import statistics
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+from rotation_advisor.advisor import Pools
+from rotation_advisor.settings import DEFAULT_POOL, PoolSettings, Settings
+from rotation_advisor.simulation.fleet import (
+    FleetResult,
+    Moment,
+    Scenario,
+    Surge,
+    run_fleet,
+    yearly_rate,
+)
+from rotation_advisor.units import DAY, WEEK, YEAR
+
+COSTS = {"rotation_cost": 25, "breach_cost": 2000, "exposure_cost_per_day": 20}
+POOL = Pools(Settings())[DEFAULT_POOL]
+ONSET = 2 * YEAR
+
+
+def fleet(
+    seed: int, duration: int, detect: bool = True, step: int = WEEK, **more: Any
+) -> FleetResult:
+    """Run one fleet."""
+    settings = Settings(pools={DEFAULT_POOL: PoolSettings(detect_changes=detect, **COSTS)})
+    scenario = Scenario(8000, yearly_rate(0.04), duration, seed=seed, **more)
+    return run_fleet(settings, scenario, step)
+
+
+def at(result: FleetResult, elapsed: int) -> Moment:
+    """Return the last step that is no later than a time."""
+    return [moment for moment in result.timeline if moment.day * DAY <= elapsed][-1]
+
+
+def steps_apart(one: float, other: float) -> int:
+    """Return how many places apart two periods are in the list of periods."""
+    return abs(POOL.problem.periods.index(one) - POOL.problem.periods.index(other))
+
+
+def surge(seed: int) -> dict[str, float]:
+    """Measure a tenfold surge that lasts half a year, and the year after it."""
+    onset = ONSET + seed % 7 * DAY
+    over = onset + 26 * WEEK
+    result = fleet(seed, over + YEAR, surges=(Surge(onset, over - onset, 10),))
+    answer, end = at(result, onset + POOL.layout.detection_lag + 6 * WEEK), result.timeline[-1]
+    near = [m for m in result.timeline if steps_apart(m.period_days, m.best_period_days) <= 1]
+    back = next((m.day for m in near if m.day * DAY > over), float("inf"))
+    return {
+        "within one step six weeks after the horizon": answer in near,
+        "longer again a year after the end": end.period_days > at(result, over).period_days,
+        "within one step a year after the end": end in near,
+        "days from the end until within one step": back - over / DAY,
+    }
+
+
+def campaign(seed: int) -> dict[str, float]:
+    """Measure a five-day, fifteenfold campaign, starting on each day of a slice in turn."""
+    onset = ONSET + seed % 7 * DAY
+    result = fleet(seed, onset + 126 * DAY, campaigns=(Surge(onset, 5 * DAY, 15),))
+    apart = steps_apart(at(result, onset).period_days, result.timeline[-1].period_days)
+    return {
+        "within one step four months later": apart <= 1,
+        "taken for a change": any(moment.rate_changed for moment in result.timeline),
+        "dispersion": result.summary.dispersion,
+    }
+
+
+def steady(seed: int) -> dict[str, float]:
+    """Measure five years with no change, with detection and without."""
+    on, off = (fleet(seed, 5 * YEAR, detect) for detect in (True, False))
+    costs = [statistics.fmean(m.cost_per_day for m in run.timeline) for run in (on, off)]
+    return {
+        "false change": any(moment.rate_changed for moment in on.timeline),
+        "cost with detection over cost without": costs[0] / costs[1],
+    }
+
+
+def coverage(seed: int, bursts: float) -> dict[str, float]:
+    """Check the stated 90% interval against the true long-run cost, after a year and a half."""
+    result = fleet(seed, 78 * WEEK, step=2 * WEEK, campaigns_per_year=bursts)
+    point, truth = result.summary.recommended, result.timeline[-1].cost_at_period
+    return {"covered": point.cost_per_day_low <= truth <= point.cost_per_day_high}
+
+
+EXPERIMENTS: dict[str, tuple[Callable[[int], dict[str, float]], int]] = {
+    "surge": (surge, 20),
+    "campaign": (campaign, 20),
+    "steady": (steady, 20),
+    "coverage": (partial(coverage, bursts=0), 200),
+    "coverage-bursts": (partial(coverage, bursts=3), 200),
+}
+
+
+def main() -> None:
+    """Run the experiments named on the command line, or all of them."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(EXPERIMENTS))
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    arguments = parser.parse_args()
+    for name in arguments.names or EXPERIMENTS:
+        experiment, seeds = EXPERIMENTS[name]
+        with ProcessPoolExecutor(arguments.jobs) as workers:
+            runs = list(workers.map(experiment, range(seeds)))
+        for measure, first in runs[0].items():
+            values = [run[measure] for run in runs]
+            figure = (
+                f"{sum(values)} of {seeds}"
+                if isinstance(first, bool)
+                else f"median {statistics.median(values):.4g}, worst {max(values):.4g}"
+            )
+            print(f"{name}: {measure}: {figure}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
