@@ -22,7 +22,6 @@ from rotation_advisor.rounds.table import PoolTable
 from rotation_advisor.units import DAY, YEAR, to_datetime
 
 _DRAWS = 1000
-_INTERVAL = (0.05, 0.95)
 _NEAR_ENOUGH = 0.1
 """An unchanged period is right, not just unrefuted, if it should cost this little over the best."""
 
@@ -35,14 +34,26 @@ def summarize(pool: Pool, table: PoolTable, policy: Policy) -> PoolSummary:
     periods = np.array(priced) / DAY
     posterior = Posterior(evidence.rounds.edges, evidence.weighted, periods[-1])
     model = CostModel(pool.problem.costs, posterior.edges, periods)
-    mean, draws = posterior.mean(), posterior.draw(np.random.default_rng(SEED), _DRAWS)
-    costs, drawn = model.cost_per_day(mean), model.cost_per_day(draws)
-    reached = rounds_reached(evidence.rounds, periods)
-    risks = model.risk(mean), *np.quantile(model.risk(draws), _INTERVAL, axis=0)
+    rng = np.random.default_rng(SEED)
+    mean, draws = posterior.mean(), posterior.draw(rng, _DRAWS)
+    costs, drawn, risks = model.cost_per_day(mean), model.cost_per_day(draws), model.risk(draws)
+    # Upper bounds allow for one more compromise, at any age up to the period.
+    extra, anywhere = (
+        (1 - risks) * posterior.one_more(rng, _DRAWS, periods),
+        np.diff(posterior.edges),
+    )
+    per_attack = (model.round_loss(anywhere) - pool.problem.costs.rotation) / model.risk(anywhere)
+    cautious = drawn + extra * per_attack / model.round_length(draws)
     points = [
         _point(*values)
         for values in zip(
-            periods, *risks, costs, *np.quantile(drawn, _INTERVAL, axis=0), reached, strict=True
+            periods,
+            model.risk(mean),
+            *_interval(risks, risks + extra),
+            costs,
+            *_interval(drawn, cautious),
+            rounds_reached(evidence.rounds, periods),
+            strict=True,
         )
     ]
 
@@ -52,7 +63,8 @@ def summarize(pool: Pool, table: PoolTable, policy: Policy) -> PoolSummary:
     tried = min((arm for arm in arms if points[arm].supported), key=costs.item, default=None)
     near_best = drawn[:, chosen].mean() <= (1 + _NEAR_ENOUGH) * drawn[:, arms].min(axis=1).mean()
     days = counts["open"] * YEAR / DAY
-    low, high = np.quantile(days * (drawn[:, current] - drawn[:, chosen]), _INTERVAL)
+    savings = drawn[:, current] - cautious[:, chosen], cautious[:, current] - drawn[:, chosen]
+    low, high = (days * float(b) if chosen != current else 0 for b in _interval(*savings))
 
     return PoolSummary(
         credentials=counts["open"],
@@ -98,6 +110,11 @@ def summarize(pool: Pool, table: PoolTable, policy: Policy) -> PoolSummary:
         unwatched_rounds=counts["unwatched"],
         warnings=notices(pool, table, trend),
     )
+
+
+def _interval(for_low: Floats, for_high: Floats) -> tuple[Floats, Floats]:
+    """Return the bounds of a 90% interval, each from draws of its own."""
+    return np.quantile(for_low, 0.05, axis=0), np.quantile(for_high, 0.95, axis=0)
 
 
 def _point(

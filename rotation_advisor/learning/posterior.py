@@ -47,6 +47,18 @@ class Posterior:
             hazards *= rng.gamma(1 / self._level_variance, self._level_variance, (count, 1))
         return attack_masses(hazards * (self._widths / self._rate))
 
+    def one_more(self, rng: np.random.Generator, count: int, ages: Floats) -> Floats:
+        """Draw, for each age, the chance of compromise that a cautious bound should add.
+
+        Only part of the prior's one event lies below a short age, so with no compromise there the
+        posterior is surer of safety than the data allow. Making that part up to a whole event
+        gives the exact Poisson upper bound: three events in however many rounds, when none is seen.
+        """
+        bins = np.searchsorted(self.edges, ages * (1 - 1e-12)).clip(1, len(self._rate))
+        rounds = np.cumsum(self._rate)[bins - 1] / ages
+        events = rng.standard_gamma(1 - bins / len(self._rate), (count, len(ages)))
+        return np.asarray(-np.expm1(-events / rounds))
+
 
 def rounds_reached(rounds: Tally, ages: Floats) -> Floats:
     """Return how many rounds reached each age, or would have but for a compromise.

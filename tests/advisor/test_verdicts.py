@@ -106,6 +106,18 @@ def test_estimated_regret_is_the_loss_over_the_best_period():
     assert each.summary().pools["default"].estimated_regret == pytest.approx(10_000, rel=0.001)
 
 
+def test_with_no_compromise_below_an_age_the_upper_bound_is_the_rule_of_three():
+    log = [event("rotation", 0, f"u{n}") for n in range(1000)]
+    log += [event("compromise", 100 + n / 10, f"u{n}") for n in range(200)]
+    each = advisor()
+
+    each.process(log, at(180))
+
+    first = each.summary().pools["default"].curve[0]
+    assert first.compromise_probability_high == pytest.approx(3 / 1000, rel=0.15)
+    assert first.cost_per_day_high == pytest.approx((20 + 0.003 * 3500) / 30, rel=0.05)
+
+
 class TestChangeOfRate:
     cliff = parse_attack_times("0.3*uniform:low=100,high=140 + 0.7*exponential:mean=20000")
     surge = (Surge(2 * YEAR - 70 * DAY, YEAR, 10),)

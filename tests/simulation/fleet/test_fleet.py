@@ -92,5 +92,5 @@ def test_the_sample_log_is_the_generators_and_has_the_answers_it_promises():
     assert {name: pool.verdict for name, pool in advisor.summary().pools.items()} == {
         "ci-tokens": "shorten",
         "signing-keys": "too_little_evidence",
-        "staff": "longest_is_best",
+        "staff": "lengthen",
     }
