@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
 .DEFAULT_GOAL := help
-.PHONY: help setup lint test test-slow lock
+.PHONY: help setup demo lint test test-slow bench bench-learning lock
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sort | awk -F':.*## ' '{printf "%-16s %s\n", $$1, $$2}'
@@ -19,6 +19,11 @@ $(READY): pyproject.toml requirements-dev.txt
 	$(BIN)/pip install --quiet --disable-pip-version-check -r requirements-dev.txt -e .
 	@touch $@
 
+demo: $(READY) ## Replay the synthetic samples, and write out/report.html
+	@mkdir -p out
+	$(BIN)/rotation-advisor replay sample_events/events.jsonl --config sample_events/advisor.toml \
+		--out out/advice.csv --report out/report.html
+
 lint: $(READY) ## Run ruff, mypy and the check of the import direction
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -30,6 +35,13 @@ test: $(READY) ## Run the tests, those on Apache Kafka included
 
 test-slow: $(READY) ## Run the slow fault cases, the soak and the long simulations
 	$(BIN)/pytest -m slow
+
+bench: $(READY) ## Measure speed and memory beside the alternatives (ONLY="replay service")
+	$(BIN)/pip install --quiet --disable-pip-version-check -r benchmarks/requirements.txt
+	$(BIN)/python -m benchmarks $(ONLY)
+
+bench-learning: $(READY) ## Measure the learner against surges and campaigns
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.changing_attackers
 
 lock: ## Pin the development versions anew (needs uv)
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

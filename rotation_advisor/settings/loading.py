@@ -32,7 +32,8 @@ def load_settings(
     tables = {} if path is None else _read(Path(path))
     for name, text in sorted((os.environ if environ is None else environ).items()):
         # Kubernetes makes variables such as ROTATION_ADVISOR_PORT; ours all name a section.
-        if name.upper().startswith(ENV_PREFIX) and "__" in name:
+        named = "__" in name or name[len(ENV_PREFIX) :].lower() in Settings.model_fields
+        if name.upper().startswith(ENV_PREFIX) and named:
             _override(tables, name, text)
     folder = Path() if path is None else Path(path).parent
     try:

@@ -43,12 +43,14 @@ def test_the_environment_overrides_any_value(load):
         ROTATION_ADVISOR_POOLS__DEFAULT__PERIODS='["7d", "14d"]',
         ROTATION_ADVISOR_POOLS__BUILD_KEYS__INCLUDE_SUSPECTED="true",
         ROTATION_ADVISOR_KAFKA__BOOTSTRAP_SERVERS="a:9092, b:9092",
+        ROTATION_ADVISOR_POOL_RULES='[{pool = "admins", subject = "adm-*"}]',
         ROTATION_ADVISOR_PORT="tcp://made-by-kubernetes",
     )
 
     keys = settings.pools["Build-Keys"]
     assert (keys.rotation_cost, keys.include_suspected) == (25, True)
     assert settings.pools["default"].longest == timedelta(days=14)
+    assert settings.pool_rules[0].subject == "adm-*"
     assert settings.kafka.bootstrap_servers == ("a:9092", "b:9092")
 
 
