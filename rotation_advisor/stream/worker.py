@@ -1,6 +1,7 @@
 """One worker's loop. Each step routes, joins, advises and pools, and commits it all at once."""
 
 import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import structlog
@@ -14,7 +15,6 @@ from rotation_advisor.stream.pooling import Pooling
 from rotation_advisor.stream.routing import Router
 from rotation_advisor.stream.session import Process, Session
 from rotation_advisor.stream.takeover import RebalancedError, Takeover
-from rotation_advisor.units import SECOND, span
 
 log = structlog.get_logger(__name__)
 
@@ -26,7 +26,8 @@ _TABLE_SECONDS = 0.2
 
 _IDLE_WAIT_MS = 100
 _BOARD_SECONDS = 0.1
-_STALL_GRACE = 60 * SECOND
+_WATCH_SECONDS = 0.25
+_STALL_GRACE_SECONDS = 60
 
 
 class Worker:
@@ -45,7 +46,9 @@ class Worker:
         self._shards: dict[int, OwnedShard] = {}
         self._bookmarks: dict[Partition, Bookmark] = {}
         self._committed: dict[Partition, Offset | None] = {}
-        self._moved_at: dict[Partition, int] = {}
+        self._stalled: Counter[Partition] = Counter()
+        """For how many of the last `_watch` intervals each partition has had lag and not moved."""
+        self._watched_at = 0.0
         self._board_read_at = 0.0
         self._busy = False
         self._holding: bool | None = None
@@ -66,7 +69,7 @@ class Worker:
         self._pool(batch, now)
         self._advise(joined, batch, now)
         self._commit(batch, now)
-        self._watch(now)
+        self._watch()
 
     def _rebalance(self) -> None:
         process, session = self._process, self._session
@@ -83,7 +86,7 @@ class Worker:
             return
         now = process.clock()
         self._committed = takeover.committed
-        self._moved_at = dict.fromkeys(self._bookmarks, now)
+        self._stalled.clear()
         for owned in self._shards.values():
             self._backfill.resume(owned.changelog.hold_until, now)
         self._pooling.take_up(self._shards)
@@ -179,7 +182,8 @@ class Worker:
         held = {owned.partition: offsets[owned.partition] for owned in self._shards.values()}
         self._session.writer.commit(batch.records, held | moved, self._session.member.membership)
         self._committed.update(moved)
-        self._moved_at.update(dict.fromkeys(moved, now))
+        for partition in moved:
+            del self._stalled[partition]
         monitor = self._monitor
         monitor.count_events(
             accepted=len(batch.accepted), ignored=batch.ignored, rejected=batch.rejected
@@ -187,22 +191,27 @@ class Worker:
         monitor.saw(batch.accepted)
         monitor.count_advice(batch.actions)
 
-    def _watch(self, now: int) -> None:
-        """Show the lag, and start afresh if a partition has records but yields none."""
-        lookout = self._session.lookout
-        patience = span(self._process.settings.session_timeout) + _STALL_GRACE
+    def _watch(self) -> None:
+        """Show readiness and lag, and start afresh if a partition has records but yields none."""
+        lookout, monitor = self._session.lookout, self._monitor
+        if lookout.trouble:
+            monitor.set_not_ready(lookout.trouble)
+        else:
+            monitor.set_ready()
+        if time.monotonic() - self._watched_at < _WATCH_SECONDS:
+            return
+        self._watched_at = time.monotonic()
+        # Counting intervals, not seconds, keeps one long step from looking like a stall.
+        patience = self._process.settings.session_timeout.total_seconds() + _STALL_GRACE_SECONDS
         lag: dict[tuple[str, int], int] = {}
         for partition, bookmark in self._bookmarks.items():
             lag[partition] = max(0, lookout.ends.get(partition, 0) - bookmark.position)
+            self._stalled[partition] += 1
             if lookout.trouble or not lag[partition]:
-                self._moved_at[partition] = now
-            elif now - self._moved_at[partition] > patience:
+                del self._stalled[partition]
+            elif self._stalled[partition] * _WATCH_SECONDS > patience:
                 raise InterruptedKafkaError(
                     f"{partition.topic} partition {partition.number} is stuck at offset "
                     f"{bookmark.position}"
                 )
-        self._monitor.set_lag(lag)
-        if lookout.trouble:
-            self._monitor.set_not_ready(lookout.trouble)
-        else:
-            self._monitor.set_ready()
+        monitor.set_lag(lag)

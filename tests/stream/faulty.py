@@ -5,10 +5,12 @@ kill:STEP, raise:STEP, hang:STEP, freeze:STEP
     strike one after another.
 lose:batch
     The client gives up on one batch of advice, as when it runs out of retries.
+silent:TOPIC
+    The first consumer stops fetching that topic, and raises nothing.
 slow:TOPIC
     That topic is read a few records at a time.
-slow-restore:SECONDS
-    Each segment takes that long to restore.
+long-restore:FILE
+    Every restore goes on for as long as the file exists.
 clock:FILE
     The clock runs ahead by the milliseconds that the file holds.
 """
@@ -24,8 +26,8 @@ from kafka import KafkaProducer, errors
 from kafka.producer.sender import Sender
 
 from rotation_advisor import cli
-from rotation_advisor.advisor import Shard
-from rotation_advisor.stream import service
+from rotation_advisor.stream import service, worker
+from rotation_advisor.stream.changelog import Changelog
 from rotation_advisor.stream.client import Member
 
 STEPS = ("sending", "sent", "offsets", "committed")
@@ -106,6 +108,29 @@ def read_slowly(topic):
     Member.poll = poll
 
 
+def fall_silent(topic):
+    struck = []
+
+    def pause(member, positions):
+        if not struck:
+            struck.extend(partition for partition in positions if partition.topic == topic)
+            for partition in struck:
+                member.set_paused(partition, True)
+
+    worker._STALL_GRACE_SECONDS = 0
+    after(Member, "begin", pause)
+
+
+def prolong_restore(file):
+    def linger(_changelog, _batches, _at_least, tick):
+        log.info("fault")
+        while file.exists():
+            tick()
+            time.sleep(0.05)
+
+    after(Changelog, "restore", linger)
+
+
 def shift_clock(file):
     original = service.run_service
     service.run_service = lambda settings, accept: original(
@@ -117,10 +142,12 @@ def main():
     kind, _, detail = sys.argv.pop(1).partition(":")
     if kind == "lose":
         lose_a_batch()
+    elif kind == "silent":
+        fall_silent(detail)
     elif kind == "slow":
         read_slowly(detail)
-    elif kind == "slow-restore":
-        after(Shard, "restore", lambda *_: (log.info("fault"), time.sleep(float(detail))))
+    elif kind == "long-restore":
+        prolong_restore(Path(detail))
     elif kind == "clock":
         shift_clock(Path(detail))
     else:

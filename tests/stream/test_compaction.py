@@ -27,11 +27,12 @@ def test_an_emptied_transaction_marker_breaks_the_stock_client_but_not_the_reade
     site = deploy(input_partitions=0)
     topic, cluster = site.inputs[0], Cluster(site.settings)
     site.create(topic, 1, EAGER)
-    # The broker empties a marker, rather than dropping it, when it is its producer's last word.
+    # The broker empties a marker, rather than dropping it, when it is all that a producer
+    # wrote to the partition, as when a worker dies between naming a partition and sending to it.
     with KafkaProducer(bootstrap_servers=site.broker, transactional_id=topic) as producer:
         producer.init_transactions()
         producer.begin_transaction()
-        producer.send(topic, b"superseded", b"0")
+        producer._transaction_manager.maybe_add_partition_to_transaction(TopicPartition(topic, 0))
         producer.commit_transaction()
 
     def stock_client_breaks():

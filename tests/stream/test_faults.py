@@ -30,7 +30,8 @@ def test_an_error_at_each_step_of_the_commit_is_outlived(deploy):
 
     with site.load(world):
         worker = site.start(fault=f"raise:{','.join(STEPS)}")
-        worker.wait_for("waiting for Kafka", len(STEPS))
+        for failures in range(len(STEPS)):
+            worker.wait_for("waiting for Kafka", failures + 1)
 
     site.verify(world)
     assert [entry["step"] for entry in worker.logged("fault")] == list(STEPS)
@@ -54,6 +55,17 @@ def test_a_commit_that_never_returns_is_abandoned(deploy):
         worker = site.start(fault="hang:offsets")
         assert "no answer from the broker" in worker.wait_for("waiting for Kafka")["reason"]
 
+    site.verify(world)
+
+
+@pytest.mark.slow
+def test_partitions_that_fall_silent_are_noticed_and_read_again(deploy):
+    site, world = deploy(), World()
+    site.send(world.news(30))
+
+    worker = site.start(fault=f"silent:{site.inputs[0]}")
+
+    assert "is stuck at offset 0" in worker.wait_for("waiting for Kafka")["reason"]
     site.verify(world)
 
 
@@ -105,17 +117,19 @@ def test_an_idle_worker_notices_its_twin(deploy):
 
 
 @pytest.mark.slow
-def test_a_rebalance_in_the_middle_of_a_restore_only_delays_it(deploy):
+def test_a_rebalance_in_the_middle_of_a_restore_only_delays_it(deploy, tmp_path):
     site, world = deploy(), World()
-    with site.load(world):
-        first = site.start("a")
-        eventually(lambda: len(site.advice()) > 400)
+    site.send(world.history())
+    first = site.start("a")
+    site.verify(world)
     first.kill()
-
-    restoring = site.start("a", fault="slow-restore:0.3")
-    restoring.wait_for("fault", 3)
+    (tmp_path / "hold").touch()
+    restoring = site.start("a", fault=f"long-restore:{tmp_path / 'hold'}")
+    restoring.wait_for("fault")
     assert restoring.get("/readyz") == (503, "restoring state\n")
-    site.start("b")
+
+    assert site.start("b").wait_for("assigned")["shards"] == [2]
+    (tmp_path / "hold").unlink()
 
     assert restoring.wait_for("assigned")["shards"] == [0, 1]
     site.send(world.news(30))

@@ -1,0 +1,65 @@
+"""Every release must open what format version 1 wrote."""
+
+import base64
+import json
+from datetime import UTC, datetime
+from pathlib import Path
+
+from rotation_advisor.advisor import Pools, Shard
+from rotation_advisor.formats import Normalizer
+from rotation_advisor.settings import Settings
+from rotation_advisor.stream import codec
+from rotation_advisor.stream.board import Board, pooled
+from rotation_advisor.stream.bookmarks import Bookmark
+from rotation_advisor.stream.changelog import Changelog
+from rotation_advisor.stream.client import Offset, Partition
+from rotation_advisor.stream.routing import unpack
+from rotation_advisor.units import DAY, instant
+from tests.stream.harness import POOL
+from tests.stream.records import Fetched
+
+STORED = json.loads((Path(__file__).parent / "fixtures" / "version-1.json").read_text())
+SETTINGS = Settings(pools={"default": POOL})
+NOW = instant(datetime(2026, 12, 21, tzinfo=UTC))
+
+
+def records(topic):
+    return [
+        Fetched(offset, key and key.encode(), base64.b64decode(value))
+        for offset, key, value in STORED[topic]
+    ]
+
+
+def test_version_1_state_gives_its_evidence_and_repeats_no_advice():
+    shard = Shard(Pools(SETTINGS))
+    bookmark = Bookmark.from_offset(Offset(*STORED["offsets"]["routed"]))
+
+    Changelog(Partition("state", 0), shard).restore([records("state")], bookmark.segments)
+
+    assert set(shard.keys()) == {("ana", "password", ""), ("bo", "token", "lab")}
+    shard.advance(NOW)
+    table = shard.tables()["default"]
+    # Two rounds compromised after 10 days, one of them folded, and Ana's next up to the horizon.
+    assert (table.compromises.sum(), table.at_risk.sum()) == (2, (10 + 10 + 6) * DAY)
+    assert shard.standing(("bo", "token", "lab")).reason == "compromised"
+    assert shard.advise(NOW) == []
+
+
+def test_version_1_tables_policies_and_offsets_open():
+    board = Board("pools")
+
+    board.take(records("pools"))
+
+    assert board.layout.shards == 1
+    assert pooled(board.reports.values(), "default").compromises.sum() == 2
+    assert board.decision.policies["default"].period == 60 * DAY
+    assert Bookmark.from_offset(Offset(*STORED["offsets"]["in"])).read == len(STORED["events"])
+
+
+def test_version_1_packs_give_the_events_that_were_routed():
+    assembler, normalizer = codec.Assembler("routed"), Normalizer(SETTINGS)
+
+    routed = [each for pack in records("routed") for each in unpack(assembler.add(pack)[1], "")]
+
+    expected = [normalizer.observations(event)[0] for event in STORED["events"]]
+    assert [each.event for each in routed] == expected
