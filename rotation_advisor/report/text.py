@@ -91,7 +91,7 @@ def write_summary(
         sheet.say(f"{': '.join(parts)}.")
     sheet.warn(warnings)
     for name, pool in summary.pools.items():
-        write_pool(sheet, name, pool, settings and settings.pool(name))
+        write_pool(sheet, name, pool, settings.pool(name) if settings else None)
     if any(pool.rounds for pool in summary.pools.values()):
         write_caveat(sheet)
 
