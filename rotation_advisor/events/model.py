@@ -140,13 +140,22 @@ def _tidy(record: Mapping[str, Any]) -> dict[str, Any]:
                 value = value.lower()
             elif value and name == "credential":
                 value = credential_name(value)
-        elif type(value) is int and value.bit_length() <= 256:
-            value = str(value)
+        else:
+            value = whole_number(value) or value
         if name in _REMARKS and not _is_remark(value):
             continue
         if value is not None:
             fields[name] = value
     return fields
+
+
+def whole_number(value: object) -> str | None:
+    """Return a whole number as text, also where a data frame has written it as `4724.0`."""
+    if type(value) is int and value.bit_length() <= 256:
+        return str(value)
+    # A larger float has lost digits, and would name someone else.
+    exact = type(value) is float and value.is_integer() and abs(value) < 2**53
+    return f"{value:.0f}" if exact else None
 
 
 def _is_remark(value: object) -> bool:

@@ -4,7 +4,6 @@ It gives what `observe(parse_event(record))` gives, in a fraction of the time, a
 record that it has a doubt about. It never rejects one: errors are worded in one place.
 """
 
-from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
@@ -22,14 +21,24 @@ from rotation_advisor.events.observation import (
 )
 from rotation_advisor.events.times import TimeStyle, parse_time
 from rotation_advisor.settings.pools import PoolName
-from rotation_advisor.units import instant
+from rotation_advisor.units import HOUR, MINUTE, SECOND, instant
 
 _KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
 _SUSPECTED = {"confirmed": False, "suspected": True, "": False, None: False}
-_FRACTIONS = frozenset(f"{milliseconds:03}Z" for milliseconds in range(1000))
 _POOL_NAME = TypeAdapter(PoolName)
-_from_iso = datetime.fromisoformat
 _new = tuple.__new__  # Skips the Python-level constructor that a named tuple has.
+
+# Looking up the parts of 2026-03-01T09:00:00.000Z is quicker than any arithmetic on datetimes.
+_MINUTES = {f"T{h:02}:{m:02}:": h * HOUR + m * MINUTE for h in range(24) for m in range(60)}
+_SECONDS = {f"{second:02}": second * SECOND for second in range(60)}
+_ENDINGS = {"Z": 0, "+00:00": 0} | {f".{n:03}{z}": n for n in range(1000) for z in ("Z", "+00:00")}
+
+
+@lru_cache(maxsize=16384)
+def _day(date: str) -> int:
+    if date[4::3] != "--":
+        raise ValueError
+    return instant(parse_time(f"{date}T00:00:00Z"))
 
 
 def _text(value: Any) -> str:
@@ -55,12 +64,8 @@ def quick_observation(record: dict[str, Any], style: TimeStyle) -> Observation |
     try:
         kind = _KINDS[record["type"]]
         time = record["time"]
-        # 2026-03-01T09:00:00Z or 2026-03-01T09:00:00.000Z. `fromisoformat` alone is too lenient.
-        size = len(time) if type(time) is str and time > "1970" else 0
-        if size == 20 and time[4::3] == "--T::Z":
-            time = int(_from_iso(time).timestamp()) * 1000
-        elif size == 24 and time[4:20:3] == "--T::." and time[20:] in _FRACTIONS:
-            time = round(_from_iso(time).timestamp() * 1000)
+        if type(time) is str and (fraction := _ENDINGS.get(time[19:])) is not None:
+            time = _day(time[:10]) + _MINUTES[time[10:17]] + _SECONDS[time[17:19]] + fraction
         else:
             time = instant(parse_time(time, style))
 

@@ -38,11 +38,16 @@ _OTHER_FORMATS = {
     b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
     _GZIP: "compressed twice; unpack it once",
 }
-# Real logs shrink up to about 50 times, and even one line repeated takes over a byte for ten.
+# A gzip file is a bomb if it passes both bounds on bytes, or both on records. Even one event
+# repeated packs only about four to the byte.
 _SUSPECT_RATIO = 100
 _SUSPECT_BYTES = 2 * 2**30
 _SUSPECT_RECORDS = 100_000
-_RECORDS_PER_BYTE = 20
+_RECORDS_PER_BYTE = 10
+_BOMB = Rejected(
+    "the gzip file expands as no real log does, so the rest was not read; unpack it yourself if "
+    "it is genuine"
+)
 
 Progress = Callable[[int], None]
 Located = tuple[str, int, object]
@@ -186,15 +191,11 @@ class _Content(io.RawIOBase):
                 # `read` would drop what it had already unpacked on meeting damage.
                 while piece := archive.read1(_CHUNK):
                     size += len(piece)
-                    if size > _SUSPECT_RATIO * self._stored:
-                        records += sum(map(piece.count, (b"\n", b"{", b"<")))
-                        crowded = records > max(_SUSPECT_RECORDS, _RECORDS_PER_BYTE * self._stored)
-                        if crowded or size > _SUSPECT_BYTES:
-                            self.problem = Rejected(
-                                "the gzip file expands as no real log does, so the rest was not "
-                                "read; unpack it yourself if it is genuine"
-                            )
-                            break
+                    records += max(map(piece.count, (b"\n", b"{", b"<")))
+                    crowded = records > max(_SUSPECT_RECORDS, _RECORDS_PER_BYTE * self._stored)
+                    if crowded or size > max(_SUSPECT_BYTES, _SUSPECT_RATIO * self._stored):
+                        self.problem = _BOMB
+                        break
                     pending += piece
                     if len(pending) >= _CHUNK:
                         yield pending

@@ -11,7 +11,7 @@ from rotation_advisor.events.quick import quick_observation
 from rotation_advisor.events.times import TimeStyle, parse_time
 from rotation_advisor.formats.names import Names
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.recogniser import Recogniser
+from rotation_advisor.formats.recogniser import MOST_CONTAINERS, Recogniser
 from rotation_advisor.formats.sources.plumbing import Draft, text
 from rotation_advisor.settings import Settings
 
@@ -34,7 +34,7 @@ class Normalizer:
             self._snapshot = given.snapshot_time and parse_time(given.snapshot_time, self._style)
         except ValueError as error:
             raise SettingsError(f"input.snapshot_time (--snapshot-time): {error}") from None
-        self._largest = settings.limits.record_bytes
+        self._surely_small = min(settings.limits.record_bytes, MOST_CONTAINERS)
         # A level of nesting takes two bytes, and an event's three fields take over fifty.
         self._surely_shallow = 2 * settings.limits.nesting + 50
         self._direct = not (self._names or self._snapshot or self._recogniser.has_custom_sources)
@@ -49,7 +49,7 @@ class Normalizer:
     def observations(self, record: object) -> Sequence[Observation | Ignored | Rejected]:
         """Return the same outcomes as `events`, in the core's form."""
         shallow = False
-        if type(record) is bytes and len(record) <= self._largest:
+        if type(record) is bytes and len(record) <= self._surely_small:
             try:
                 value = orjson.loads(record)
             except orjson.JSONDecodeError:

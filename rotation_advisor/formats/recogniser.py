@@ -26,6 +26,7 @@ from rotation_advisor.settings import Settings
 
 _Sources = tuple[tuple[str, Reader], ...]
 
+MOST_CONTAINERS = 1_000_000
 _MOST_ENVELOPES = 8
 _MOST_RECORDS = 250_000
 _MARKS = frozenset(mark for mark, _, _ in BUILT_IN)
@@ -92,6 +93,9 @@ class Recogniser:
         """Read a message. It may hold several records, unless it is known to be one `whole`."""
         if len(data) > self._limits.record_bytes:
             return [too_large(self._limits)]
+        # Parsed, each of these takes about thirty times the bytes that it does here.
+        if len(data) > MOST_CONTAINERS and data.count(b"{") + data.count(b"[") > MOST_CONTAINERS:
+            return [Rejected(f"more than {MOST_CONTAINERS} objects and arrays in one message")]
         if (
             data.startswith(b"<Event ")
             and data.endswith(b"</Event>")

@@ -22,7 +22,8 @@ _MOST_OPEN = 4
 _MOST_TOKENS = 200_000
 
 # White space, the byte-order marks of joined files, and the separators of RFC 7464 and of arrays.
-_GAP = re.compile(r"(?:[ \t\r\n,\x1a\x1e\x00]++|\xef\xbb\xbf)*+")
+_GAP = re.compile(r"(?:[ \t\r\n,\x1a\x1e]++|\xef\xbb\xbf|\x00{1,8}+(?!\x00))*+")
+_ZEROS = re.compile(r"\x00*+")
 _ARRAY = re.compile(r'\[[ \t\r\n]*+(?:[{\]"]|null|\d++[ \t\r\n]*,[ \t\r\n]*\{|\[\s*\{|$)')
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"'
 _MEMBER = rf"{_STRING}\s*:\s*(?:{_STRING}|[\w.+-]++)"
@@ -32,7 +33,8 @@ _XML_WRAPPER = re.compile(r"<\?xml[^<>]*>|</?Events(?:\s[^<>]*)?>|<!--.*?-->", r
 _XML_EVENT = re.compile(r"<Event[\s>]")
 _XML_END = re.compile(r"</Event\s{0,8}>|<(?=Event[\s>])")
 _LINE_END = re.compile(r"\n")
-_TOKEN = re.compile(r'\\.|"|[{\[]++|[}\]\n]')
+# Matching a run of other characters is several times quicker than searching past it.
+_TOKEN = re.compile(r'[^\\"{}\[\]\n]++|\\.|"|[{\[]++|[}\]\n]')
 _INDENT = re.compile(r"[ \t]*")
 # Only the end of a value is wanted, so objects and numbers are not built.
 _find_end = json.JSONDecoder(object_pairs_hook=len, parse_int=len, parse_float=len).raw_decode
@@ -131,6 +133,10 @@ class Splitter:
         elif first == "]" and self._arrays:
             tail = _ENVELOPE_END.match(text, start) if self._arrays.pop() else None
             self._advance(tail.end() if tail else start + 1)
+        elif first == "\x00":
+            while self._fill(1) and self._text[self._at] == "\x00":
+                self._at = _end(_ZEROS, self._text, self._at)
+            return Rejected("a run of NUL bytes, such as a crash leaves in a file")
         elif first == "{" or self._arrays:
             return self._json_value()
         elif wrapper := _XML_WRAPPER.match(text, start, start + _LOOKAHEAD):
@@ -167,8 +173,9 @@ class Splitter:
 
     def _json_value(self) -> bytes | Rejected | None:
         large = min(_LARGE, self._limits.record_bytes)
+        size = 0
         while True:
-            end, problem = self._measure()
+            end, problem = self._measure(max(_LOOKAHEAD, 4 * size))
             size = end - self._at
             streamed = size > large and len(self._arrays) < _MOST_OPEN
             if streamed and (envelope := _ENVELOPE.match(self._text, self._at, self._at + large)):
@@ -184,10 +191,9 @@ class Splitter:
             self._skip_value()
             return problem
 
-    def _measure(self) -> tuple[int, Rejected | None]:
+    def _measure(self, size: int) -> tuple[int, Rejected | None]:
         """Return where the value ends or goes wrong. One that is unfinished ends with the text."""
         # An error counts the lines before it, so the decoder sees no more text than it needs.
-        size = _LOOKAHEAD
         while True:
             window = self._text[self._at : self._at + size]
             try:
@@ -225,7 +231,7 @@ class Splitter:
                     return self._advance(token.start())
                 if first in '"\n':
                     quoted = first == '"' and not quoted
-                elif not quoted and first != "\\":
+                elif not quoted and first in "{}[]":
                     depth += len(token[0]) if first in "{[" else -1
                     if depth == 0:
                         return self._advance(token.end())

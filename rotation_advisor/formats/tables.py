@@ -21,6 +21,7 @@ _MOST_LINES_IN_ROW = 1000
 _NOT_A_TABLE = re.compile(r'\s*(?:\{|<\w|<\?|\[\s*(?:[{\["\]]|$))')
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _COLUMN_NAME = re.compile(r"[@_#]?[^\W\d][\w .()/{}#-]{0,80}")
+_FILLER = re.compile(r"[\s_#\ufeff-]")
 _NULLS = frozenset({"NULL", "null", "N/A", "n/a", "NA", "NaN", "nan", "None", "\\N", "#N/A", "-"})
 _OPTIONAL = FIELDS - {"type", "time", "subject"}
 _UNKNOWN_COLUMNS = Rejected(
@@ -61,15 +62,16 @@ def find_header(head: bytes, settings: Settings, *, named_as_table: bool) -> Hea
         rows = [_lenient_cells(line, separator) for line in lines]
         for index, row in enumerate(rows):
             names = [cell for cell in row if cell]
+            if len(names) < 2 or lines[index].lstrip().startswith("{"):
+                continue
             known = len({_squash(name) for name in names} & spellings.keys())
             following = next((len(later) for later in rows[index + 1 :] if any(later)), len(row))
             plausible = (named_as_table or following == len(row)) and all(
                 _COLUMN_NAME.fullmatch(name) for name in names
             )
-            is_json = lines[index].lstrip().startswith("{")
             # One known word may be chance, as in a title.
             score = (known if known > 1 else 0, len(names))
-            if len(names) > 1 and not is_json and (known > 1 or plausible) and score > best_score:
+            if (known > 1 or plausible) and score > best_score:
                 best, best_score = (index + 1, separator, row), score
     if best is None:
         return None
@@ -86,7 +88,7 @@ def find_header(head: bytes, settings: Settings, *, named_as_table: bool) -> Hea
 
 
 def _squash(name: str) -> str:
-    return re.sub(r"[\s_#\ufeff-]", "", name).casefold()
+    return _FILLER.sub("", name).casefold()
 
 
 def _known_columns(settings: Settings) -> tuple[dict[str, str], set[str]]:

@@ -73,7 +73,7 @@ TIMES = st.tuples(
     st.sampled_from(["1969-12-31", "1970-01-01", "2026-03-01", "2026-02-30", "9999-12-31"]),
     st.sampled_from(["T23:59:59", "T00:00:00", "T23:59:60", "T24:00:00", " 09:00:00", "T09:00"]),
     st.sampled_from(["", ".999", ".001", ".", ".1x3", ".9999999"]),
-    st.sampled_from(["Z", "", "+01:00", "Zx"]),
+    st.sampled_from(["Z", "Z", "+00:00", "", "+01:00", "Zx"]),
 ).map("".join) | st.sampled_from([RECORD["time"], 1772355600, "", None])
 TEXT = st.text("aZß\u0301 \t\x1c\xa0\ud800", max_size=3) | st.sampled_from(
     [

@@ -318,6 +318,7 @@ CASES = {
     "ocsf: 3001 activity 3 is a change": (r.ocsf(3001, 3), ROTATED),
     "ocsf: 3007 activity 3 is a deletion": (r.ocsf(3007, 3), RETIRED),
     "ocsf: 3007 reset, in seconds": (r.ocsf(3007, 9, time=EPOCH_SECONDS), ROTATED),
+    "ocsf: numbers with a point": (r.ocsf(3001.0, 3.0), ROTATED),
     "ocsf: failure": (r.ocsf(3001, 4, status_id=2), IGNORED),
     "ocsf: role deleted": (r.ocsf(3001, 6, api={"operation": "DeleteRole"}), IGNORED),
     "ocsf: key removed": (

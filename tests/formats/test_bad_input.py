@@ -2,10 +2,11 @@ import gzip
 import json
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
-from rotation_advisor.formats import Normalizer, Rejected
+from rotation_advisor.formats import Normalizer, Rejected, read_records
 from tests.formats import records as r
 from tests.formats.records import TIME, one, read_file
 
@@ -33,6 +34,7 @@ BAD = {
     "cut in a string": (BEFORE[:-4], "not valid JSON"),
     "cut after a colon": (b'{"type":', "not valid JSON"),
     "cut in an array": (b'{"Records":[', "not valid JSON"),
+    "zeros": (bytes(1500), "NUL bytes"),
     "prose": (b"hunter2 is my password", "not JSON"),
     "year 1969": (json.dumps(r.plain(time="1969-12-31T23:59:59Z")).encode(), "before 1970"),
     "entity": (r.windows_xml(user="&x;").encode(), "not valid XML"),
@@ -111,6 +113,21 @@ def test_a_kafka_tombstone_is_rejected():
 @pytest.mark.parametrize("message", [b"{}\n" * 250_001, [{}] * 250_001], ids=["lines", "array"])
 def test_a_message_of_too_many_records_is_rejected_whole(message):
     assert "records in one message" in one(message).reason
+
+
+def test_a_message_that_would_swell_in_memory_is_rejected_unparsed():
+    (outcome,) = Normalizer(r.settings()).observations(with_extra(b"[" + b"{}," * 10**6 + b"0]"))
+
+    assert "objects and arrays" in outcome.reason
+
+
+def test_a_gzip_file_of_one_event_repeated_is_no_bomb(tmp_path):
+    path = tmp_path / "alerts.gz"
+    path.write_bytes(gzip.compress((BEFORE + b"\n") * 500_000))
+
+    assert Counter(record for _, _, record in read_records([path], r.settings())) == {
+        BEFORE: 500_000
+    }
 
 
 def test_envelopes_are_unwrapped_only_so_far():

@@ -13,8 +13,8 @@ def replay(name, advice):
 
 def advice(path):
     records = map(json.loads, path.read_text().splitlines())
-    # A subject is printed as some record spelled it, and Entra's are in capitals here.
-    return [record | {"subject": record["subject"].lower()} for record in records]
+    # The raw log's Entra records spell their subjects in capitals.
+    return [record | {"subject_as_logged": None} for record in records]
 
 
 def test_the_raw_log_replays_to_the_same_answer_as_its_plain_twin(tmp_path):

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from rotation_advisor.events.model import whole_number
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 
 Record = Mapping[str, Any]
@@ -74,7 +75,7 @@ def text(value: Any, *keys: str) -> str:
     found = dig(value, *keys)
     if isinstance(found, str):
         return found.strip()
-    return str(found) if type(found) is int else ""
+    return whole_number(found) or ""
 
 
 def objects(value: Any) -> list[dict[str, Any]]:
