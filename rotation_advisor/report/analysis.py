@@ -67,8 +67,12 @@ def risk_curve(pool: Pool, table: PoolTable) -> RiskCurve | None:
     supported = rounds_reached(rounds, ages) >= SUPPORTING_ROUNDS
     if not supported.any():
         return None
-    draws = posterior.draw(np.random.default_rng(SEED), _DRAWS).cumsum(axis=1)
-    risks = np.stack([posterior.mean().cumsum(), *np.quantile(draws, (0.05, 0.95), axis=0)])
+    rng = np.random.default_rng(SEED)
+    draws = posterior.draw(rng, _DRAWS).cumsum(axis=1)
+    # The upper bound is the summary's. Each age is drawn apart, so the noise is smoothed upwards.
+    cautious = draws + (1 - draws) * posterior.one_more(rng, _DRAWS, ages)
+    upper = np.maximum.accumulate(np.quantile(cautious, 0.95, axis=0))
+    risks = np.stack([posterior.mean().cumsum(), np.quantile(draws, 0.05, axis=0), upper])
     end = int(np.flatnonzero(supported)[-1]) + 1
     mean, low, high = np.pad(np.where(supported, risks, np.nan)[:, :end], ((0, 0), (1, 0)))
     at_risk = (rounds.at_risk / np.diff(rounds.edges))[:end]

@@ -31,7 +31,7 @@ class TestVerdict:
         assert (code, err) == (0, "")
         assert "Pool ci-tokens: Rotate sooner" in out
         assert "Pool signing-keys: Too little evidence: keep the current period" in out
-        assert "Pool staff: The longest allowed period" in out
+        assert "Pool staff: Rotate later" in out
         assert "Only detected compromises are seen" in out
         assert "examples" not in out
 

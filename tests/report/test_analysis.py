@@ -65,6 +65,14 @@ def test_the_risk_curve_follows_the_truth_and_agrees_with_the_summary(events):
     )
 
 
+def test_the_band_follows_the_rule_of_three_where_nothing_was_seen():
+    pool, table, _ = learned(fleet(500, 180, 2, lambda rng, start: rng.uniform(150, 900)), 360)
+
+    curve = analysis.risk_curve(pool, table)
+
+    assert np.interp(30, curve.ages, curve.high) == pytest.approx(3 / 1000, rel=0.15)
+
+
 def test_nothing_is_drawn_or_compared_past_the_ages_that_rounds_reached():
     pool, table, summary = learned(fleet(300, 60, 4, steady(HAZARD)), 240, current_period="60d")
 

@@ -115,7 +115,7 @@ def test_in_print_the_verdicts_lead_and_no_chart_is_parted_from_its_words(browse
 
     assert browser.requests == ["/report.html"]
     assert len(pages) <= 9
-    assert all(verdict in pages[0] for verdict in ("Rotate sooner", "Too little", "The longest"))
+    assert all(verdict in pages[0] for verdict in ("Rotate sooner", "Too little", "Rotate later"))
     for heading, label, caption in (
         ("What each period costs", "Rotation period", "Short periods pay"),
         ("How risk grows", "Rounds at risk", "A straight line"),
