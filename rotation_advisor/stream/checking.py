@@ -33,15 +33,6 @@ class Finding(NamedTuple):
     text: str
 
 
-def needed_operations(settings: KafkaSettings) -> dict[str, tuple[str, ...]]:
-    """Return what the service must be allowed to do to each topic. Each implies Describe."""
-    return {
-        **dict.fromkeys(settings.input_topics, ("Read",)),
-        **dict.fromkeys((settings.output_topic, settings.dead_letter_topic), ("Write",)),
-        **dict.fromkeys(settings.internal_topics, ("Read", "Write")),
-    }
-
-
 def _grant(resource: str, *operations: str) -> str:
     flags = "".join(f" --operation {operation}" for operation in operations)
     return f"grant it with: kafka-acls.sh --add --allow-principal User:NAME{flags} {resource}"
@@ -95,9 +86,8 @@ def _check_topic(
     found: Mapping[str, TopicInfo],
     plans: Mapping[str, TopicPlan],
 ) -> Finding:
-    about, topic, needed = f"topic {name}", found[name], needed_operations(kafka)[name]
-    allowed = frozenset() if topic.hidden else topic.allowed
-    if allowed is not None and (lacking := [op for op in needed if op.upper() not in allowed]):
+    about, topic = f"topic {name}", found[name]
+    if lacking := topics.lacking_operations(kafka, name, topic):
         mend = _grant(f"--topic {name}", *lacking)
         return Finding("problem", about, f"{' and '.join(lacking)} is not permitted; {mend}")
 

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from rotation_advisor.advisor import Pools, PoolSummary, Shard, Summary
 from rotation_advisor.advisor.summary import EventCounts
 from rotation_advisor.errors import AdvisorError, StateError
+from rotation_advisor.events.model import fold
 from rotation_advisor.settings import Settings
 from rotation_advisor.stream import topics
 from rotation_advisor.stream.board import Board
@@ -76,7 +77,7 @@ def read_subject(settings: Settings, subject: str) -> Shard:
     Raises:
         AdvisorError: Kafka cannot be reached, or the service has never run.
     """
-    subject, pools = subject.strip().casefold(), Pools(settings)
+    subject, pools = fold(subject.strip()), Pools(settings)
     with _open(settings) as (board, admin, reader):
         assert board.layout is not None
         partition = Partition(settings.kafka.state_topic, shard_of(subject, board.layout.shards))

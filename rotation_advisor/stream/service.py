@@ -14,7 +14,7 @@ from rotation_advisor.advisor import Pools
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.metrics import Monitor, serve
 from rotation_advisor.settings import Settings
-from rotation_advisor.stream.client import Admin, InterruptedKafkaError
+from rotation_advisor.stream.client import Admin, InterruptedKafkaError, silence_retries
 from rotation_advisor.stream.session import Process, connect
 from rotation_advisor.stream.worker import Worker
 
@@ -127,6 +127,7 @@ def run_service(
     settings: Settings, accept_changes: bool = False, clock: Callable[[], int] = wall_clock
 ) -> None:
     """Serve metrics and work until SIGTERM or SIGINT. Call from the main thread."""
+    silence_retries()
     monitor = Monitor()
     service = Service(settings, monitor, accept_changes, clock)
     for number in (signal.SIGTERM, signal.SIGINT):

@@ -65,6 +65,16 @@ def describe(
     return found
 
 
+def lacking_operations(settings: KafkaSettings, name: str, topic: TopicInfo) -> list[str]:
+    """Return what the service must do to a topic and, as far as the broker says, may not."""
+    needed = ["Read"] if name in settings.input_topics else ["Write"]
+    if name in settings.internal_topics:
+        needed = ["Read", "Write"]
+    if topic.hidden:
+        return needed
+    return [op for op in needed if topic.allowed is not None and op.upper() not in topic.allowed]
+
+
 def read_board(settings: KafkaSettings, admin: Admin, reader: Reader, accept: bool) -> Board:
     """Read the pools topic, and stop if the topics are not those that the state was built on.
 
@@ -156,6 +166,10 @@ def lay_out(settings: KafkaSettings, found: Mapping[str, TopicInfo], was: Layout
 def create_missing(settings: KafkaSettings, admin: Admin) -> None:
     """Create the topics that the service owns, and check those that someone else made."""
     found = describe(settings, admin)
+    for name, topic in found.items():
+        # Some of these are first needed at a restart. Not every authorizer reports them truly.
+        if lacking := lacking_operations(settings, name, topic):
+            log.warning("an ACL seems to be missing", topic=name, operations=lacking)
     for name, plan in plans(settings, found).items():
         if not found[name].partitions:
             admin.create(name, plan)

@@ -268,9 +268,13 @@ def test_each_of_the_least_acls_is_needed_and_check_names_it(secured, sasl, tmp_
     with SecuredDeployment(secured, tmp_path, sasl) as site, site.admin() as admin:
         site.create_topics()
         admin.create_acls(site.least_acls())
+        world, first = World(), site.start()
+        site.send(world.news(10))
+        site.verify(world)
+        first.stop()
         for acl in site.least_acls():
             admin.delete_acls([acl])
-            site.send([b"unreadable", *World(len(site.workers)).news(len(site.workers) + 1)])
+            site.send([b"unreadable", *world.news(10)])
 
             problems = eventually(
                 lambda: [

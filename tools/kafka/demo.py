@@ -21,6 +21,7 @@ from tools.kafka.broker import Broker, BrokerError, die_with_parent, exit_on_sig
 
 SAMPLES = Path(__file__).parents[2] / "sample_events"
 CONFIG = SAMPLES / "advisor.toml"
+STORY = (("compromise", "is compromised", "rotate_now"), ("rotation", "is rotated", "schedule"))
 SHOWN = 12
 PATIENCE_SECONDS = 120
 
@@ -65,14 +66,14 @@ class Demo:
         with self._start("run", "--log-level", "warning") as service:
             try:
                 print("\nThe service reads all history first, then advises each credential once:")
-                advice = self._show_advice(service)
+                advice = self._show_advice(service, "schedule")
                 self._show_pools()
                 victim = next(each for each in advice if each["action"] == "schedule")
                 names = {key: victim[key] for key in ("subject", "credential", "pool")}
-                for kind, story in (("compromise", "is compromised"), ("rotation", "is rotated")):
+                for kind, story, answer in STORY:
                     print(f"\nNow the {victim['credential']} of {victim['subject']} {story}.")
                     self._publish([{"type": kind, "time": datetime.now(UTC).isoformat(), **names}])
-                    self._show_advice(service)
+                    self._show_advice(service, answer)
             finally:
                 service.terminate()
                 self._consumer.close()
@@ -88,19 +89,19 @@ class Demo:
         if self._start("publish", str(file)).wait():
             raise AdvisorError("publishing failed")
 
-    def _arriving(self, service: "subprocess.Popen[bytes]") -> Iterator[Json]:
-        """Wait for advice, and yield it until there is a lull."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while not (polled := self._consumer.poll(1000)):
+    def _arriving(self, service: "subprocess.Popen[bytes]", action: str) -> Iterator[Json]:
+        """Yield advice until some has had this action and there is a lull."""
+        deadline, seen = time.monotonic() + PATIENCE_SECONDS, False
+        while (polled := self._consumer.poll(2000)) or not seen:
             if service.poll() is not None or time.monotonic() > deadline:
-                raise AdvisorError("no advice arrived")
-        while polled:
-            yield from (json.loads(record.value) for each in polled.values() for record in each)
-            polled = self._consumer.poll(2000)
+                raise AdvisorError("the expected advice did not arrive")
+            for advice in (json.loads(record.value) for each in polled.values() for record in each):
+                seen |= advice["action"] == action
+                yield advice
 
-    def _show_advice(self, service: "subprocess.Popen[bytes]") -> list[Json]:
+    def _show_advice(self, service: "subprocess.Popen[bytes]", action: str) -> list[Json]:
         advice = []
-        for each in self._arriving(service):
+        for each in self._arriving(service, action):
             advice.append(each)
             if len(advice) <= SHOWN:
                 day = (each["rotate_at"] or "")[:10]

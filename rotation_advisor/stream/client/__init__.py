@@ -6,7 +6,7 @@ or raises another `AdvisorError` (trying again cannot help). None blocks for eve
 """
 
 from rotation_advisor.stream.client.admin import Admin, TopicInfo, TopicPlan
-from rotation_advisor.stream.client.connection import Cluster
+from rotation_advisor.stream.client.connection import Cluster, silence_retries
 from rotation_advisor.stream.client.failures import (
     InterruptedKafkaError,
     NotPermittedError,
@@ -35,4 +35,5 @@ __all__ = [
     "TwinError",
     "Writer",
     "oversize",
+    "silence_retries",
 ]

@@ -48,7 +48,9 @@ class Cluster:
         self.client_id = client_id
         self.tick = tick
         mends.install(settings.limits.record_bytes)
-        _tame_logs()
+        # At DEBUG the client prints keys, values and SASL exchanges.
+        logger = logging.getLogger("kafka")
+        logger.setLevel(max(logging.INFO, logger.getEffectiveLevel()))
 
     def check_credentials(self) -> None:
         """Raise `SettingsError` if a certificate, key or secret file cannot be used."""
@@ -85,15 +87,15 @@ class Cluster:
         )
 
 
-def _tame_logs() -> None:
-    # At DEBUG the client prints keys, values and SASL exchanges.
-    logger = logging.getLogger("kafka")
-    logger.setLevel(max(logging.INFO, logger.getEffectiveLevel()))
-    # These report every retry and every orderly close as an error. The adapter says what matters.
-    for name in ("kafka.net", "kafka.cluster"):
+def silence_retries() -> None:
+    """Unless debugging, drop the client's errors about every retry and every orderly close.
+
+    The adapter raises whatever matters, with the cause.
+    """
+    for name in ("kafka.net", "kafka.cluster", "kafka.coordinator.consumer"):
         noisy = logging.getLogger(name)
         noisy.propagate = logging.getLogger().isEnabledFor(logging.DEBUG)
-        noisy.handlers = noisy.handlers or [logging.NullHandler()]
+        noisy.addHandler(logging.NullHandler())
 
 
 def close_quietly(close: Callable[[], object]) -> None:
