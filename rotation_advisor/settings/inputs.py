@@ -1,6 +1,7 @@
 """`[input]`: how records are read."""
 
 import codecs
+import hashlib
 import re
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, tzinfo
@@ -11,7 +12,14 @@ from zoneinfo import ZoneInfo
 import jmespath
 from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from rotation_advisor.settings.base import CommaSeparated, Section
 from rotation_advisor.settings.pools import PoolName
@@ -184,3 +192,11 @@ class InputSettings(Section):
     def _beside_the_settings(cls, path: Path | None, info: ValidationInfo) -> Path | None:
         folder: Path = (info.context or {}).get("folder", Path())
         return None if path is None else folder / path
+
+    @field_serializer("alias_file", when_used="json-unless-none")
+    def _by_content(self, path: Path) -> str:
+        """Workers compare their settings as JSON, and may keep one file in different places."""
+        try:
+            return f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"
+        except OSError:
+            return str(path)  # `Normalizer` reports it.

@@ -113,3 +113,12 @@ def test_a_faulty_alias_file_is_refused_with_the_cause(tmp_path, aliases, messag
 def test_a_rule_that_could_never_work_is_refused(rule, message):
     with pytest.raises(ValidationError, match=message):
         r.settings(rewrite=[rule])
+
+
+def test_workers_compare_alias_files_by_content_not_by_place(tmp_path):
+    dumps = []
+    for name, content in (("one", "a,b"), ("same", "a,b"), ("other", "a,c")):
+        (tmp_path / name).write_text(content)
+        dumps.append(r.settings(alias_file=tmp_path / name).model_dump(mode="json"))
+
+    assert dumps[0] == dumps[1] != dumps[2]
