@@ -64,6 +64,12 @@ def dead_letter(
     return Outgoing(settings.dead_letter_topic, key, orjson.dumps(letter))
 
 
+def summarize_letter(letter: bytes | None) -> dict[str, Any]:
+    """Return the fields of a dead letter that are fit for a log."""
+    fields = orjson.loads(letter or b"")
+    return {name: fields[name] for name in ("topic", "partition", "offset", "reason")}
+
+
 class Router:
     """Reads input records, and collects what is to be sent on."""
 

@@ -12,9 +12,10 @@ from rotation_advisor.stream.bookmarks import Bookmark
 from rotation_advisor.stream.client import InterruptedKafkaError, Offset, Partition, Record
 from rotation_advisor.stream.owned import OwnedShard
 from rotation_advisor.stream.pooling import Pooling
-from rotation_advisor.stream.routing import Router
+from rotation_advisor.stream.routing import Router, summarize_letter
 from rotation_advisor.stream.session import Process, Session
 from rotation_advisor.stream.takeover import RebalancedError, Takeover
+from rotation_advisor.units import MINUTE
 
 log = structlog.get_logger(__name__)
 
@@ -50,6 +51,7 @@ class Worker:
         """For how many of the last `_watch` intervals each partition has had lag and not moved."""
         self._watched_at = 0.0
         self._board_read_at = 0.0
+        self._rejection_logged_at = 0
         self._busy = False
         self._holding: bool | None = None
 
@@ -190,6 +192,10 @@ class Worker:
         )
         monitor.saw(batch.accepted)
         monitor.count_advice(batch.actions)
+        if batch.rejected and now - self._rejection_logged_at >= MINUTE:
+            self._rejection_logged_at, topic = now, self._process.settings.dead_letter_topic
+            letter = next(record.value for record in batch.records if record.topic == topic)
+            log.warning("rejected; one a minute is logged", see=topic, **summarize_letter(letter))
 
     def _watch(self) -> None:
         """Show readiness and lag, and start afresh if a partition has records but yields none."""

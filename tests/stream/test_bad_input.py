@@ -60,6 +60,7 @@ def test_each_bad_record_is_named_and_all_four_codecs_are_read(deploy):
     assert "limits.record_bytes" in letters[6]["reason"]
     assert base64.b64decode(letters[1]["value_base64"]) == bad[1]
     assert worker.metric('events_total{outcome="rejected"}') == len(letters)
+    assert worker.wait_for("rejected; one a minute is logged")["topic"] == site.inputs[0]
     assert live.read_summary(site.settings).as_of.year < 2099
 
 

@@ -41,10 +41,6 @@ def guarded(doing: str) -> Iterator[None]:
         raise
     except errors.FencedInstanceIdError:
         raise TwinError from None
-    except errors.AuthorizationError as error:
-        raise NotPermittedError(
-            f"not permitted to {doing} ({error}); `rotation-advisor check` names the missing ACLs"
-        ) from None
     except (errors.InvalidSessionTimeoutError, errors.InvalidTransactionTimeoutError) as error:
         raise SettingsError(f"the broker does not allow kafka.session_timeout: {error}") from None
     except errors.InconsistentGroupProtocolError:
@@ -55,6 +51,12 @@ def guarded(doing: str) -> Iterator[None]:
             "max.message.bytes must be at least 1000000 on every topic that is written to"
         ) from None
     except Exception as error:
+        # The producer wraps some refusals in a plain KafkaError.
+        if isinstance(error, errors.AuthorizationError) or "AuthorizationFailed" in str(error):
+            raise NotPermittedError(
+                f"not permitted to {doing} ({error}); "
+                "`rotation-advisor check` names the missing ACLs"
+            ) from None
         # No public flag tells abortable from fatal, and the client leaks built-in exceptions too.
         raise InterruptedKafkaError(f"could not {doing}: {error!r}") from error
 

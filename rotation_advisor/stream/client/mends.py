@@ -6,6 +6,7 @@ This reaches into private parts of kafka-python, which is why its version is pin
 import gzip
 import io
 from collections.abc import Callable
+from itertools import islice
 from typing import Any, Protocol
 
 import lz4.frame  # type: ignore[import-untyped]
@@ -22,7 +23,6 @@ POLL_BYTES = 4 * 2**20
 _LEAST_CEILING = 16 * 2**20
 _RECORD_OVERHEAD = 2**16
 _CHUNK = 2**20
-_SLICE = 16
 _OVERSIZE = "rotation-advisor-oversize"
 
 _ceiling = _LEAST_CEILING
@@ -51,6 +51,7 @@ def install(record_bytes: int) -> None:
     global _ceiling
     _ceiling = max(record_bytes, _LEAST_CEILING) + _RECORD_OVERHEAD
     Fetcher.PartitionRecords._contains_abort_marker = _is_abort
+    Fetcher.PartitionRecords.take = _take
     Fetcher._append = _append
     DefaultRecordBatch._maybe_uncompress = _uncompress
     for transport in _stock_receive:
@@ -76,11 +77,28 @@ def _is_abort(self: Any, batch: Any) -> bool:
         return False
 
 
+def _take(self: Any, count: int) -> list[Record]:
+    """Unpack records until there are `count`, or they fill `POLL_BYTES`."""
+    self._maybe_raise_next_inline_exception()
+    records, limit = [], self.bytes_read + POLL_BYTES
+    try:
+        for record in islice(self.record_iterator, count):
+            records.append(record)
+            if self.bytes_read > limit:
+                break
+    except Exception as error:
+        # The position has moved past these records, so they must be handed over first.
+        if not records:
+            raise
+        self._next_inline_exception = error
+    return records
+
+
 def _append(self: Any, drained: Any, part: Any, max_records: int, update_offsets: bool) -> int:
     """End a poll at `POLL_BYTES`. The client counts only records, however far each expands."""
     before = part.bytes_read
     so_far = self.polled_bytes if drained else 0
-    count: int = _stock_append(self, drained, part, min(max_records, _SLICE), update_offsets)
+    count: int = _stock_append(self, drained, part, max_records, update_offsets)
     self.polled_bytes = so_far + part.bytes_read - before
     return max_records if self.polled_bytes > POLL_BYTES else count
 
