@@ -36,11 +36,13 @@ def next_advice(
             serial, policy.pool, "cancel", reason, round_.start, None, policy.period, False
         )
 
-    if ongoing is not None:
+    # An earlier record of the same rotation moves a date that is still ahead, but no other.
+    if ongoing is not None and (ongoing.anchor == round_.start or ongoing.overdue):
         return _review(key, ongoing, policy, now)
     period = policy.pick(_lot(key, round_.start, b"trial")) if policy.trials else policy.period
     reason = "retracted" if alarmed else "rotated" if round_.entry == round_.start else "inventory"
-    action, reason, rotate_at = _date(key, round_.start, period, policy, reason, NEVER, now)
+    promised = now if alarmed else NEVER
+    action, reason, rotate_at = _date(key, round_.start, period, policy, reason, promised, now)
     trial = period != policy.period
     return Standing(serial, policy.pool, action, reason, round_.start, rotate_at, period, trial)
 
@@ -48,7 +50,7 @@ def next_advice(
 def _schedules(last: Standing, round_: Round, policy: Policy) -> bool:
     """Return whether the last advice set a date for this very round."""
     return (
-        last.anchor == round_.start
+        round_.start <= last.anchor <= round_.settled
         and last.pool == policy.pool
         and last.action != "cancel"
         and last.reason != "compromised"

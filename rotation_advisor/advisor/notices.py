@@ -9,6 +9,9 @@ from rotation_advisor.units import DAY, describe_days, to_datetime
 _MANY = 0.1
 """The share of compromises at which unmatched or late ones are worth a warning."""
 
+_SEVERAL = 10
+_UNLIKELY = 1e-4
+
 
 def notices(pool: Pool, table: PoolTable, trend: Trend) -> list[Notice]:
     """Return the warnings that a pool's table calls for, gravest first."""
@@ -32,9 +35,15 @@ def notices(pool: Pool, table: PoolTable, trend: Trend) -> list[Notice]:
         found["no_compromises"] = (
             f"The log has rotations but no compromise at all, so every period looks safe. {hint}"
         )
-    if trend.changed_at is not None and not trend.compromises_since:
+    if share := _silent_start(table):
+        found["compromises_start_late"] = (
+            f"The first {share:.0%} of the time at risk has no compromise, which chance does not "
+            "explain. If the log of compromises is shorter than that of rotations, the risk is "
+            "understated: give both the same span."
+        )
+    if trend.changed_at is not None and trend.stopped:
         found["compromises_stopped"] = (
-            f"Compromises stopped altogether around {to_datetime(trend.changed_at):%Y-%m-%d}. "
+            f"Compromises all but stopped around {to_datetime(trend.changed_at):%Y-%m-%d}. "
             "Check the feed: for as long as it is silent, the risk looks ever lower."
         )
     if counts["late"] and counts["late"] >= _MANY * seen:
@@ -49,3 +58,14 @@ def notices(pool: Pool, table: PoolTable, trend: Trend) -> list[Notice]:
             "get advice but add no evidence. Give observed_at, or the snapshot time for a file."
         )
     return [Notice(code=code, message=message) for code, message in found.items()]
+
+
+def _silent_start(table: PoolTable) -> float:
+    """Return the share of time at risk before any compromise, if that is suspect, or else 0."""
+    at_risk, hits = table.at_risk.sum(axis=1, dtype=float), table.compromises.sum(axis=1)
+    if not at_risk.any():
+        return 0.0
+    if not hits.any():
+        return float(table.counts["compromised"] >= _SEVERAL)
+    share = float(at_risk[: hits.nonzero()[0][0]].sum() / at_risk.sum())
+    return share if share > 0.5 and (1 - share) ** hits.sum() < _UNLIKELY else 0.0

@@ -11,6 +11,7 @@ import orjson
 
 from rotation_advisor.errors import RejectedError
 from rotation_advisor.events import Observation
+from rotation_advisor.events.model import fold
 from rotation_advisor.learning import Costs, Learner, Problem
 from rotation_advisor.learning.registry import find_learner
 from rotation_advisor.rounds.history import Key
@@ -153,7 +154,7 @@ def _or(duration: timedelta | None, default: int) -> int:
 
 
 def _pattern(glob: str) -> re.Pattern[str]:
-    return re.compile(fnmatch.translate(glob.casefold()), re.IGNORECASE)
+    return re.compile(fnmatch.translate(fold(glob)), re.IGNORECASE)
 
 
 def _digest(value: object) -> str:

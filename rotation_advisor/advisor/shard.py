@@ -222,11 +222,9 @@ class Shard:
         return now if self._ledger.clock is None else min(now, self._ledger.clock)
 
     def _collect(self) -> None:
-        changed = self._credentials.changed
-        if changed:
-            self._agenda.review(changed)
-            self._unsaved.update(changed)
-            changed.clear()
+        changed = self._credentials.take_changed()
+        self._agenda.review(changed)
+        self._unsaved.update(dict.fromkeys(changed))
 
     def _advise(self, history: History, now: int) -> Advice | None:
         key, round_ = history.key, self._ledger.current(history)

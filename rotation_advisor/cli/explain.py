@@ -88,7 +88,9 @@ def _from_files(
         write_rejections(sheet, intake.rejections(summary.events), "Rejected:")
     keys, shard = _find(subject, settings, lambda _: engine.shard)
     if not keys or engine.clock is None:
-        wanted = subject.strip().casefold()
+        from rotation_advisor.events.model import fold
+
+        wanted = fold(subject.strip())
         alike = nsmallest(5, {name for name, _, _ in shard.keys() if wanted in name})  # noqa: SIM118
         hint = f"; similar: {', '.join(alike)}" if alike else ""
         raise AdvisorError(f'the files hold no credential of "{subject}"{hint}')
@@ -129,9 +131,10 @@ def _find(
 def _readings(subject: str, settings: "Settings") -> Iterator[tuple[str, str | None]]:
     """Yield each subject and scope that a typed name may mean. `None` is any scope."""
     from rotation_advisor.events import Observation
+    from rotation_advisor.events.model import fold
     from rotation_advisor.formats import Normalizer
 
-    typed = subject.strip().casefold()
+    typed = fold(subject.strip())
     yield typed, None
     scope, _, name = typed.partition("\\")
     if name:

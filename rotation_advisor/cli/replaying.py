@@ -1,5 +1,6 @@
 """Load files into an engine, for `replay` and `explain`."""
 
+import gc
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -30,6 +31,8 @@ def load(files: Sequence[Path], settings: Settings, as_of: str | None) -> tuple[
     clock = None if as_of is None else _parse_as_of(as_of, settings)
     # The engine allows for clock skew beyond the `now` that it is given. A cut-off allows none.
     now = time.time_ns() // 10**6 if clock is None else clock - span(settings.limits.clock_skew)
+    # Credentials form no cycles, so the collector would walk them again and again for nothing.
+    gc.set_threshold(200_000, 50, 100)
     engine, intake = Engine(settings), Intake(cut_off=clock is not None)
     with progress_bar("Reading", total_size(files)) as progress:
         records = read_records(files, settings, progress)

@@ -10,6 +10,9 @@ from rotation_advisor.learning.evidence import Evidence, Tally, Weighted
 from rotation_advisor.rounds.table import PoolTable
 from rotation_advisor.units import DAY
 
+_COLLAPSE = 0.05
+_STRAYS = 10
+
 
 @dataclass(frozen=True)
 class Trend:
@@ -21,6 +24,14 @@ class Trend:
     """The rate since then over the rate just before."""
     compromises_since: int = 0
     dispersion: float = 1.0
+
+    @property
+    def stopped(self) -> bool:
+        """Whether compromises all but ceased, which is likelier a dead feed than an end to attacks.
+
+        A stray report by hand does not bring a feed back to life.
+        """
+        return self.ratio < _COLLAPSE and self.compromises_since < _STRAYS
 
 
 def weigh(table: PoolTable, detect_changes: bool) -> tuple[Evidence, Trend]:
@@ -39,7 +50,7 @@ def weigh(table: PoolTable, detect_changes: bool) -> tuple[Evidence, Trend]:
     # A day at a tenth of today's level is worth a tenth of a day. The shape over age is thus kept,
     # but today's level is known only from what has happened since the change.
     exposure = levels @ (weights * at_risk) * _centred(rounds)
-    if trend.compromises_since:
+    if trend.compromises_since and not trend.stopped:
         level_variance = trend.dispersion * max(1 / trend.compromises_since - 1 / counted.sum(), 0)
 
     by_period = tuple(
@@ -72,8 +83,7 @@ def _levels(table: PoolTable, at_risk: Floats, compromises: Floats) -> tuple[Flo
             compromises_since=round(regimes.compromises),
             dispersion=regimes.dispersion,
         )
-    if not regimes.compromises:
-        # Compromises that stop altogether are likelier a dead feed than an end to attacks.
+    if trend.stopped or not regimes.compromises:
         return np.ones(len(at_risk)), trend
     old = level_of_old(
         (at_risk[0] * levels[0] / trend.dispersion, compromises[0] / trend.dispersion),

@@ -76,7 +76,7 @@ def headline(pool: PoolSummary) -> str:
         case "exploring":
             return f"Still exploring: {pool.learner} is trying {period}, which may not be best."
         case _ if _sees_no_attacks(pool):
-            return f"Check the feed: {period} looks best, but no compromises are being counted."
+            return f"Check the feed: {period} looks best, but compromises seem to be missing."
         case "shorten":
             return f"Rotate sooner: {instead}."
         case "lengthen":
@@ -113,8 +113,9 @@ def risk(point: CurvePoint) -> str:
 
 def _sees_no_attacks(pool: PoolSummary) -> bool:
     """A silent feed and a safe pool look the same, and the first is far more common."""
-    stopped = pool.rate_change is not None and not pool.rate_change.compromises_since
-    return stopped or not pool.evidence.compromises
+    codes = {notice.code for notice in pool.warnings}
+    silent = not codes.isdisjoint(("compromises_stopped", "compromises_start_late"))
+    return silent or not pool.evidence.compromises
 
 
 def _plausible(pool: PoolSummary) -> str:
@@ -122,7 +123,7 @@ def _plausible(pool: PoolSummary) -> str:
     if not tried or not pool.arm_set_days:
         return f"Unknown: no allowed period has been reached by {SUPPORTING_ROUNDS} rounds."
     if _sees_no_attacks(pool):
-        return "Unknown while no compromises are being counted."
+        return "Unknown while compromises seem to be missing."
     known = [period for period in pool.arm_set_days if period <= tried[-1]]
     if known == pool.arm_set_days:
         others = "the best period is likely among these" if known[1:] else "no other is likely best"

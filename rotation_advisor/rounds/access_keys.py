@@ -40,21 +40,19 @@ def reconcile(keys: Mapping[str, History]) -> Mapping[str, History]:
     slots = [keys[name] for name in ACCESS_KEY_SLOTS if name in keys]
     named = [history for name, history in keys.items() if name not in _WITHOUT_ID]
 
+    _retire_unlisted(slots)
     created = [time for history in named for time in _starts(history)]
     for slot in slots:
         _vacate(slot, created)
-    if len(slots) == 2:
-        _follow_move(slots[0], slots[1])
-        _follow_move(slots[1], slots[0])
 
-    # A key made before the log began is known by its slot alone. With two such, we cannot tell.
-    for history in named:
-        if history.facts and not _starts(history):
-            live = [slot for slot in slots if _live(slot, history.facts[0].time)]
-            if len(live) == 1:
-                for fact in history.facts:
-                    _add(live[0], fact)
-                history.facts = ()
+    # A key made before the log began is known by its slot alone. Where the match is not one to
+    # one, nothing is guessed: the slot may be asked to rotate in vain, but is never cancelled.
+    claims = [(key, _slots_of(key, slots)) for key in named if key.facts and not _starts(key)]
+    for key, found in claims:
+        if len(found) == 1 and sum(found[0] in others for _, others in claims) == 1:
+            for fact in key.facts:
+                _add(found[0], fact)
+            key.facts = ()
 
     unnamed = keys.get(UNNAMED_ACCESS_KEY)
     if unnamed is not None and not _starts(unnamed):
@@ -74,15 +72,31 @@ def _vacate(slot: History, created: list[int]) -> None:
     )
 
 
-def _follow_move(old: History, new: History) -> None:
-    """Hand a key over where a later report lists it in the other slot."""
-    first_seen = {fact.time: fact.observed for fact in new.facts if fact.kind == INVENTORY}
-    for fact in list(old.facts):
-        moved = first_seen.get(fact.time, NEVER)
-        if fact.kind == INVENTORY and fact.observed < moved < NEVER:
-            later = [time for time in _starts(old) if fact.time < time <= moved]
-            if not later:
-                _add(old, Fact(moved, RETIREMENT))
+def _retire_unlisted(slots: list[History]) -> None:
+    """End a slot's round once a report lists the user's other slot but not this one."""
+    listed = [_last_listed(slot) for slot in slots]
+    for slot, last in zip(slots, listed, strict=True):
+        if 0 < last < max(listed):
+            _add(slot, Fact(last + 1, RETIREMENT))
+
+
+def _slots_of(key: History, slots: list[History]) -> list[History]:
+    """Return the slots that a key may be in: live at its first event, unlisted once it is gone."""
+    deleted = min((fact.time for fact in key.facts if fact.kind == RETIREMENT), default=NEVER)
+    time = key.facts[0].time
+    return [slot for slot in slots if _live(slot, time) and _last_listed(slot, time) <= deleted]
+
+
+def _last_listed(slot: History, created_before: int = NEVER) -> int:
+    """Return the latest report that lists the slot, or 0."""
+    return max(
+        (
+            fact.observed
+            for fact in slot.facts
+            if fact.kind == INVENTORY and fact.time < created_before and fact.observed != NEVER
+        ),
+        default=0,
+    )
 
 
 def _share(fact: Fact, keys: list[History]) -> bool:

@@ -24,8 +24,7 @@ class Credentials:
 
     def __init__(self, limits: Limits) -> None:
         self.histories: dict[Key, History] = {}
-        self.changed: dict[Key, None] = {}
-        """The credentials that have changed since the owner last emptied this."""
+        self._changed: list[History] = []
         self.uncounted: dict[Key, History | None] = {}
         """For each credential that the table has not caught up with: what it has counted."""
         self._most_rotations = limits.rotations_per_credential
@@ -47,18 +46,19 @@ class Credentials:
             history = self._create(subject, credential, scope)
         if spelling > history.spelling:
             history.spelling = spelling
-            self.changed[history.key] = None
+            self.note(history)
         rotations = history.rotations
         if (
             kind == ROTATION
+            and history.noted
             and history.touched < time
             and 0 < len(rotations) < self._most_rotations
             and rotations[-1] < time
-            and (pool, source) == (history.pool, history.source)
+            and pool == history.pool
+            and source == history.source
         ):
             # Nearly every event of a long log comes this way: the next rotation, in order.
             rotations.append(time)
-            self.changed[history.key] = None
             return
         fact = Fact.of(event)
         self._insert(history, fact)
@@ -66,6 +66,19 @@ class Credentials:
             for other in list(self.of_subject(subject, scope)):
                 if time >= other.floor:
                     self._insert(other, fact)
+
+    def note(self, history: History) -> None:
+        """Put a credential on the list of those that have changed."""
+        if not history.noted:
+            history.noted = True
+            self._changed.append(history)
+
+    def take_changed(self) -> list[Key]:
+        """Return the credentials that have changed or been forgotten since the last call."""
+        changed, self._changed = self._changed, []
+        for history in changed:
+            history.noted = False
+        return [history.key for history in changed]
 
     def restore(self, history: History) -> None:
         """Take back a stored history."""
@@ -76,8 +89,7 @@ class Credentials:
     def forget(self, key: Key) -> None:
         """Drop a credential whose rounds have all been folded."""
         subject, credential, scope = key
-        del self.histories[key]
-        self.changed[key] = None
+        self.note(self.histories.pop(key))
         names = self._rare_names.get((subject, scope), [])
         if credential in names:
             names.remove(credential)
@@ -155,4 +167,4 @@ class Credentials:
         if history.touched == NEVER:
             self.uncounted[history.key] = counted.copy()
         history.touched = min(history.touched, since)
-        self.changed[history.key] = None
+        self.note(history)

@@ -7,6 +7,7 @@ from sys import intern
 from typing import Any, Final, NamedTuple, Self
 
 from rotation_advisor.events.observation import (
+    ACCESS_KEY_SLOTS,
     COMPROMISE,
     INVENTORY,
     ROTATION,
@@ -55,7 +56,17 @@ class History:
     `rotations`. Every other event is a `Fact` in `facts`. Both are sorted.
     """
 
-    __slots__ = ("facts", "floor", "key", "pool", "rotations", "source", "spelling", "touched")
+    __slots__ = (
+        "facts",
+        "floor",
+        "key",
+        "noted",
+        "pool",
+        "rotations",
+        "source",
+        "spelling",
+        "touched",
+    )
 
     def __init__(self, key: Key) -> None:
         self.key = key
@@ -66,6 +77,8 @@ class History:
         self.floor = -1
         """The rounds before this instant have been folded into the table and dropped."""
         self.spelling = ""
+        self.noted = False
+        """Whether the owner has it on its list of changed credentials."""
         self.touched = NEVER
         """The earliest instant at which the history differs from what the table has counted."""
 
@@ -87,11 +100,11 @@ class History:
             at = bisect_left(self.rotations, fact.time)
             return at < len(self.rotations) and self.rotations[at] == fact.time
         if fact.kind == INVENTORY:
-            # Watching starts at the first snapshot, so the daily repeats say nothing new.
-            return any(
-                other.observed <= fact.observed and other[3:] == fact[3:]
-                for other in self._alike(fact)
-            )
+            # Watching starts at the first snapshot, so the daily repeats say nothing new. Only an
+            # access key's slot also needs the last, to show that the key is still there.
+            seen = [other.observed for other in self._alike(fact)]
+            last = max(seen, default=0) if self.key[1] in ACCESS_KEY_SLOTS else NEVER
+            return bool(seen) and seen[0] <= fact.observed <= last
         at = bisect_left(self.facts, fact)
         return at < len(self.facts) and self.facts[at] == fact
 
@@ -101,8 +114,11 @@ class History:
             self.pool, self.source = fact.pool, fact.source
             insort(self.rotations, fact.time)
             return
-        if fact.kind in (INVENTORY, ADVISED):
-            instead_of = next((old for old in self._alike(fact) if old[3:] == fact[3:]), None)
+        if fact.kind in (INVENTORY, ADVISED) and (alike := self._alike(fact)):
+            if fact.kind == ADVISED or self.key[1] not in ACCESS_KEY_SLOTS:
+                instead_of = alike[0]
+            elif len(alike) > 1:
+                instead_of = alike[0] if fact < alike[0] else alike[-1]
         facts = self.facts if isinstance(self.facts, list) else list(self.facts)
         if instead_of is not None:
             del facts[bisect_left(facts, instead_of)]
@@ -172,6 +188,7 @@ class History:
         )
 
     def _alike(self, fact: Fact) -> Sequence[Fact]:
-        """Return the facts of the same kind at the same instant."""
+        """Return the facts that differ from this one in `observed` at most."""
         first = bisect_left(self.facts, (fact.time, fact.kind))
-        return self.facts[first : bisect_left(self.facts, (fact.time, fact.kind + 1))]
+        last = bisect_left(self.facts, (fact.time, fact.kind + 1))
+        return [other for other in self.facts[first:last] if other[3:] == fact[3:]]

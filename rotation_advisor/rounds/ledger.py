@@ -97,7 +97,7 @@ class Ledger:
             return []
         view = credentials.view(history)
         rounds = join(view, self._pool_of)
-        kept = first_kept(view, rounds, self._pool_of(key, view.pool, view.source), clock)
+        kept = first_kept(history, rounds, self._pool_of(key, view.pool, view.source), clock)
         if kept == 0:
             return []
         if is_access_key(key[1]):
@@ -112,7 +112,7 @@ class Ledger:
         """Store histories in place of those held, which give the same remaining rounds."""
         for history in histories:
             self._credentials.histories[history.key] = history
-            self._credentials.changed[history.key] = None
+            self._credentials.note(history)
 
     def _recount(self, key: Key, before: History | None, after: History, since: int) -> None:
         if key[1] == ALL_CREDENTIALS:

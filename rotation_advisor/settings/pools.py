@@ -78,6 +78,8 @@ class PoolSettings(Section):
             raise ValueError("a range needs both min_period and max_period")
         if self.min_period and self.max_period and self.min_period >= self.max_period:
             raise ValueError("min_period must be shorter than max_period")
+        if self.merge_window is not None and self.merge_window >= self.shortest:
+            raise ValueError("merge_window must be shorter than the shortest period")
         if not self.example_costs:
             if self.rotation_cost is None:
                 raise ValueError("rotation_cost is missing; costs only mean something together")

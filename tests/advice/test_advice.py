@@ -153,6 +153,21 @@ class TestCatchUp:
 
         assert (len(dates), max(dates)) == (100, at(90))
 
+    def test_a_second_record_of_the_same_rotation_does_not_take_a_due_date_back(self):
+        each = advisor()
+        each.process(rotations(1), at(2))
+        each.process([], at(92))
+
+        assert each.process([event("inventory", 1 - 1 / 86400, observed=93)], at(93)) == []
+
+    def test_an_overdue_credential_stays_due_when_its_compromise_is_withdrawn(self):
+        each = advisor()
+        each.process([*rotations(0), event("compromise", 91)], at(92))
+
+        assert told(each.process([event("retraction", 93)], at(93))) == [
+            ("rotate_now", "due", at(93))
+        ]
+
     def test_those_asked_to_rotate_are_not_asked_again(self):
         shard = fleet(10, 1, policy(90))
         advise(shard, 1)

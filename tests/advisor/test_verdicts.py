@@ -1,5 +1,6 @@
 """What the default learner concludes, and what it declines to."""
 
+import numpy as np
 import pytest
 
 from rotation_advisor import Advisor, SettingsError
@@ -141,6 +142,26 @@ class TestChangeOfRate:
 
         assert codes(pool) == ["compromises_stopped"]
         assert pool.curve[2].compromise_probability > 0.8 * 0.3 * 90 / 365
+
+
+class TestMissingCompromises:
+    """1,000 credentials rotate every 60 days for two years, and 40 a month are compromised."""
+
+    def after(self, days):
+        log = [e for n in range(1000) for e in rotations(*range(n % 60, 720, 60), subject=f"u{n}")]
+        each = advisor()
+        each.process(log + [event("compromise", d, f"u{n}") for n, d in enumerate(days)], at(720))
+        return each.summary().pools["default"]
+
+    def test_a_stray_report_does_not_make_a_dead_feed_pass_for_safety(self):
+        pool = self.after([*np.arange(60, 360, 0.75), 700])
+
+        assert "compromises_stopped" in codes(pool)
+        assert pool.period_days == 30
+
+    def test_a_log_of_compromises_that_starts_late_is_warned_of(self):
+        assert codes(self.after(np.arange(702, 720, 0.75))) == ["compromises_start_late"]
+        assert codes(self.after(np.arange(60, 720, 0.75))) == []
 
 
 class TestWarnings:

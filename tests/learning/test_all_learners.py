@@ -100,7 +100,7 @@ def test_the_arms_of_a_range_ascend_within_it(name):
 def test_the_response_time_is_priced(name, response_time, best):
     # A day costs 0.25 at a period of 2. At 8 it costs 0.19, or 0.50 if an attack ends the round.
     costs = Costs(0.5, breach=1, response_time=response_time)
-    seen = evidence(PLENTY, attacks={3.01: 1})
+    seen = evidence(PLENTY, attacks={3.1: 1})
     learner = find_learner(name)(Problem(PERIODS, 4.0, costs, planned_rounds=10**7))
 
     assert decide(learner, seen).period == best

@@ -147,4 +147,29 @@ class TestAccessKeys:
     def test_a_key_that_moves_to_the_other_slot_is_not_counted_twice(self):
         table = table_of([self.slot(2, 0, 10), self.slot(1, 0, 20)], 30)
 
+        assert (table.counts["open"], days_at_risk(table)) == (1, pytest.approx(10))
+
+    def test_a_slot_that_drops_out_of_the_report_is_retired(self):
+        reports = [self.slot(1, 0, 10), self.slot(1, 0, 20), self.slot(2, 15, 20)]
+
+        counts = [table_of(reports + more, 40).counts for more in ([], [self.slot(2, 15, 30)])]
+
+        assert [each["open"] for each in counts] == [2, 1]
+
+    @pytest.mark.parametrize("order", [1, -1])
+    def test_deleting_another_key_does_not_retire_a_slot_that_is_listed_afterwards(self, order):
+        reports = [self.slot(1, 0, day) for day in (10, 11, 13)][::order]
+
+        table = table_of([*reports, event("retirement", 12, credential="AKIA-INACTIVE")], 30)
+
         assert (table.counts["open"], days_at_risk(table)) == (1, 20)
+
+    def test_two_unknown_ids_are_not_both_taken_for_one_slot(self):
+        later = [
+            event("compromise", 11, credential="AKIA1"),
+            event("retirement", 12, credential="AKIA2"),
+        ]
+
+        table = table_of([self.slot(1, 0, 10), *later], 30)
+
+        assert (table.counts["open"], table.counts["unmatched"]) == (1, 1)

@@ -75,6 +75,7 @@ def test_a_file_saved_on_windows_reads_the_same(load, encoding):
         ("[pools.a]\nrotation_cost = 1", "give breach_cost"),
         ("[pools.a]\nrotation_cost = -1\nbreach_cost = 1", "rotation_cost"),
         ("[pools.a]\nrotation_cost = 1\nbreach_cost = nan", "breach_cost"),
+        ('[pools.a]\nmerge_window = "7d"', "merge_window must be shorter"),
         ("[pools", "not valid TOML"),
     ],
 )
