@@ -36,9 +36,13 @@ test: $(READY) ## Run the tests, those on Apache Kafka included
 test-slow: $(READY) ## Run the slow fault cases, the soak and the long simulations
 	$(BIN)/pytest -m slow
 
-bench: $(READY) ## Measure speed and memory beside the alternatives (ONLY="replay service")
-	$(BIN)/pip install --quiet --disable-pip-version-check -r benchmarks/requirements.txt
-	$(BIN)/python -m benchmarks $(ONLY)
+bench: $(VENV)-bench/.ready ## Measure speed and memory beside the alternatives (ONLY="replay service")
+	$(VENV)-bench/bin/python -m benchmarks $(ONLY)
+
+$(VENV)-bench/.ready: pyproject.toml benchmarks/requirements.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check -r benchmarks/requirements.txt -e .
+	@touch $@
 
 bench-learning: $(READY) ## Measure the learner against surges and campaigns
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.changing_attackers

@@ -178,6 +178,11 @@ class Broker:
             shutil.rmtree(self._folder, ignore_errors=True)
             self._folder = None
 
+    def topic_bytes(self, topic: str) -> int:
+        """Return what a topic's records take on disk."""
+        assert self._folder is not None
+        return sum(file.stat().st_size for file in self._folder.glob(f"data/{topic}-*/*.log"))
+
     def _claim_port(self) -> None:
         with socket.socket() as probe:
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
