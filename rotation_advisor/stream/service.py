@@ -133,7 +133,7 @@ def run_service(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: service.stop())
     # Credentials form no cycles, and by default the collector would walk them all again and again.
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(50_000)
     if any(settings.pool(name).example_costs for name in settings.pools or ("default",)):
         log.warning("no costs are set, so the advice rests on example costs")
     threading.Thread(target=watch, args=(monitor,), name="watchdog", daemon=True).start()

@@ -1,5 +1,6 @@
 """Bring a worker's state up to the group's offsets after a rebalance."""
 
+import gc
 import time
 from collections.abc import Iterator, Sequence
 
@@ -34,8 +35,11 @@ class Takeover:
         """Make `shards` those of the assignment, and return where to read each partition from."""
         process, session = self._process, self._session
         numbers = [p.number for p in self._partitions if p.topic == process.settings.routed_topic]
-        for number in shards.keys() - numbers:
-            del shards[number]
+        if lost := shards.keys() - numbers:
+            for number in lost:
+                del shards[number]
+            # The client's reference cycles hold on to the frames that restored them.
+            gc.collect()
         # These wait for the last owners' transactions, so what is read after them is complete.
         self.committed = {p: session.member.committed(p) for p in self._partitions}
         with Admin(process.cluster) as admin, Reader(process.cluster) as reader:

@@ -63,15 +63,21 @@ class Worker:
         if not member.settled:
             self._rebalance()
             return
-        now, batch = self._process.clock(), Batch()
-        self._busy = False
+        now = self._process.clock()
         self._read_board(now)
+        self._work(polled, now)
+        polled.clear()
+        self._watch()
+
+    def _work(self, polled: Mapping[Partition, Sequence[Record]], now: int) -> None:
+        # Nothing in here may poll, or the batch would outlive the step; see `Member.poll`.
+        batch = Batch()
+        self._busy = False
         self._route(polled, batch, now)
         joined = self._join(polled, batch, now)
         self._pool(batch, now)
         self._advise(joined, batch, now)
         self._commit(batch, now)
-        self._watch()
 
     def _rebalance(self) -> None:
         process, session = self._process, self._session

@@ -14,6 +14,7 @@ from rotation_advisor.settings import Settings
 from rotation_advisor.stream.client import mends
 from rotation_advisor.stream.client.credentials import security_options
 from rotation_advisor.stream.client.failures import InterruptedKafkaError, within
+from rotation_advisor.stream.client.types import Partition, Record
 
 CONNECT_SECONDS = 10
 REQUEST_SECONDS = 30
@@ -96,6 +97,15 @@ def silence_retries() -> None:
         noisy = logging.getLogger(name)
         noisy.propagate = logging.getLogger().isEnabledFor(logging.DEBUG)
         noisy.addHandler(logging.NullHandler())
+
+
+def detached(polled: dict[Any, list[Record]]) -> dict[Partition, list[Record]]:
+    """Move records out of what `poll` returned.
+
+    A poll that has waited leaves a reference cycle, which keeps the local variables of every
+    calling frame alive until the collector's next full pass. Callers must not leave much in theirs.
+    """
+    return {Partition(*partition): polled.pop(partition) for partition in list(polled)}
 
 
 def close_quietly(close: Callable[[], object]) -> None:

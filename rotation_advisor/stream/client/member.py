@@ -1,6 +1,6 @@
 """One worker's place in the consumer group."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from rotation_advisor.stream.client.connection import (
     REQUEST_SECONDS,
     Cluster,
     close_quietly,
+    detached,
 )
 from rotation_advisor.stream.client.failures import InterruptedKafkaError, guarded, within
 from rotation_advisor.stream.client.types import Offset, Partition, Record
@@ -75,7 +76,8 @@ class Member:
             heartbeat_interval_ms=min(SECOND, session_ms // 5),
             max_poll_records=POLL_RECORDS,
             fetch_max_wait_ms=_FETCH_WAIT_MS,
-            fetch_max_bytes=16 * 2**20,
+            # A fetch is drained before the next is sent, so a large one starves other partitions.
+            fetch_max_bytes=4 * 2**20,
             # How soon the group's leader notices new partitions.
             metadata_max_age_ms=5 * SECOND,
         )
@@ -117,20 +119,21 @@ class Member:
             return None
         return {Partition(*partition) for partition in self._consumer.assignment()}
 
-    def poll(self, wait_ms: int) -> Mapping[Partition, Sequence[Record]]:
-        """Return the next records. It also keeps the worker in the group, or gets it back in."""
+    def poll(self, wait_ms: int) -> dict[Partition, list[Record]]:
+        """Return the next records. It also keeps the worker in the group, or gets it back in.
+
+        Clear the result after use; see `detached`.
+        """
         # A join that completes between two polls is thrown away, so stay inside one meanwhile.
         wait_ms = _JOIN_POLL_MS if self._polled is None else wait_ms
         with guarded("read the input"):
-            records = self._consumer.poll(wait_ms)
+            records = detached(self._consumer.poll(wait_ms))
             self.membership = group = self._consumer.group_metadata()
         # The callback for lost partitions can be skipped, so the generation is what counts.
         stable = group.state is MemberState.STABLE and not self._listener.joining
         term = (self._listener.assignments, group.generation_id, group.member_id)
         self._polled = term if stable else None
-        if not self.settled:
-            return {}
-        return {Partition(*partition): batch for partition, batch in records.items()}
+        return records if self.settled else {}
 
     def committed(self, partition: Partition) -> Offset | None:
         """Return the group's offset, once any open transaction that would move it has ended."""
