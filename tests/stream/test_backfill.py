@@ -3,6 +3,8 @@
 import time
 from collections import Counter
 
+import pytest
+
 from rotation_advisor.stream import live
 from tests.stream.harness import POOL, eventually
 from tests.stream.world import World, event
@@ -34,6 +36,7 @@ def test_nothing_is_concluded_while_the_compromise_topic_lags(deploy):
     assert_advised_once_and_never_stale(site.verify(world), world)
 
 
+@pytest.mark.slow
 def test_old_compromises_are_not_answered_while_the_rotation_topic_lags(deploy):
     site, world = deploy(inputs=("rotations", "compromises"), input_partitions=1), World()
     for topic, events in zip(site.inputs, split(world.history(15)), strict=True):

@@ -64,6 +64,7 @@ def test_each_bad_record_is_named_and_all_four_codecs_are_read(deploy):
     assert live.read_summary(site.settings).as_of.year < 2099
 
 
+@pytest.mark.slow
 def test_pool_names_in_events_are_bounded_across_restarts(deploy):
     site = deploy()
     site.tables["limits"] = {"pools": 3}

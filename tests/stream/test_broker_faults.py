@@ -10,6 +10,7 @@ from tests.stream.world import World
 from tools.kafka.broker import Broker, free_port
 
 
+@pytest.mark.slow
 def test_with_no_broker_the_worker_is_not_ready_says_why_and_stops_when_told(tmp_path):
     address = f"127.0.0.1:{free_port()}"
     with Deployment(address, tmp_path, input_partitions=0) as site:

@@ -52,6 +52,7 @@ def test_an_input_topic_re_created_under_a_running_worker_stops_it(running):
     site.verify(world)
 
 
+@pytest.mark.slow
 def test_more_partitions_on_an_internal_topic_stop_the_service_and_then_stay_unused(running):
     site, world, worker = running
 

@@ -24,6 +24,7 @@ def test_a_kill_at_each_step_of_the_commit_loses_and_repeats_nothing(deploy):
     assert len(site.records(site.kafka.output_topic, "read_uncommitted")) > len(advice)
 
 
+@pytest.mark.slow
 def test_an_error_at_each_step_of_the_commit_is_outlived(deploy):
     site, world = deploy(), World()
     site.send(world.history(20))

@@ -77,6 +77,7 @@ def test_a_missing_input_topic_is_waited_for_and_never_created(deploy):
     site.verify(world)
 
 
+@pytest.mark.slow
 def test_more_partitions_on_an_input_topic_are_read_even_after_a_crash(deploy):
     site, world = deploy(input_partitions=1), World()
     first = site.start()
@@ -110,6 +111,7 @@ def test_check_names_a_missing_input_and_leaves_the_cluster_as_it_was(deploy):
         assert not [name for name in admin.list_topics() if name.startswith(site.name)]
 
 
+@pytest.mark.slow
 def test_check_passes_beside_a_running_worker_without_disturbing_it(deploy):
     site, world = deploy(), World()
     worker = site.start()
