@@ -23,16 +23,18 @@ from rotation_advisor.simulation.fleet import (
 )
 from rotation_advisor.units import DAY, WEEK, YEAR
 
-COSTS = {"rotation_cost": 25, "breach_cost": 2000, "exposure_cost_per_day": 20}
+EXAMPLE = PoolSettings()
+FLAT = PoolSettings(rotation_cost=25, breach_cost=2000, exposure_cost_per_day=20)
+"""Neighbouring periods cost much the same here, so they are harder to tell apart."""
 POOL = Pools(Settings())[DEFAULT_POOL]
 ONSET = 2 * YEAR
 
 
 def fleet(
-    seed: int, duration: int, detect: bool = True, step: int = WEEK, **more: Any
+    seed: int, duration: int, step: int = WEEK, pool: PoolSettings = FLAT, **more: Any
 ) -> FleetResult:
     """Run one fleet."""
-    settings = Settings(pools={DEFAULT_POOL: PoolSettings(detect_changes=detect, **COSTS)})
+    settings = Settings(pools={DEFAULT_POOL: pool})
     scenario = Scenario(8000, yearly_rate(0.04), duration, seed=seed, **more)
     return run_fleet(settings, scenario, step)
 
@@ -47,16 +49,17 @@ def steps_apart(one: float, other: float) -> int:
     return abs(POOL.problem.periods.index(one) - POOL.problem.periods.index(other))
 
 
-def surge(seed: int) -> dict[str, float]:
+def surge(seed: int, pool: PoolSettings = FLAT) -> dict[str, float]:
     """Measure a tenfold surge that lasts half a year, and the year after it."""
     onset = ONSET + seed % 7 * DAY
     over = onset + 26 * WEEK
-    result = fleet(seed, over + YEAR, surges=(Surge(onset, over - onset, 10),))
+    result = fleet(seed, over + YEAR, pool=pool, surges=(Surge(onset, over - onset, 10),))
     answer, end = at(result, onset + POOL.layout.detection_lag + 6 * WEEK), result.timeline[-1]
     near = [m for m in result.timeline if steps_apart(m.period_days, m.best_period_days) <= 1]
     back = next((m.day for m in near if m.day * DAY > over), float("inf"))
     return {
         "within one step six weeks after the horizon": answer in near,
+        "its cost then over the best period's": answer.cost_at_period / answer.cost_at_best,
         "longer again a year after the end": end.period_days > at(result, over).period_days,
         "within one step a year after the end": end in near,
         "days from the end until within one step": back - over / DAY,
@@ -77,7 +80,8 @@ def campaign(seed: int) -> dict[str, float]:
 
 def steady(seed: int) -> dict[str, float]:
     """Measure five years with no change, with detection and without."""
-    on, off = (fleet(seed, 5 * YEAR, detect) for detect in (True, False))
+    pools = FLAT, FLAT.model_copy(update={"detect_changes": False})
+    on, off = (fleet(seed, 5 * YEAR, pool=pool) for pool in pools)
     costs = [statistics.fmean(m.cost_per_day for m in run.timeline) for run in (on, off)]
     return {
         "false change": any(moment.rate_changed for moment in on.timeline),
@@ -93,7 +97,8 @@ def coverage(seed: int, bursts: float) -> dict[str, float]:
 
 
 EXPERIMENTS: dict[str, tuple[Callable[[int], dict[str, float]], int]] = {
-    "surge": (surge, 20),
+    "surge": (partial(surge, pool=EXAMPLE), 20),
+    "surge-flat": (surge, 20),
     "campaign": (campaign, 20),
     "steady": (steady, 20),
     "coverage": (partial(coverage, bursts=0), 200),

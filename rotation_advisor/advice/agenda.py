@@ -1,12 +1,12 @@
 """Remember what each credential was told, and which to look at next."""
 
-import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.recommendation import Standing
+from rotation_advisor.advice.timers import Timers
 from rotation_advisor.rounds.history import Key
 
 
@@ -21,8 +21,9 @@ class Agenda:
         """By pool."""
         self._alerted: dict[Key, None] = {}
         self._changed: dict[Key, None] = {}
-        self._timers: list[tuple[int, Key]] = []
+        self._timers = Timers(self._date_of)
         self._trials: dict[Key, None] = {}
+        self._restored: list[Key] = []
         self._sweeps: dict[str, list[Key]] = {}
 
     def alert(self, key: Key) -> None:
@@ -33,12 +34,16 @@ class Agenda:
         """Queue credentials whose events have changed."""
         self._changed.update(dict.fromkeys(keys))
 
-    def policy_changed(self, old: Policy | None, new: Policy) -> None:
+    def restore(self, key: Key, advice: Standing | None) -> None:
+        """Take back a stored credential. Its advice may be out of date, so it gets a look."""
+        self.record(key, advice)
+        self._restored.append(key)
+
+    def policy_changed(self, old: Policy, new: Policy) -> None:
         """Queue the credentials that a pool's new policy may affect."""
-        if old is None or old.period != new.period or old.fixed_rounds or new.fixed_rounds:
-            if old is None or (old.period, old.keep) != (new.period, new.keep):
-                # Copying all keys is quick; sorting out the pool's is done a batch at a time.
-                self._sweeps[new.pool] = list(self.standing)
+        if (old.period, old.fixed_rounds) != (new.period, new.fixed_rounds):
+            # Copying all keys is quick; sorting out the pool's is done a batch at a time.
+            self._sweeps[new.pool] = list(self.standing)
         elif not set(old.keep) <= set(new.keep):
             self._sweeps.setdefault(new.pool, []).extend(self._trials)
 
@@ -53,15 +58,18 @@ class Agenda:
         self.standing[key] = advice
         self._count(key, advice, 1)
         if advice.action == "schedule" and advice.rotate_at is not None:
-            heapq.heappush(self._timers, (advice.rotate_at, key))
-            if len(self._timers) > 2 * len(self.standing) + 1024:
-                self._timers = list({timer for timer in self._timers if self._is_set(*timer)})
-                heapq.heapify(self._timers)
+            self._timers.set(key, advice.rotate_at)
+            # Timers that no longer apply pile up where rotations come long before their dates.
+            if self._timers.size > 8 * len(self.standing) + 1024:
+                self._timers = Timers(self._date_of)
+                for each in self.standing:
+                    if (date := self._date_of(each)) is not None:
+                        self._timers.set(each, date)
 
     def waiting(self, now: int) -> bool:
         """Return whether `take` has anything to give."""
-        due = bool(self._timers) and self._timers[0][0] <= now
-        return due or bool(self._alerted or self._changed or self._sweeps)
+        queued = self._alerted or self._changed or self._restored or self._sweeps
+        return bool(queued) or self._timers.has_work(now)
 
     def take(self, now: int, limit: int | None) -> list[Key]:
         """Remove and return up to `limit` credentials to look at."""
@@ -72,9 +80,10 @@ class Agenda:
 
     def _due_or_swept(self, now: int) -> Iterator[Key | None]:
         """Yield once per unit of work: a credential, or `None` for one that needs no look."""
-        while self._timers and self._timers[0][0] <= now:
-            time, key = heapq.heappop(self._timers)
-            yield key if self._is_set(time, key) else None
+        while self._timers.has_work(now):
+            yield self._timers.step(now)
+        while self._restored:
+            yield self._restored.pop()
         for pool, keys in list(self._sweeps.items()):
             while keys:
                 key = keys.pop()
@@ -82,9 +91,9 @@ class Agenda:
                 yield key if advice is not None and advice.pool == pool else None
             del self._sweeps[pool]
 
-    def _is_set(self, time: int, key: Key) -> bool:
+    def _date_of(self, key: Key) -> int | None:
         advice = self.standing.get(key)
-        return advice is not None and advice.action == "schedule" and advice.rotate_at == time
+        return advice.rotate_at if advice is not None and advice.action == "schedule" else None
 
     def _count(self, key: Key, advice: Standing, sign: int) -> None:
         if advice.overdue:

@@ -79,7 +79,8 @@ class Shard:
 
     def follow(self, policy: Policy) -> None:
         """Advise by this policy from now on."""
-        self._agenda.policy_changed(self.policies.get(policy.pool), policy)
+        if policy.pool in self.policies:
+            self._agenda.policy_changed(self.policies[policy.pool], policy)
         self.policies[policy.pool] = policy
 
     def advise(self, now: int, limit: int | None = None) -> list[Advice]:
@@ -208,11 +209,7 @@ class Shard:
             key = subject, intern(credential), intern(scope)
             history = History.load(key, stored)
             self._credentials.restore(history)
-            if standing:
-                words: Iterable[Any] = map(intern, standing[1:4])
-                self._agenda.record(key, Standing._make((standing[0], *words, *standing[4:])))
-            # Advice may have been held, or the settings may have changed, so all get a look.
-            self._agenda.review((key,))
+            self._agenda.restore(key, Standing.load(standing) if standing else None)
             if history.facts and history.facts[-1].kind == COMPROMISE:
                 self._agenda.alert(key)
         for name, tables in (folded or {}).items():

@@ -1,6 +1,6 @@
 """Keep a life table up to date as rounds come, change and age."""
 
-from array import array
+import struct
 from collections import Counter
 from copy import deepcopy
 
@@ -11,8 +11,8 @@ from rotation_advisor.rounds.join import Round
 from rotation_advisor.rounds.layout import NEVER, Ints, Layout, bin_of
 from rotation_advisor.rounds.table import REPORT_LAG_EDGES, PoolTable
 
-_FIELDS = 8
-_BATCH = 10_000 * _FIELDS
+_ROW = struct.Struct("8q")
+_BATCH = 10_000
 _KNOWN, _SUSPECTED, _RETRACTED = 1, 2, 4
 _NEAR = 0.1
 """A round whose length is this close to a period, relatively, is taken to have played it."""
@@ -50,7 +50,7 @@ class Accumulator:
         self._layout = layout
         self._table = PoolTable.empty(layout, horizon)
         self._horizon = horizon
-        self._buffer = array("q")
+        self._buffer = bytearray()
         self._cohort = Cohort()
         self._moves = _Waiting(3)
         """Rounds that join or leave the cohort: when, their start, and 1 or -1."""
@@ -59,20 +59,17 @@ class Accumulator:
 
     def count(self, round_: Round, sign: int) -> None:
         """Count a round in (1) or out (-1)."""
-        flags = round_.known + round_.suspected * _SUSPECTED + round_.retracted * _RETRACTED
-        self._buffer.extend(
-            (
-                sign,
-                flags,
-                round_.start,
-                round_.entry,
-                round_.end,
-                round_.attack,
-                round_.reported,
-                round_.advised,
-            )
+        self._buffer += _ROW.pack(
+            sign,
+            round_.start,
+            round_.entry,
+            round_.end,
+            round_.attack,
+            round_.reported,
+            round_.advised,
+            round_.known | round_.suspected << 1 | round_.retracted << 2,
         )
-        if len(self._buffer) >= _BATCH:
+        if len(self._buffer) >= _BATCH * _ROW.size:
             self._flush()
 
     def advance(self, horizon: int) -> None:
@@ -90,10 +87,9 @@ class Accumulator:
             self._age()
         if not self._buffer:
             return
-        sign, flags, start, entry, end, attack, reported, advised = (
-            np.array(self._buffer, np.int64).reshape(-1, _FIELDS).T
-        )
-        del self._buffer[:]
+        columns = np.frombuffer(self._buffer, np.int64).reshape(-1, _ROW.size // 8).T.copy()
+        sign, start, entry, end, attack, reported, advised, flags = columns
+        self._buffer = bytearray()
         table, horizon = self._table, self._horizon
         # An inventory that a rotation had already overtaken is no round of its own.
         real = (flags & _KNOWN > 0) & ((entry < end) | (entry == NEVER) | (attack != NEVER))
@@ -165,7 +161,7 @@ class Accumulator:
         over = np.maximum(end, start + played)
         arm = _nearest(periods, played)
         self._outcomes.add(entry < leave, over, arm, entry - start, leave - start, hit, sign)
-        if len(sign) > _BATCH // _FIELDS // 2:
+        if len(sign) > _BATCH // 2:
             self._release()
 
     def _release(self) -> None:

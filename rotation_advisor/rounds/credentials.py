@@ -25,8 +25,10 @@ class Credentials:
     def __init__(self, limits: Limits) -> None:
         self.histories: dict[Key, History] = {}
         self._changed: list[History] = []
-        self.uncounted: dict[Key, History | None] = {}
-        """For each credential that the table has not caught up with: what it has counted."""
+        self.uncounted: list[History] = []
+        """The credentials that the table has not caught up with."""
+        self.counted: dict[Key, History] = {}
+        """What the table holds of each of those, if anything."""
         self._most_rotations = limits.rotations_per_credential
         self._most_alerts = limits.alerts_per_credential
         # Finding a subject's credentials needs an index, but one entry per subject would cost a
@@ -84,7 +86,7 @@ class Credentials:
         """Take back a stored history."""
         self._register(history)
         history.touched = -1
-        self.uncounted[history.key] = None
+        self.uncounted.append(history)
 
     def forget(self, key: Key) -> None:
         """Drop a credential whose rounds have all been folded."""
@@ -165,6 +167,7 @@ class Credentials:
 
     def _touch(self, history: History, counted: History, since: int) -> None:
         if history.touched == NEVER:
-            self.uncounted[history.key] = counted.copy()
+            self.uncounted.append(history)
+            self.counted[history.key] = counted.copy()
         history.touched = min(history.touched, since)
         self.note(history)

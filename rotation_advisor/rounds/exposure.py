@@ -7,15 +7,8 @@ from rotation_advisor.rounds.layout import Ints, bin_of
 
 def add_ages(cells: Ints, edges: Ints, rows: Ints, low: Ints, high: Ints, weights: Ints) -> None:
     """Add the stretch of age from `low` to `high`, `weights` times, to each row of `cells`."""
-    ending = np.zeros(cells.size, np.int64)
-    partial = np.zeros(cells.size, np.int64)
-    for ages, signs in ((high, weights), (low, -weights)):
-        bins = bin_of(edges, ages)
-        at = rows * cells.shape[1] + bins
-        np.add.at(ending, at, signs)
-        np.add.at(partial, at, signs * (ages - edges[bins]))
-    # Every stretch that ends in a later bin than it starts has crossed the bins between in full.
-    cells += partial.reshape(cells.shape) - ending.reshape(cells.shape).cumsum(1) * np.diff(edges)
+    cells += _from_birth(cells, edges, rows, high, weights)
+    cells -= _from_birth(cells, edges, rows, low, weights)
 
 
 def add_spans(
@@ -25,14 +18,32 @@ def add_spans(
 
     Row i of `cells` is the calendar time from `bounds[i]` to `bounds[i + 1]`.
     """
+    starts, since, until, weights = (
+        each[since < until] for each in (starts, since, until, weights)
+    )
     first = np.searchsorted(bounds, since, side="right") - 1
-    pieces = np.where(since < until, np.searchsorted(bounds, until) - first, 0)
-    owner = np.repeat(np.arange(len(starts)), pieces)
-    rows = np.arange(len(owner)) - (np.cumsum(pieces) - pieces - first)[owner]
-    born = starts[owner]
-    low = np.maximum(since[owner], bounds[rows]) - born
-    high = np.minimum(until[owner], bounds[rows + 1]) - born
-    add_ages(cells, edges, rows, low, high, weights[owner])
+    last = np.searchsorted(bounds, until) - 1
+    cells += _from_birth(cells, edges, last, until - starts, weights)
+    cells -= _from_birth(cells, edges, first, since - starts, weights)
+    # Where a round crosses into the next row, its stretch in one ends and that in the next begins.
+    crossings = last - first
+    rows = np.arange(crossings.sum()) - np.repeat(np.cumsum(crossings) - last, crossings)
+    ages = bounds[1:][rows] - np.repeat(starts, crossings)
+    crossed = _from_birth(cells, edges, rows, ages, np.repeat(weights, crossings))
+    cells += crossed
+    cells[1:] -= crossed[:-1]
+
+
+def _from_birth(like: Ints, edges: Ints, rows: Ints, ages: Ints, weights: Ints) -> Ints:
+    """Return, by row and bin, the stretches from age 0 to `ages`."""
+    bins = bin_of(edges, ages)
+    at = rows * like.shape[1] + bins
+    ending, partial = np.zeros((2, *like.shape), np.int64)
+    np.add.at(ending.ravel(), at, weights)
+    np.add.at(partial.ravel(), at, weights * (ages - edges[bins]))
+    ended = ending.cumsum(axis=1)
+    # A stretch fills every bin before the one in which it ends.
+    return np.asarray(partial + (ended[:, -1:] - ended) * np.diff(edges))
 
 
 class Cohort:

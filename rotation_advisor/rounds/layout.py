@@ -72,4 +72,4 @@ def age_edges(periods: tuple[int, ...]) -> Ints:
 
 def bin_of(edges: Ints, ages: Ints) -> Ints:
     """Return the bin that holds each age."""
-    return np.maximum(np.searchsorted(edges, ages) - 1, 0)
+    return np.searchsorted(edges[1:], ages)

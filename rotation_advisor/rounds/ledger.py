@@ -38,11 +38,12 @@ class Ledger:
         for layout, accumulator in self._live.items():
             accumulator.advance(self.horizon(layout))
         credentials = self._credentials
-        uncounted, credentials.uncounted = credentials.uncounted, {}
-        for key, before in uncounted.items():
-            history = credentials.histories[key]
+        for history in credentials.uncounted:
             since, history.touched = history.touched, NEVER
-            self._recount(key, before, credentials.view(history), since)
+            before = credentials.counted.get(history.key)
+            self._recount(history.key, before, credentials.view(history), since)
+        credentials.uncounted.clear()
+        credentials.counted.clear()
 
     def horizon(self, layout: Layout) -> int:
         """Return the instant up to which a pool's compromises are taken to be known (rule 4)."""

@@ -192,6 +192,16 @@ def test_a_new_period_goes_out_in_batches_behind_any_compromise():
     assert not shard.has_advice_waiting(ms(2))
 
 
+def test_a_date_falls_due_to_the_millisecond_however_often_it_has_moved():
+    shard = fleet(1, 0, policy(90))
+    for n in range(1, 1200):
+        shard.add(*observations(rotations(n / 100, subject="u0")))
+        advise(shard, n / 100)
+
+    assert advise(shard, 101.99 - 1 / DAY) == []
+    assert told(advise(shard, 101.99)) == [("rotate_now", "due", at(101.99))]
+
+
 def test_dates_fall_due_by_what_has_been_read_not_by_the_wall_clock():
     shard = fleet(1, 1, policy(90))
     advise(shard, 89)
