@@ -5,8 +5,9 @@ from rotation_advisor.formats.sources.plumbing import Record, dig
 BATCH_KEYS = ("Records", "records", "value", "items", "Findings", "Events")
 """Keys whose value is a list of records."""
 _SINGLE_KEYS = ("_source", "_raw", "AuditData", "CloudTrailEvent")
-MARKS = (*BATCH_KEYS, *_SINGLE_KEYS, "detail", "data", "event")
+MARKS = (*BATCH_KEYS, *_SINGLE_KEYS, "detail", "data", "event", "payload")
 
+_CONNECT_KEYS = frozenset({"schema", "payload"})
 _HEC_KEYS = frozenset({"event", "time", "host", "source", "sourcetype", "index", "fields"})
 
 
@@ -26,6 +27,8 @@ def unwrap(record: Record) -> list[object] | None:
     if record.get("eventType") == "com.okta.event_hook":
         events = dig(record, "data", "events")
         return events if isinstance(events, list) else [events]
+    if record.keys() == _CONNECT_KEYS:
+        return [record["payload"]]
     if "event" in record and ("sourcetype" in record or _HEC_KEYS.issuperset(record)):
         return [record["event"]]
     return next(([record[key]] for key in _SINGLE_KEYS if record.get(key)), None)

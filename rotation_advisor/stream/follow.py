@@ -12,12 +12,13 @@ from typing import BinaryIO
 
 import structlog
 
-from rotation_advisor.advisor import Engine, PoolSummary, summarize
+from rotation_advisor.advisor import Engine, summarize
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.events import Observation
 from rotation_advisor.formats import Ignored, Normalizer, Rejected, read_records
 from rotation_advisor.metrics import Monitor, serve
 from rotation_advisor.settings import Settings
+from rotation_advisor.stream.announcing import Announcer, warn_of_example_costs
 from rotation_advisor.stream.follow_file import FollowedFile, rotated_copies
 from rotation_advisor.units import MINUTE, SECOND
 
@@ -86,13 +87,11 @@ class Follower:
         self._news = True
         self._summarized_at = 0
         self._summary_took = 0
-        self._logged: dict[str, tuple[float, set[str]]] = {}
-        """Each pool's period and warnings, as last logged."""
+        self._announcer = Announcer()
         self._rejections = (0, 0)
         """A minute, and how many events were rejected in it."""
         monitor.set_not_ready("reading history")
-        if any(settings.pool(name).example_costs for name in settings.pools or ("default",)):
-            log.warning("no costs are set, so the advice rests on example costs")
+        warn_of_example_costs(settings)
 
     def turn(self) -> bool:
         """Do a bounded piece of work, and return whether more is waiting."""
@@ -189,19 +188,9 @@ class Follower:
             if name in policies
         }
         self._monitor.set_pools(pools, now)
-        for name, pool in pools.items():
-            self._log_changes(name, pool)
+        self._announcer.update(pools)
         self._news, self._summarized_at = False, now
         self._summary_took = round((time.monotonic() - began) * SECOND)
-
-    def _log_changes(self, name: str, pool: PoolSummary) -> None:
-        period, codes = self._logged.get(name, (None, set()))
-        if pool.period_days != period:
-            log.info("period", pool=name, days=pool.period_days, verdict=pool.verdict)
-        for notice in pool.warnings:
-            if notice.code not in codes:
-                log.warning(notice.code, pool=name, detail=notice.message)
-        self._logged[name] = pool.period_days, {notice.code for notice in pool.warnings}
 
 
 @contextmanager

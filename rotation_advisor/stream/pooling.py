@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from rotation_advisor.advisor import Gate, Pools, PoolSummary
 from rotation_advisor.metrics import Monitor
 from rotation_advisor.settings import DEFAULT_POOL
+from rotation_advisor.stream.announcing import Announcer
 from rotation_advisor.stream.board import Board, Decision, Report
 from rotation_advisor.stream.client import Offset, Outgoing, Partition, Record
 from rotation_advisor.stream.deciding import Decider
@@ -45,7 +46,7 @@ class Pooling:
         self._shown: Decision | None = None
         self._dissenters: dict[int, str] = {}
         self._complained_at = 0
-        self._logged: dict[str, tuple[float, list[str]]] = {}
+        self._announcer = Announcer()
         self._refresh = span(pools.settings.kafka.refresh_interval)
         shortest = min(pools[name].layout.periods[0] for name in (DEFAULT_POOL, *pools.declared))
         # With no events the tables still gain time at risk, but only slowly.
@@ -141,14 +142,4 @@ class Pooling:
             return
         self._monitor.set_pools(summaries, decision.decided_at)
         if self._decider is not None:
-            self._log_changes(summaries)
-
-    def _log_changes(self, summaries: Mapping[str, PoolSummary]) -> None:
-        for name, pool in summaries.items():
-            period, codes = self._logged.get(name, (None, []))
-            if pool.period_days != period:
-                log.info("period", pool=name, days=pool.period_days, verdict=pool.verdict)
-            for notice in pool.warnings:
-                if notice.code not in codes:
-                    log.warning(notice.code, pool=name, detail=notice.message)
-            self._logged[name] = pool.period_days, [notice.code for notice in pool.warnings]
+            self._announcer.update(summaries)

@@ -14,6 +14,7 @@ from rotation_advisor.advisor import Pools
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.metrics import Monitor, serve
 from rotation_advisor.settings import Settings
+from rotation_advisor.stream.announcing import warn_of_example_costs
 from rotation_advisor.stream.client import Admin, InterruptedKafkaError, silence_retries
 from rotation_advisor.stream.session import Process, connect
 from rotation_advisor.stream.worker import Worker
@@ -134,8 +135,7 @@ def run_service(
         signal.signal(number, lambda *_: service.stop())
     # Credentials form no cycles, and by default the collector would walk them all again and again.
     gc.set_threshold(50_000)
-    if any(settings.pool(name).example_costs for name in settings.pools or ("default",)):
-        log.warning("no costs are set, so the advice rests on example costs")
+    warn_of_example_costs(settings)
     threading.Thread(target=watch, args=(monitor,), name="watchdog", daemon=True).start()
     with serve(monitor, settings.metrics):
         service.run()

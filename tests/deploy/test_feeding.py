@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from rotation_advisor.formats import Ignored, Normalizer
+from rotation_advisor.formats import Normalizer
 from rotation_advisor.settings import Settings
 
 EVENT = {"type": "rotation", "time": "2026-03-01T09:00:00Z", "subject": "ana"}
@@ -26,13 +26,10 @@ def read(record):
         LOGSTASH | {"event": {"original": LINE}},
         VECTOR | EVENT,
         VECTOR | {"message": LINE},
+        {"schema": {"type": "string", "optional": False}, "payload": LINE},
+        {"schema": {"type": "struct", "fields": []}, "payload": EVENT},
     ],
 )
 def test_a_shippers_fields_change_nothing(record):
     [observation] = read(record)
     assert (observation.subject, observation.time) == ("ana", 1_772_355_600_000)
-
-
-def test_connects_schema_wrapper_is_ignored():
-    [outcome] = read({"schema": {"type": "string", "optional": False}, "payload": LINE})
-    assert isinstance(outcome, Ignored)
