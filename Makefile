@@ -1,6 +1,7 @@
 # Every target sets up what it needs. `make help` lists them.
 
 PYTHON ?= python3
+JOBS ?= 2
 VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
@@ -31,10 +32,10 @@ lint: $(READY) ## Run ruff, mypy and the check of the import direction
 	$(BIN)/lint-imports
 
 test: $(READY) ## Run the tests, those on Apache Kafka included
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile
 
 test-slow: $(READY) ## Run the slow fault cases, the soak and the long simulations
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile -m slow
 
 bench: $(VENV)-bench/.ready ## Measure speed and memory beside the alternatives (ONLY="replay service")
 	$(VENV)-bench/bin/python -m benchmarks $(ONLY)

@@ -24,6 +24,7 @@ from tools.kafka.broker import Broker, die_with_parent, free_port
 
 PARTITIONS = 12
 _PATIENCE = 1800
+_QUIET = {"log_level": 2}
 
 
 def broker() -> Broker:
@@ -33,7 +34,7 @@ def broker() -> Broker:
 
 def create_topic(address: str, name: str) -> str:
     """Create a topic and return its name."""
-    admin = AdminClient({"bootstrap.servers": address})
+    admin = AdminClient({"bootstrap.servers": address, **_QUIET})
     admin.create_topics([NewTopic(name, PARTITIONS, 1)])[name].result()
     return name
 
@@ -41,7 +42,7 @@ def create_topic(address: str, name: str) -> str:
 def fill(address: str, topic: str, records: Iterable[tuple[str | None, bytes]]) -> None:
     """Create a topic that holds these keys and values."""
     create_topic(address, topic)
-    producer = Producer({"bootstrap.servers": address, "enable.idempotence": True})
+    producer = Producer({"bootstrap.servers": address, "enable.idempotence": True, **_QUIET})
     for n, (key, value) in enumerate(records):
         producer.produce(topic, value, key)
         if n % 2000 == 0:
@@ -123,7 +124,7 @@ class Probe:
         self.latencies: list[float] = []
         self.waiting: dict[bytes, float] = {}
         self._source = worker.source
-        self._producer = Producer({"bootstrap.servers": worker.address, "linger.ms": 2})
+        self._producer = Producer({"bootstrap.servers": worker.address, "linger.ms": 2, **_QUIET})
         self._consumer = Consumer(
             {
                 "bootstrap.servers": worker.address,

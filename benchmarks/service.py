@@ -77,7 +77,7 @@ def _race(folder: Path, address: str, count: int, advice: int, loop: str, repeat
     for repeat in range(repeats):
         for number, (name, script) in enumerate(peers.items()):
             sink = cluster.create_topic(address, f"peer-{number}-{repeat}")
-            command = [sys.executable, *script, address, "in", sink, str(count)]
+            command = [sys.executable, "-Wignore", *script, address, "in", sink, str(count)]
             done = subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=1800)
             rates[name].append(count / float(done.stdout))
         with cluster.Worker(folder, address, "in", f"advisor-{repeat}") as worker:

@@ -6,6 +6,8 @@ import pytest
 
 from tools.kafka.broker import Broker, missing_tools
 
+pytest.register_assert_rewrite("tests.stream.harness")
+
 SKIPPED = "NOT TESTED ON APACHE KAFKA"
 
 

@@ -44,6 +44,7 @@ def load(files: Sequence[Path], settings: Settings, as_of: str | None) -> tuple[
     if clock is not None:
         with progress_bar("Learning", None):
             engine.advance(clock)
+    gc.freeze()
     return engine, intake
 
 

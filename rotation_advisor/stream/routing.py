@@ -4,13 +4,14 @@ import base64
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import orjson
 
 from rotation_advisor.advisor import Gate, Pools
 from rotation_advisor.errors import RejectedError
 from rotation_advisor.events import Observation
+from rotation_advisor.events.observation import COMPROMISE
 from rotation_advisor.formats import Ignored, Normalizer, Rejected
 from rotation_advisor.settings.service import KafkaSettings
 from rotation_advisor.stream import codec
@@ -26,19 +27,11 @@ def shard_of(subject: str, shards: int) -> int:
     return zlib.crc32(subject.encode()) % shards
 
 
-class Routed(NamedTuple):
-    """An event, with the input record that it came from."""
-
-    source: Partition
-    offset: int
-    event: Observation
-
-
-def unpack(body: bytes, topic: str) -> list[Routed]:
-    """Return the events of one pack."""
+def unpack(body: bytes, topic: str) -> list[tuple[Partition, int, Observation]]:
+    """Return the events of one pack, each after the input record that it came from."""
     pack = codec.decode(body, topic)
     sources = [Partition(*source) for source in pack["sources"]]
-    return [Routed(sources[row[0]], row[1], Observation(*row[2:])) for row in pack["events"]]
+    return [(sources[row[0]], row[1], Observation._make(row[2:])) for row in pack["events"]]
 
 
 def dead_letter(
@@ -75,6 +68,8 @@ class Router:
 
     def __init__(self, pools: Pools, shards: int) -> None:
         self.gate = Gate(pools)
+        self.alerted_at = 0
+        """When a compromise was last routed."""
         self._settings = pools.settings.kafka
         self._normalizer = Normalizer(pools.settings)
         self._shards = shards
@@ -104,6 +99,8 @@ class Router:
                     except RejectedError as error:
                         reasons.append(str(error))
                     else:
+                        if outcome.kind == COMPROMISE:
+                            self.alerted_at = now
                         row = (origin, record.offset, *outcome)
                         rows[shard_of(outcome.subject, shards)].append(row)
             if reasons:

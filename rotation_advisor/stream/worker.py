@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import structlog
 
+from rotation_advisor.events.observation import COMPROMISE
 from rotation_advisor.stream.backfill import Backfill
 from rotation_advisor.stream.batch import Batch
 from rotation_advisor.stream.bookmarks import Bookmark
@@ -15,14 +16,17 @@ from rotation_advisor.stream.pooling import Pooling
 from rotation_advisor.stream.routing import Router, summarize_letter
 from rotation_advisor.stream.session import Process, Session
 from rotation_advisor.stream.takeover import RebalancedError, Takeover
-from rotation_advisor.units import MINUTE
+from rotation_advisor.units import MINUTE, SECOND
 
 log = structlog.get_logger(__name__)
 
 # These bound a step, and with it a transaction's size and how long a compromise waits.
 JOINED_PER_STEP = 10_000
-SWEPT_PER_STEP = 1_200
+SWEPT_PER_STEP = 4_800
 """Credentials looked at beyond those with new events, as after a change of period."""
+SWEPT_WHILE_ALERTED = 900
+"""A compromise takes up to three steps to answer, so steps are kept short while they come in."""
+_ALERT_LASTS = 3 * SECOND
 _TABLE_SECONDS = 0.2
 
 _IDLE_WAIT_MS = 100
@@ -52,6 +56,7 @@ class Worker:
         self._watched_at = 0.0
         self._board_read_at = 0.0
         self._rejection_logged_at = 0
+        self._alerted_at = 0
         self._busy = False
         self._holding: bool | None = None
 
@@ -162,7 +167,11 @@ class Worker:
 
     def _advise(self, joined: Mapping[int, int], batch: Batch, now: int) -> None:
         informed = self._pooling.decided_as_of >= self._backfill.hold_until
-        share = max(1, SWEPT_PER_STEP // max(1, len(self._shards)))
+        if any(event.kind == COMPROMISE for event in batch.accepted):
+            self._alerted_at = now
+        alerted = now - max(self._alerted_at, self._router.alerted_at) < _ALERT_LASTS
+        swept = SWEPT_WHILE_ALERTED if alerted else SWEPT_PER_STEP
+        share = max(1, swept // max(1, len(self._shards)))
         holding = False
         for number, owned in self._shards.items():
             limit = share + joined.get(number, 0)

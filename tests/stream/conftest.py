@@ -2,8 +2,6 @@ from contextlib import ExitStack
 
 import pytest
 
-pytest.register_assert_rewrite("tests.stream.harness")
-
 
 @pytest.fixture
 def deploy(broker, tmp_path):

@@ -37,7 +37,7 @@ def test_packs_of_long_events_stay_under_a_brokers_limit_and_keep_their_order():
     assert max(len(pack.value) for pack in packs) < 10**6
     assembler = codec.Assembler("routed")
     routed = [each for pack in fetched(packs) for each in unpack(assembler.add(pack)[1], "routed")]
-    assert [(each.source, each.offset, each.event.subject) for each in routed] == [
+    assert [(source, offset, event.subject) for source, offset, event in routed] == [
         (SOURCE, offset, subject) for offset, subject in enumerate(subjects)
     ]
     assert (tally.read, tally.rejected) == (1500, 0)

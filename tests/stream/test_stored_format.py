@@ -62,4 +62,4 @@ def test_version_1_packs_give_the_events_that_were_routed():
     routed = [each for pack in records("routed") for each in unpack(assembler.add(pack)[1], "")]
 
     expected = [normalizer.observations(event)[0] for event in STORED["events"]]
-    assert [each.event for each in routed] == expected
+    assert [event for _, _, event in routed] == expected

@@ -1,12 +1,14 @@
 """Write records: in transactions for the service, and plainly for `publish`."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import Any, Self
 
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 
 from rotation_advisor.stream.client.connection import REQUEST_SECONDS, Cluster, close_quietly
 from rotation_advisor.stream.client.failures import InterruptedKafkaError, guarded, within
+from rotation_advisor.stream.client.partitioner import key_hashes
 from rotation_advisor.stream.client.types import Offset, Outgoing, Partition
 from rotation_advisor.units import SECOND, span
 
@@ -23,8 +25,14 @@ _OPTIONS = {
 
 def _deliver(producer: Any, records: Iterable[Outgoing]) -> None:
     """Send records and make sure of each. A failed batch fails its futures and nothing else."""
-    send = producer.send
-    futures = [send(topic, value, key, None, partition) for topic, key, value, partition in records]
+    records = list(records)
+    hashes = iter(key_hashes([r.key for r in records if r.partition is None and r.key is not None]))
+    count = cache(lambda topic: len(producer.partitions_for(topic)))
+    futures = []
+    for topic, key, value, partition in records:
+        if partition is None and key is not None:
+            partition = next(hashes) % count(topic)
+        futures.append(producer.send(topic, value, key, None, partition))
     producer.flush()
     for future in futures:
         if not future.succeeded():
