@@ -209,8 +209,10 @@ class Shard:
             key = subject, intern(credential), intern(scope)
             history = History.load(key, stored)
             self._credentials.restore(history)
-            self._agenda.restore(key, Standing.load(standing) if standing else None)
-            if history.facts and history.facts[-1].kind == COMPROMISE:
+            last = Standing.load(standing) if standing else None
+            self._agenda.restore(key, last)
+            # Only what is still unanswered may stand in the way of fresh compromises.
+            if history.ends_in_compromise() and not (last and last.reason == "compromised"):
                 self._agenda.alert(key)
         for name, tables in (folded or {}).items():
             self._ledger.folded[name] = [PoolTable.load(table) for table in tables]

@@ -125,6 +125,12 @@ class History:
         insort(facts, fact)
         self.facts = facts
 
+    def ends_in_compromise(self) -> bool:
+        """Return whether the newest event is a compromise."""
+        if not self.facts or self.facts[-1].kind != COMPROMISE:
+            return False
+        return not self.rotations or self.rotations[-1] < self.facts[-1].time
+
     def repeats(self, alert: Fact) -> bool:
         """Return whether the fact just before this compromise makes it redundant."""
         at = bisect_left(self.facts, alert)

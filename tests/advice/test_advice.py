@@ -243,6 +243,19 @@ def test_a_restored_shard_repeats_nothing_and_keeps_its_timers():
     assert told(advise(restored, 90)) == [("rotate_now", "due", at(90))] * 5
 
 
+def test_after_a_restore_old_compromises_do_not_delay_a_fresh_one():
+    shard, restored = fleet(50, 1, policy(90)), Shard(Pools(settings()))
+    answered = [event("compromise", 2, f"u{n}") for n in range(1, 50)]
+    for each in observations(answered + [event("rotation", 3, f"u{n}") for n in range(1, 25)]):
+        shard.add(each)
+    advise(shard, 4)
+    restored.restore(map(shard.export, shard.take_changes()))
+
+    restored.add(*observations([event("compromise", 5, "u0")]))
+
+    assert [each.subject for each in advise(restored, 5, limit=1)] == ["u0"]
+
+
 def test_misuse_of_the_api_is_named():
     with pytest.raises(ValueError, match="time zone"):
         advisor().process([], datetime(2026, 1, 1))  # noqa: DTZ001
