@@ -89,9 +89,9 @@ def steady(seed: int) -> dict[str, float]:
     }
 
 
-def coverage(seed: int, bursts: float) -> dict[str, float]:
+def coverage(seed: int, bursts: float, step: int) -> dict[str, float]:
     """Check the stated 90% interval against the true long-run cost, after a year and a half."""
-    result = fleet(seed, 78 * WEEK, step=2 * WEEK, campaigns_per_year=bursts)
+    result = fleet(seed, 78 * WEEK, step=step, campaigns_per_year=bursts)
     point, truth = result.summary.recommended, result.timeline[-1].cost_at_period
     return {"covered": point.cost_per_day_low <= truth <= point.cost_per_day_high}
 
@@ -101,8 +101,8 @@ EXPERIMENTS: dict[str, tuple[Callable[[int], dict[str, float]], int]] = {
     "surge-flat": (surge, 20),
     "campaign": (campaign, 20),
     "steady": (steady, 20),
-    "coverage": (partial(coverage, bursts=0), 200),
-    "coverage-bursts": (partial(coverage, bursts=3), 200),
+    "coverage": (partial(coverage, bursts=0, step=2 * WEEK), 200),
+    "coverage-bursts": (partial(coverage, bursts=3, step=26 * WEEK), 200),
 }
 
 
