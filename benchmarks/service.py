@@ -43,8 +43,9 @@ def latency(folder: Path, scale: float, repeats: int) -> None:
             probe, began, sent = cluster.Probe(worker), time.perf_counter(), 0
             while (elapsed := time.perf_counter() - began) < 20 * repeats * scale:
                 for n in range(sent, sent := int(elapsed * _EVENTS_PER_SECOND)):
-                    hit = n % 20 == 19
-                    probe.send("compromise" if hit else "rotation", f"user-{n - 19 * hit}")
+                    # A compromise at the very instant of its rotation would rightly get no answer.
+                    hit = n % 20 == 19 and n > 1019
+                    probe.send("compromise" if hit else "rotation", f"user-{n - 1019 * hit}")
                 probe.listen(0.005)
             print(f"  {sent:,} events; {probe.report()}")
 
