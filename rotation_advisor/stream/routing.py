@@ -31,7 +31,7 @@ def unpack(body: bytes, topic: str) -> list[tuple[Partition, int, Observation]]:
     """Return the events of one pack, each after the input record that it came from."""
     pack = codec.decode(body, topic)
     sources = [Partition(*source) for source in pack["sources"]]
-    return [(sources[row[0]], row[1], Observation._make(row[2:])) for row in pack["events"]]
+    return [(sources[row[0]], row[1], Observation(*row[2:])) for row in pack["events"]]
 
 
 def dead_letter(
