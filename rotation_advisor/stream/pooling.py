@@ -1,6 +1,6 @@
 """A worker's dealings with the pools topic: post tables, follow decisions, and perhaps decide."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from hashlib import blake2b
 
 import structlog
@@ -71,7 +71,7 @@ class Pooling:
         self._shown = None
         self._follow(shards.values())
 
-    def read(self, records: Iterable[Record], shards: Iterable[OwnedShard], now: int) -> None:
+    def read(self, records: Iterable[Record], shards: Collection[OwnedShard], now: int) -> None:
         """Take in new records of the pools topic."""
         # Only reports posted while this worker runs count: older ones may be its own last life's.
         for report in self.board.take(records):
@@ -82,6 +82,9 @@ class Pooling:
         self._monitor.set_settings_disagree(bool(self._dissenters))
         if self._dissenters and now - self._complained_at >= MINUTE:
             self._complained_at = now
+            # The other worker may have missed our last report while it was taking up its shards.
+            for owned in shards:
+                owned.unreported = True
             log.error(
                 "settings disagree",
                 workers=sorted(set(self._dissenters.values())),
