@@ -1,6 +1,7 @@
 """The Apache Kafka that tests share."""
 
 import os
+from contextlib import ExitStack
 
 import pytest
 
@@ -29,6 +30,15 @@ def broker(request):
     request.getfixturevalue("java")
     with Broker() as started:
         yield started.address
+
+
+@pytest.fixture
+def deploy(broker, tmp_path):
+    """Builds a Deployment on the shared broker. Its workers' logs are shown if the test fails."""
+    from tests.stream.harness import Deployment
+
+    with ExitStack() as stack:
+        yield lambda **options: stack.enter_context(Deployment(broker, tmp_path, **options))
 
 
 @pytest.hookimpl(tryfirst=True)

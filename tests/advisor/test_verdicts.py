@@ -209,3 +209,23 @@ def test_before_any_event_the_summary_is_empty_and_says_the_costs_are_examples()
 def test_an_unknown_learner_is_a_settings_error():
     with pytest.raises(SettingsError, match="thompson"):
         advisor(learner="thomson")
+
+
+@pytest.mark.parametrize(("credentials", "verdict"), [(50, "too_little_evidence"), (6000, "keep")])
+def test_the_current_period_is_called_right_only_where_it_is_shown_to_be_near_the_best(
+    credentials, verdict
+):
+    """The best period is sqrt(2 * 20 / (100 * 0.018 / 365)) = 90 days."""
+    pool = judged(yearly_rate(0.018), credentials, periods=["45d", "90d", "180d"])
+
+    assert (pool.period_days, pool.recommended.supported, pool.verdict) == (90, True, verdict)
+
+
+def test_after_a_change_of_rate_the_level_is_as_unsure_as_the_compromises_since_make_it():
+    engine = replayed(yearly_rate(0.1), 4000, surges=(Surge(2 * YEAR - 35 * DAY, YEAR, 4),))
+    pool = engine.summary().pools["default"]
+
+    point, since = pool.current, pool.rate_change.compromises_since
+    width = point.compromise_probability_high - point.compromise_probability_low
+    risk = point.compromise_probability
+    assert width == pytest.approx(2 * 1.645 * risk * (1 - risk / 2) / since**0.5, rel=0.2)

@@ -112,3 +112,14 @@ def test_the_fast_lane_agrees_with_the_model_or_declines(record):
         quick = quick_observation(variant, DEFAULT_STYLE)
 
         assert quick is None or quick == observe(parse_event(variant))
+
+
+@pytest.mark.parametrize("kind", KIND_NAMES)
+@pytest.mark.parametrize("time", ["2026-03-01T09:00:00.250Z", "2026-03-01 10:00+01:00", 1772355600])
+def test_the_fast_lane_declines_no_well_formed_record(kind, time):
+    extras = {"credential": "token", "scope": "CORP", "pool": "staff", "source": "okta", "id": "r"}
+    extras |= {"observed_at": time, "confidence": "suspected", "ref": "q", "subject": "Zo\xeb"}
+    plain = RECORD | {"type": kind, "time": time}
+
+    for record in (plain, plain | extras, *(plain | {k: v} for k, v in extras.items())):
+        assert quick_observation(record, DEFAULT_STYLE) == observe(parse_event(record))

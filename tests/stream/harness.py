@@ -56,7 +56,7 @@ def eventually(check, seconds=PATIENCE, pause=0.25):
 class Worker:
     """One `rotation-advisor run` process."""
 
-    def __init__(self, command, environ, log, memory):
+    def __init__(self, command, environ, log, memory, folder):
         def prepare():
             die_with_parent()
             if memory:
@@ -65,7 +65,7 @@ class Worker:
         self._log = log
         with log.open("wb") as output:
             self.process = subprocess.Popen(
-                command, cwd=ROOT, env=environ, stderr=output, preexec_fn=prepare
+                command, cwd=folder, env=environ, stderr=output, preexec_fn=prepare
             )
 
     @property
@@ -203,13 +203,13 @@ class Deployment:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("ROTATION_ADVISOR_")}
         return inherited | {"OPENBLAS_NUM_THREADS": "1"} | (extra or {})
 
-    def start(self, instance="a", *arguments, fault=None, environ=None, memory=None):
-        """Start a worker. `fault` is an argument of tests/stream/faulty.py."""
+    def start(self, instance="a", *arguments, fault=None, environ=None, memory=None, code=ROOT):
+        """Start a worker on the package in the folder `code`. `fault` goes to faulty.py."""
         module = ["tests.stream.faulty", fault] if fault else ["rotation_advisor"]
         command = [sys.executable, "-m", *module, "run", "--config", self.config, *arguments]
         environ = self._environ(environ) | {"ROTATION_ADVISOR_KAFKA__INSTANCE_ID": instance}
         log = self.folder / f"worker-{len(self.workers)}-{instance}.log"
-        self.workers.append(Worker(command, environ, log, memory))
+        self.workers.append(Worker(command, environ, log, memory, code))
         return self.workers[-1]
 
     def command(self, *arguments, environ=None):
@@ -284,6 +284,10 @@ class Deployment:
     def verify(self, world):
         """Wait until tables and advice are right, see that no id came twice, return the advice."""
         eventually(lambda: self.verify_table(world.events), pause=0.5)
+        return self.wait_for_advice(world)
+
+    def wait_for_advice(self, world):
+        """Wait until each credential's advice is right, see that no id came twice, return it."""
         advice = eventually(lambda: self._verify_advice(world), pause=0.5)
         assert [id_ for id_, n in Counter(each["id"] for each in advice).items() if n > 1] == []
         return advice
@@ -319,7 +323,9 @@ class Deployment:
     def _verify_advice(self, world):
         advice = self.advice()
         last = {each["subject"]: each for each in advice}
-        period = live.read_summary(self.settings).pools["default"].period_days
+        decision = live.read_board(self.settings).decision
+        assert decision is not None
+        period = decision.policies["default"].period / 86_400_000
         for subject, expected in world.expected.items():
             told = last.get(subject, {"action": None})
             if expected == "retired":

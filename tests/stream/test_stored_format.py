@@ -16,7 +16,7 @@ from rotation_advisor.stream.client import Offset, Partition
 from rotation_advisor.stream.routing import unpack
 from rotation_advisor.units import DAY, instant
 from tests.stream.harness import POOL
-from tests.stream.records import Fetched
+from tests.stream.records import Fetched, fetched
 
 STORED = json.loads((Path(__file__).parent / "fixtures" / "version-1.json").read_text())
 SETTINGS = Settings(pools={"default": POOL})
@@ -63,3 +63,40 @@ def test_version_1_packs_give_the_events_that_were_routed():
 
     expected = [normalizer.observations(event)[0] for event in STORED["events"]]
     assert [event for _, _, event in routed] == expected
+
+
+def opened(stored):
+    """Return the value under each key of some records."""
+    assembler = codec.Assembler("")
+    return {r.key: codec.decode(whole[1], "") for r in stored if (whole := assembler.add(r))}
+
+
+def fields(value, path=""):
+    """Return the path to every key in a JSON value."""
+    if not isinstance(value, dict):
+        return set()
+    return {each for k, v in value.items() for each in (f"{path}/{k}", *fields(v, f"{path}/{k}"))}
+
+
+def test_the_pools_topic_is_still_written_under_the_keys_and_fields_of_version_1():
+    board = Board("pools")
+    board.take(records("pools"))
+    items = (board.layout, board.reports[0], board.decision)
+
+    written = opened(fetched([record for item in items for record in board.post(item)]))
+
+    assert list(written) == [b"layout#0", b"report/0#0", b"decision#0"]
+    for key, value in opened(records("pools")).items():
+        assert fields(value) <= fields(written[key])
+    table = pooled(board.reports.values(), "default").dump()
+    assert fields(board.reports[0].tables["default"]) <= fields(table)
+
+
+def test_a_credential_is_still_written_as_version_1_wrote_it():
+    shard = Shard(Pools(SETTINGS))
+    Changelog(Partition("state", 0), shard).restore([records("state")])
+    segments = opened(records("state")).values()
+    stored = {tuple(entry[:3]): entry for each in segments for entry in each["credentials"]}
+
+    for key in list(shard.keys()):
+        assert shard.export(key) == stored[key]
