@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-from rotation_advisor.advisor import Pools
+from rotation_advisor.pools import Pools
 from rotation_advisor.settings import DEFAULT_POOL, PoolSettings, Settings
 from rotation_advisor.simulation.fleet import (
     FleetResult,
@@ -54,7 +54,7 @@ def surge(seed: int, pool: PoolSettings = FLAT) -> dict[str, float]:
     onset = ONSET + seed % 7 * DAY
     over = onset + 26 * WEEK
     result = fleet(seed, over + YEAR, pool=pool, surges=(Surge(onset, over - onset, 10),))
-    answer, end = at(result, onset + POOL.layout.detection_lag + 6 * WEEK), result.timeline[-1]
+    answer, end = at(result, onset + POOL.spec.detection_lag + 6 * WEEK), result.timeline[-1]
     near = [m for m in result.timeline if steps_apart(m.period_days, m.best_period_days) <= 1]
     back = next((m.day for m in near if m.day * DAY > over), float("inf"))
     return {

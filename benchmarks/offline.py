@@ -96,7 +96,7 @@ def refresh(folder: Path, scale: float, repeats: int) -> None:
     recent = []
     for event in history(int(1_000_000 * scale)):
         if event.newest <= now:
-            engine.add(event, now)
+            engine.submit(event, now)
         else:
             recent.append(event)
     engine.advance(now)
@@ -104,7 +104,7 @@ def refresh(folder: Path, scale: float, repeats: int) -> None:
     for _ in range(hours):
         now += HOUR
         while recent and recent[0].newest <= now:
-            engine.add(recent.pop(0), now)
+            engine.submit(recent.pop(0), now)
         began = time.perf_counter()
         engine.advance(now)
         took.append(1000 * (time.perf_counter() - began))

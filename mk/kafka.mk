@@ -11,4 +11,4 @@ demo-kafka: $(READY) ## Run a broker and the service on the sample events, print
 	@exec $(BIN)/python -m tools.kafka.demo
 
 soak: $(READY) ## Kill workers at random under load, then compare with replay (KILLS=50 SEED=1)
-	$(BIN)/pytest -m slow -s tests/stream/test_soak.py
+	$(BIN)/pytest -m slow -s tests/service/kafka/test_soak.py

@@ -10,7 +10,8 @@ from rotation_advisor.errors import AdvisorError, SettingsError
 
 if TYPE_CHECKING:
     from rotation_advisor.advice.recommendation import Recommendation
-    from rotation_advisor.advisor import Advisor, Summary
+    from rotation_advisor.advisor import Advisor
+    from rotation_advisor.analysis.summary import Summary
     from rotation_advisor.settings import PoolSettings, Settings, load_settings
 
 __all__ = [
@@ -30,7 +31,7 @@ _HOMES = {
     "PoolSettings": "settings",
     "Recommendation": "advice.recommendation",
     "Settings": "settings",
-    "Summary": "advisor",
+    "Summary": "analysis.summary",
     "load_settings": "settings",
 }
 

@@ -10,9 +10,13 @@ DAY = 24 * HOUR
 WEEK = 7 * DAY
 YEAR = 365 * DAY
 
+NEVER = 2**62
+"""Later than any real instant: the end of an open round, the attack time of a clean one."""
+
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 _UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "h": HOUR, "d": DAY, "w": WEEK, "y": YEAR}
+NAMED_UNITS = (("day", DAY), ("hour", HOUR), ("minute", MINUTE), ("second", SECOND))
 _DURATION = re.compile(r"\s*(\d{1,12}(?:\.\d+)?)\s*(ms|[smhdwy])\s*")
 _LONGEST = 1000 * YEAR
 
@@ -53,10 +57,7 @@ def format_duration(milliseconds: int) -> str:
 
 def describe_days(days: float) -> str:
     """Write a length of time for people: `75 days`, `1.5 hours`, `20 minutes`."""
-    name, value = "second", days * DAY / SECOND
-    for unit, size in (("day", DAY), ("hour", HOUR), ("minute", MINUTE)):
-        if round(days * DAY) >= size:
-            name, value = unit, days * DAY / size
-            break
+    name, size = next((u for u in NAMED_UNITS if round(days * DAY) >= u[1]), NAMED_UNITS[-1])
+    value = days * DAY / size
     number = f"{value:,.1f}".removesuffix(".0")
     return f"{number} {name}" if number == "1" else f"{number} {name}s"

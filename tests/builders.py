@@ -57,7 +57,7 @@ def observations(events):
 def engine_with(events, day, config=None):
     engine = Engine(config or settings())
     for outcome in observations(events):
-        engine.add(outcome, ms(day))
+        engine.submit(outcome, ms(day))
     engine.advance(ms(day))
     return engine
 

@@ -7,7 +7,7 @@ import pytest
 
 from tools.kafka.broker import Broker, missing_tools
 
-pytest.register_assert_rewrite("tests.stream.harness")
+pytest.register_assert_rewrite("tests.service.kafka.harness")
 
 SKIPPED = "NOT TESTED ON APACHE KAFKA"
 
@@ -35,7 +35,7 @@ def broker(request):
 @pytest.fixture
 def deploy(broker, tmp_path):
     """Builds a Deployment on the shared broker. Its workers' logs are shown if the test fails."""
-    from tests.stream.harness import Deployment
+    from tests.service.kafka.harness import Deployment
 
     with ExitStack() as stack:
         yield lambda **options: stack.enter_context(Deployment(broker, tmp_path, **options))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import orjson
 
-from rotation_advisor.advisor import Pools
+from rotation_advisor.pools import Pools
 from rotation_advisor.settings import load_settings
 from rotation_advisor.simulation.attack_times import parse_attack_times
 from rotation_advisor.simulation.fleet import Scenario, World, as_record, yearly_rate
@@ -31,7 +31,7 @@ def sample_log() -> bytes:
         scenario = Scenario(
             size, risk, DURATION, ignoring=1, habit_spread=spread, pool=name, start=START, seed=seed
         )
-        events += World(scenario, pools[name].layout.current_period).events_until(START + DURATION)
+        events += World(scenario, pools[name].spec.current_period).events_until(START + DURATION)
     events.sort(key=lambda event: event.newest)
     return b"".join(orjson.dumps(as_record(event)) + b"\n" for event in events)
 

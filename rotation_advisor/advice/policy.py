@@ -25,10 +25,10 @@ class Policy(BaseModel):
     """Names the learner, arms and costs that `state` belongs to."""
     state: dict[str, Any] = {}
 
-    def pick(self, lot: float) -> int:
-        """Return the period of a new round that drew `lot`, which is uniform in [0, 1)."""
+    def pick(self, draw: float) -> int:
+        """Return the period of a new round that drew `draw`, which is uniform in [0, 1)."""
         for period, share in self.trials:
-            lot -= share
-            if lot < 0:
+            draw -= share
+            if draw < 0:
                 return period
         return self.period

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, Self
 import orjson
 from pydantic import BaseModel, ConfigDict, Field
 
-from rotation_advisor.rounds.history import Key
+from rotation_advisor.events.key import Key
 from rotation_advisor.units import DAY, to_datetime
 
 Action = Literal["schedule", "rotate_now", "cancel"]
@@ -42,7 +42,7 @@ class Recommendation(BaseModel):
     )
 
 
-class Standing(NamedTuple):
+class StandingAdvice(NamedTuple):
     """The last advice sent for a credential. This is part of the stored format."""
 
     serial: int
@@ -74,7 +74,7 @@ class Advice(NamedTuple):
 
     credential: Key
     spelling: str
-    standing: Standing
+    standing: StandingAdvice
     issued_at: int
 
     @property

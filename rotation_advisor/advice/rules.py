@@ -5,25 +5,27 @@ from hashlib import blake2b
 import orjson
 
 from rotation_advisor.advice.policy import Policy
-from rotation_advisor.advice.recommendation import Action, Standing
-from rotation_advisor.rounds.history import Key
+from rotation_advisor.advice.recommendation import Action, StandingAdvice
+from rotation_advisor.events.key import Key
 from rotation_advisor.rounds.join import Round
-from rotation_advisor.rounds.layout import NEVER
+from rotation_advisor.units import NEVER
 
 
 def next_advice(
-    key: Key, round_: Round, policy: Policy, last: Standing | None, now: int
-) -> Standing | None:
+    key: Key, round_: Round, policy: Policy, last: StandingAdvice | None, now: int
+) -> StandingAdvice | None:
     """Return new advice for a credential in this round or gap, or `None` if the last stands."""
     serial = 1 if last is None else last.serial + 1
-    alarmed = last is not None and last.reason == "compromised" and last.anchor > round_.settled
+    told_compromised = (
+        last is not None and last.reason == "compromised" and last.anchor > round_.settled
+    )
     ongoing = last if last and _schedules(last, round_, policy) else None
 
     if round_.attack != NEVER:
-        if alarmed:
+        if told_compromised:
             return None
         period, trial = (ongoing.period, ongoing.trial) if ongoing else (policy.period, False)
-        return Standing(
+        return StandingAdvice(
             serial, policy.pool, "rotate_now", "compromised", round_.attack, now, period, trial
         )
 
@@ -31,23 +33,33 @@ def next_advice(
         never_held = last is None and (round_.start < 0 or round_.pool is None)
         if never_held or (last is not None and last.action == "cancel"):
             return None
-        reason = "retracted" if alarmed else "retired"
-        return Standing(
+        reason = "retracted" if told_compromised else "retired"
+        return StandingAdvice(
             serial, policy.pool, "cancel", reason, round_.start, None, policy.period, False
         )
 
     # An earlier record of the same rotation moves a date that is still ahead, but no other.
     if ongoing is not None and (ongoing.anchor == round_.start or ongoing.overdue):
         return _review(key, ongoing, policy, now)
-    period = policy.pick(_lot(key, round_.start, b"trial")) if policy.trials else policy.period
-    reason = "retracted" if alarmed else "rotated" if round_.entry == round_.start else "inventory"
-    promised = now if alarmed else NEVER
+    period = (
+        policy.pick(_uniform_hash(key, round_.start, b"trial")) if policy.trials else policy.period
+    )
+    reason = (
+        "retracted"
+        if told_compromised
+        else "rotated"
+        if round_.entry == round_.start
+        else "inventory"
+    )
+    promised = now if told_compromised else NEVER
     action, reason, rotate_at = _date(key, round_.start, period, policy, reason, promised, now)
     trial = period != policy.period
-    return Standing(serial, policy.pool, action, reason, round_.start, rotate_at, period, trial)
+    return StandingAdvice(
+        serial, policy.pool, action, reason, round_.start, rotate_at, period, trial
+    )
 
 
-def _schedules(last: Standing, round_: Round, policy: Policy) -> bool:
+def _schedules(last: StandingAdvice, round_: Round, policy: Policy) -> bool:
     """Return whether the last advice set a date for this very round."""
     return (
         round_.start <= last.anchor <= round_.settled
@@ -57,7 +69,7 @@ def _schedules(last: Standing, round_: Round, policy: Policy) -> bool:
     )
 
 
-def _review(key: Key, last: Standing, policy: Policy, now: int) -> Standing | None:
+def _review(key: Key, last: StandingAdvice, policy: Policy, now: int) -> StandingAdvice | None:
     """Follow a change of policy, or the passing of time, within one round."""
     assert last.rotate_at is not None
     holds = (policy.fixed_rounds or last.trial) and last.period in policy.keep
@@ -71,7 +83,7 @@ def _review(key: Key, last: Standing, policy: Policy, now: int) -> Standing | No
     action, reason, rotate_at = _date(
         key, last.anchor, policy.period, policy, reason, last.rotate_at, now
     )
-    return Standing(
+    return StandingAdvice(
         last.serial + 1, last.pool, action, reason, last.anchor, rotate_at, policy.period, False
     )
 
@@ -82,14 +94,14 @@ def _date(
     """Return when to rotate. Overdue credentials are spread out, but never past a date given."""
     if start + period > now:
         return "schedule", reason, start + period
-    wait = int(_lot(key, start, b"catch-up") * min(policy.catch_up, period))
+    wait = int(_uniform_hash(key, start, b"catch-up") * min(policy.catch_up, period))
     rotate_at = min(now + wait, promised)
     if rotate_at <= now:
         return "rotate_now", "due", rotate_at
     return "schedule", "catch_up", rotate_at
 
 
-def _lot(key: Key, start: int, purpose: bytes) -> float:
+def _uniform_hash(key: Key, start: int, purpose: bytes) -> float:
     """Return a number in [0, 1) that is the same for a round on every worker and every run."""
     digest = blake2b(orjson.dumps((key, start)), digest_size=6, person=purpose).digest()
     return int.from_bytes(digest) / 2**48

@@ -1,9 +1,9 @@
-"""Wake credentials at their dates, at a cost of one list slot each."""
+"""Timers for a million credentials: say which have reached their dates, in little memory."""
 
 import heapq
 from collections.abc import Callable
 
-from rotation_advisor.rounds.history import Key
+from rotation_advisor.events.key import Key
 
 _BUCKET_BITS = 20
 """About 17 minutes."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from rotation_advisor.advice.recommendation import Recommendation
 from rotation_advisor.advisor.engine import Engine
-from rotation_advisor.advisor.summary import Summary
+from rotation_advisor.analysis.summary import Summary
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import instant
@@ -55,7 +55,7 @@ class Advisor:
         clock = max(instant(now), self._engine.clock or 0)
         for event in events:
             for outcome in self._normalizer.observations(event):
-                self._engine.add(outcome, clock)
+                self._engine.submit(outcome, clock)
         return [advice.to_model() for advice in self._engine.step(clock)]
 
     def summary(self) -> Summary:

@@ -18,6 +18,7 @@ from rotation_advisor.cli.simulate_fleet import simulate_fleet
 from rotation_advisor.cli.simulate_paper import simulate_paper
 from rotation_advisor.cli.status import status
 from rotation_advisor.errors import AdvisorError, SettingsError
+from rotation_advisor.text import printable
 
 app = typer.Typer(
     help="Learn how often to rotate passwords and keys from your own security logs.",
@@ -66,7 +67,5 @@ def main() -> None:
     try:
         app(prog_name="rotation-advisor")
     except AdvisorError as error:
-        from rotation_advisor.report.words import plain
-
-        print("error:", "\n".join(map(plain, str(error).split("\n"))), file=sys.stderr)
+        print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2 if isinstance(error, SettingsError) else 1)

@@ -2,6 +2,7 @@
 
 from rotation_advisor.cli.common import ConfigOption
 from rotation_advisor.errors import AdvisorError
+from rotation_advisor.text import plural, printable
 
 
 def check(config: ConfigOption = None) -> None:
@@ -9,14 +10,13 @@ def check(config: ConfigOption = None) -> None:
 
     It creates no topic, sends no record and does not disturb running workers.
     """
+    from rotation_advisor.service.kafka.admin.check import inspect
     from rotation_advisor.settings import load_settings
-    from rotation_advisor.stream.checking import inspect
 
     problems = 0
     for level, about, text in inspect(load_settings(config)):
         problems += level == "problem"
         # Brokers and other members of the group supply some of the text.
-        shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in f"{about}: {text}")
-        print(f"{level:<8} {shown}", flush=True)
+        print(printable(f"{level:<8} {about}: {text}"), flush=True)
     if problems:
-        raise AdvisorError(f"{problems} problem{'s' * (problems > 1)} found")
+        raise AdvisorError(f"{plural(problems, 'problem')} found")

@@ -8,21 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rotation_advisor.cli.common import ConfigOption, progress_bar
-from rotation_advisor.cli.input_options import (
-    DateOrderOption,
-    EncodingOption,
-    SnapshotOption,
-    TimezoneOption,
-    with_input_options,
-)
-from rotation_advisor.cli.outputs import printing
-from rotation_advisor.cli.replay import AsOfOption
+from rotation_advisor.cli.common import AsOfOption, ConfigOption, progress_bar
+from rotation_advisor.cli.input_options import InputOptions, input_options, settings_with
 from rotation_advisor.errors import AdvisorError, SettingsError
 
 if TYPE_CHECKING:
-    from rotation_advisor.advisor import Shard, Summary
-    from rotation_advisor.rounds.history import Key
+    from rotation_advisor.advisor import Shard
+    from rotation_advisor.analysis.summary import Summary
+    from rotation_advisor.events.key import Key
     from rotation_advisor.settings import Settings
 
 _SubjectArgument = Annotated[
@@ -38,59 +31,48 @@ _RoundsOption = Annotated[
 ]
 
 
+@input_options()
 def explain(
     subject: _SubjectArgument,
     files: _FilesArgument = None,
     config: ConfigOption = None,
     as_of: AsOfOption = None,
     rounds: _RoundsOption = 20,
-    snapshot_time: SnapshotOption = None,
-    timezone: TimezoneOption = None,
-    date_order: DateOrderOption = None,
-    encoding: EncodingOption = None,
+    *,
+    given: InputOptions,
 ) -> None:
     """Show why one subject has the advice that it has.
 
     Prints each credential's advice, the reason for its date, its rounds and its pool's evidence.
     """
     from rotation_advisor.report.explanation import write_explanation
-    from rotation_advisor.settings import load_settings
+    from rotation_advisor.report.terminal import TextWriter
 
     if not subject.strip():
         raise SettingsError("SUBJECT is empty")
-    settings = with_input_options(
-        load_settings(config),
-        snapshot_time=snapshot_time,
-        timezone=timezone,
-        date_order=date_order,
-        encoding=encoding,
-    )
+    settings = settings_with(config, given)
     if files:
         keys, shard, summary = _from_files(subject, files, settings, as_of)
     elif as_of is None:
         keys, shard, summary = _from_kafka(subject, settings)
     else:
         raise SettingsError("--as-of needs files to replay; the state in Kafka is always today's")
-    with printing(sys.stdout) as sheet:
-        write_explanation(sheet, keys, shard, summary, rounds)
+    write_explanation(TextWriter(sys.stdout), keys, shard, summary, rounds)
 
 
 def _from_files(
     subject: str, files: list[Path], settings: "Settings", as_of: str | None
 ) -> tuple[list["Key"], "Shard", "Summary"]:
-    from rotation_advisor.cli.replaying import load
-    from rotation_advisor.report.text import write_rejections
+    from rotation_advisor.cli.loading import load, print_faults
 
-    engine, intake = load(files, settings, as_of)
+    engine, inputs = load(files, settings, as_of)
     summary = engine.summary()
-    with printing(sys.stderr) as sheet:
-        sheet.warn(intake.warnings(summary))
-        write_rejections(sheet, intake.rejections(summary.events), "Rejected:")
+    print_faults(inputs, summary)
     keys, shard = _find(subject, settings, lambda _: engine.shard)
     if not keys or engine.clock is None:
-        from rotation_advisor.events.model import fold
+        from rotation_advisor.events.model import fold_case
 
-        wanted = fold(subject.strip())
+        wanted = fold_case(subject.strip())
         alike = nsmallest(5, {name for name, _, _ in shard.keys() if wanted in name})  # noqa: SIM118
         hint = f"; similar: {', '.join(alike)}" if alike else ""
         raise AdvisorError(f'the files hold no credential of "{subject}"{hint}')
@@ -100,7 +82,7 @@ def _from_files(
 
 
 def _from_kafka(subject: str, settings: "Settings") -> tuple[list["Key"], "Shard", "Summary"]:
-    from rotation_advisor.stream.live import read_subject, read_summary
+    from rotation_advisor.service.kafka.admin.query import read_subject, read_summary
 
     try:
         summary = read_summary(settings)
@@ -117,8 +99,8 @@ def _from_kafka(subject: str, settings: "Settings") -> tuple[list["Key"], "Shard
 def _find(
     subject: str, settings: "Settings", shard_of: Callable[[str], "Shard"]
 ) -> tuple[list["Key"], "Shard"]:
-    """Return the credentials under the first reading of the name that has any, and their shard."""
-    for name, scope in dict.fromkeys(_readings(subject, settings)):
+    """Return the credentials under the first meaning of the name that has any, and their shard."""
+    for name, scope in dict.fromkeys(_meanings(subject, settings)):
         shard = shard_of(name)
         held = shard.keys()
         # A key with no credential holds only retirements, which the others already show.
@@ -128,13 +110,13 @@ def _find(
     return keys, shard
 
 
-def _readings(subject: str, settings: "Settings") -> Iterator[tuple[str, str | None]]:
+def _meanings(subject: str, settings: "Settings") -> Iterator[tuple[str, str | None]]:
     """Yield each subject and scope that a typed name may mean. `None` is any scope."""
     from rotation_advisor.events import Observation
-    from rotation_advisor.events.model import fold
+    from rotation_advisor.events.model import fold_case
     from rotation_advisor.formats import Normalizer
 
-    typed = fold(subject.strip())
+    typed = fold_case(subject.strip())
     yield typed, None
     scope, _, name = typed.partition("\\")
     if name:

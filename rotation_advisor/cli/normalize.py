@@ -8,23 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rotation_advisor.cli.common import ConfigOption, progress_bar
-from rotation_advisor.cli.input_options import (
-    DateOrderOption,
-    EncodingOption,
-    FilesArgument,
-    SnapshotOption,
-    TimezoneOption,
-    with_input_options,
-)
+from rotation_advisor.cli.common import ConfigOption, FilesArgument, progress_bar
+from rotation_advisor.cli.input_options import InputOptions, input_options, settings_with
 from rotation_advisor.errors import AdvisorError
+from rotation_advisor.text import plural, printable
 
 if TYPE_CHECKING:
-    from rotation_advisor.events import Event
+    from rotation_advisor.events.model import Event
 
 _MOST_REASONS = 10
 
 
+@input_options()
 def normalize(
     files: FilesArgument,
     config: ConfigOption = None,
@@ -34,24 +29,15 @@ def normalize(
             "--explain", help="Say on standard error why each other record was ignored or rejected."
         ),
     ] = False,
-    snapshot_time: SnapshotOption = None,
-    timezone: TimezoneOption = None,
-    date_order: DateOrderOption = None,
-    encoding: EncodingOption = None,
+    *,
+    given: InputOptions,
 ) -> None:
     """Print what is understood of some files, as one event per line."""
     from rotation_advisor.formats import Ignored, Normalizer, Rejected, read_records, total_size
-    from rotation_advisor.settings import load_settings
 
-    settings = with_input_options(
-        load_settings(config),
-        snapshot_time=snapshot_time,
-        timezone=timezone,
-        date_order=date_order,
-        encoding=encoding,
-    )
+    settings = settings_with(config, given)
     normalizer = Normalizer(settings)
-    tally = _Tally()
+    counts = _OutcomeCounts()
     # A bar would be torn apart by results or explanations on the same terminal.
     quiet = explain or sys.stdout.isatty()
     bar = nullcontext(None) if quiet else progress_bar("Reading", total_size(files))
@@ -63,19 +49,19 @@ def normalize(
                 position = position + 1 if previous == (name, line) else 1
                 previous = (name, line)
                 if not isinstance(outcome, Ignored | Rejected):
-                    tally.add_event(outcome)
+                    counts.count_event(outcome)
                     sys.stdout.buffer.write(_json(outcome))
                     continue
                 verdict = "ignored" if isinstance(outcome, Ignored) else "rejected"
                 place = f"{name}:{line}" if position == 1 else f"{name}:{line}#{position}"
-                tally.add(verdict, outcome.reason, place)
+                counts.count_other(verdict, outcome.reason, place)
                 if explain:
                     _say(f"{place}: {verdict}: {outcome.reason}")
     sys.stdout.flush()
-    tally.report()
+    counts.report()
 
 
-class _Tally:
+class _OutcomeCounts:
     """Counts the outcomes, and remembers where each reason first applied."""
 
     def __init__(self) -> None:
@@ -84,18 +70,17 @@ class _Tally:
         self._reasons: dict[str, Counter[str]] = {"ignored": Counter(), "rejected": Counter()}
         self._first: dict[str, str] = {}
 
-    def add_event(self, event: "Event") -> None:
+    def count_event(self, event: "Event") -> None:
         self._events += 1
         self._without_snapshot += event.type == "inventory" and event.observed_at is None
 
-    def add(self, verdict: str, reason: str, place: str) -> None:
+    def count_other(self, verdict: str, reason: str, place: str) -> None:
         self._reasons[verdict][reason] += 1
         self._first.setdefault(reason, place)
 
     def report(self) -> None:
         ignored, rejected = (reasons.total() for reasons in self._reasons.values())
-        noun = "event" if self._events == 1 else "events"
-        _say(f"{self._events:,} {noun}, {ignored:,} ignored, {rejected:,} rejected")
+        _say(f"{plural(self._events, 'event')}, {ignored:,} ignored, {rejected:,} rejected")
         # Why records were ignored matters only when nothing else came of them.
         for verdict in ("rejected",) if self._events else ("rejected", "ignored"):
             for reason, count in self._reasons[verdict].most_common(_MOST_REASONS):
@@ -112,12 +97,10 @@ class _Tally:
 
 
 def _json(event: "Event") -> bytes:
-    line = event.model_dump_json(exclude_none=True)
     # JSON escapes the ASCII controls only, and a terminal obeys some of the others.
-    if not line.isprintable():
-        line = "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in line)
+    line = printable(event.model_dump_json(exclude_none=True), lambda c: json.dumps(c)[1:-1])
     return f"{line}\n".encode()
 
 
 def _say(message: str) -> None:
-    print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in message), file=sys.stderr)
+    print(printable(message), file=sys.stderr)

@@ -6,27 +6,9 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, TextIO
+from typing import BinaryIO
 
 from rotation_advisor.errors import AdvisorError, SettingsError
-
-if TYPE_CHECKING:
-    from rotation_advisor.report.text import Sheet
-
-_NARROWEST, _WIDEST = 40, 100
-
-
-@contextmanager
-def printing(stream: TextIO) -> Iterator["Sheet"]:
-    """Yield a sheet that suits the stream, and print what was written on it."""
-    from rotation_advisor.report.text import Sheet
-
-    columns = shutil.get_terminal_size(fallback=(0, 0)).columns
-    styled = stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    sheet = Sheet(min(max(columns, _NARROWEST), _WIDEST) if columns else None, styled)
-    yield sheet
-    if text := str(sheet):
-        print(text, file=stream, flush=True)
 
 
 def print_json(text: str) -> None:

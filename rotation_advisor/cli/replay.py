@@ -7,31 +7,24 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rotation_advisor.cli.common import ConfigOption, JsonOption, progress_bar
-from rotation_advisor.cli.input_options import (
-    DateOrderOption,
-    EncodingOption,
+from rotation_advisor.cli.common import (
+    AsOfOption,
+    ConfigOption,
     FilesArgument,
-    SnapshotOption,
-    TimezoneOption,
-    with_input_options,
+    JsonOption,
+    progress_bar,
 )
-from rotation_advisor.cli.outputs import check_outputs, print_json, printing, whole_file
+from rotation_advisor.cli.input_options import InputOptions, input_options, settings_with
+from rotation_advisor.cli.outputs import check_outputs, print_json, whole_file
 from rotation_advisor.errors import SettingsError
+from rotation_advisor.text import printable
 
 if TYPE_CHECKING:
-    from rotation_advisor.advisor import Engine, Summary
-    from rotation_advisor.report.intake import Intake
+    from rotation_advisor.advisor import Engine
+    from rotation_advisor.advisor.replay import InputStats
+    from rotation_advisor.analysis.summary import Summary
     from rotation_advisor.settings import Settings
 
-AsOfOption = Annotated[
-    str | None,
-    typer.Option(
-        "--as-of",
-        metavar="TIME",
-        help="Answer as of this time, leaving out later events. By default, the newest event.",
-    ),
-]
 _OutOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Write each credential's advice to a .jsonl or .csv file."),
@@ -45,6 +38,7 @@ _ReportOption = Annotated[
 _FROM_ADVICE = {"pools": {"__all__": {"overdue_credentials", "trial_credentials"}}}
 
 
+@input_options()
 def replay(
     files: FilesArgument,
     config: ConfigOption = None,
@@ -52,43 +46,37 @@ def replay(
     as_json: JsonOption = False,
     out: _OutOption = None,
     report: _ReportOption = None,
-    snapshot_time: SnapshotOption = None,
-    timezone: TimezoneOption = None,
-    date_order: DateOrderOption = None,
-    encoding: EncodingOption = None,
+    *,
+    given: InputOptions,
 ) -> None:
     """Learn each pool's rotation period from log files.
 
     Prints the period, its cost against the current one and the evidence behind it. Without
     --config it uses example costs, and says so.
     """
-    from rotation_advisor.cli.replaying import load
+    from rotation_advisor.cli.loading import load
     from rotation_advisor.report.advice_file import WRITERS
-    from rotation_advisor.settings import load_settings
 
-    settings = with_input_options(
-        load_settings(config),
-        snapshot_time=snapshot_time,
-        timezone=timezone,
-        date_order=date_order,
-        encoding=encoding,
-    )
+    settings = settings_with(config, given)
     outputs = {option: path for option, path in (("--out", out), ("--report", report)) if path}
     check_outputs(outputs, [*files, *filter(None, (config, settings.input.alias_file))])
     if out and out.suffix.lower() not in WRITERS:
         raise SettingsError(f"--out: {out} must end in .jsonl or .csv")
 
-    engine, intake = load(files, settings, as_of)
+    engine, inputs = load(files, settings, as_of)
     summary = engine.summary()
-    _write(engine, summary, intake, out, report)
-    _print(summary, intake, settings, as_json)
+    _write(engine, summary, inputs, out, report)
+    _print(summary, inputs, settings, as_json)
     for path in outputs.values():
-        with printing(sys.stderr) as sheet:
-            sheet.say(f"Wrote {path}")
+        print(printable(f"Wrote {path}"), file=sys.stderr)
 
 
 def _write(
-    engine: "Engine", summary: "Summary", intake: "Intake", out: Path | None, report: Path | None
+    engine: "Engine",
+    summary: "Summary",
+    inputs: "InputStats",
+    out: Path | None,
+    report: Path | None,
 ) -> None:
     """Write the files. Neither takes its place until both are complete."""
     from rotation_advisor.report.advice_file import WRITERS
@@ -98,7 +86,7 @@ def _write(
             from rotation_advisor.report.page import render_page
 
             with progress_bar("Drawing", None):
-                page = render_page(summary, engine.pools, engine.tables(), intake)
+                page = render_page(summary, engine.pools.settings, engine.fits(), inputs)
             drafts.enter_context(whole_file(report)).write(page.encode())
         if out:
             with progress_bar("Advising", None):
@@ -107,18 +95,18 @@ def _write(
                 WRITERS[out.suffix.lower()](advice, drafts.enter_context(whole_file(out)))
 
 
-def _print(summary: "Summary", intake: "Intake", settings: "Settings", as_json: bool) -> None:
-    from rotation_advisor.report.text import write_rejections, write_summary
-    from rotation_advisor.report.verdict import EXAMPLES_USED
+def _print(summary: "Summary", inputs: "InputStats", settings: "Settings", as_json: bool) -> None:
+    from rotation_advisor.cli.loading import print_faults
+    from rotation_advisor.report.findings import EXAMPLES_USED
+    from rotation_advisor.report.input_quality import input_warnings
+    from rotation_advisor.report.terminal import TextWriter
+    from rotation_advisor.report.text import write_summary
 
-    warnings = intake.warnings(summary)
+    warnings = input_warnings(inputs, summary)
     if as_json:
         print_json(summary.model_dump_json(indent=2, exclude=_FROM_ADVICE))
+        examples = any(pool.example_costs and pool.rounds for pool in summary.pools.values())
+        print_faults(inputs, summary, [*warnings, EXAMPLES_USED] if examples else warnings)
     else:
-        with printing(sys.stdout) as sheet:
-            write_summary(sheet, summary, warnings, settings)
-    with printing(sys.stderr) as sheet:
-        if as_json:
-            examples = any(pool.example_costs and pool.rounds for pool in summary.pools.values())
-            sheet.warn([*warnings, EXAMPLES_USED] if examples else warnings)
-        write_rejections(sheet, intake.rejections(summary.events), "Rejected:")
+        write_summary(TextWriter(sys.stdout), summary, warnings, settings)
+        print_faults(inputs, summary, [])

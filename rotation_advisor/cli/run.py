@@ -32,8 +32,8 @@ def run(
     ] = "info",
 ) -> None:
     """Run the service: events in, advice and metrics out, until SIGTERM or Ctrl-C."""
+    from rotation_advisor.service.logs import LEVELS, configure_logging
     from rotation_advisor.settings import load_settings
-    from rotation_advisor.stream.logs import LEVELS, configure_logging
 
     if log_level.lower() not in LEVELS:
         raise SettingsError(f"--log-level must be one of {', '.join(LEVELS)}")
@@ -42,10 +42,10 @@ def run(
     configure_logging(log_level.lower())
     settings = load_settings(config)
     if follow is None:
-        from rotation_advisor.stream.service import run_service
+        from rotation_advisor.service.kafka.app import run_service
 
         run_service(settings, accept_changes)
     else:
-        from rotation_advisor.stream.follow import follow as follow_file
+        from rotation_advisor.service.follow import follow as follow_file
 
         follow_file(settings, follow)

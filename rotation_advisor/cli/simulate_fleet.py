@@ -65,7 +65,7 @@ def simulate_fleet(
     """Find how long a fleet of your size takes to learn, and what it saves at your costs."""
     import orjson
 
-    from rotation_advisor.advisor import Pools
+    from rotation_advisor.pools import Pools
     from rotation_advisor.settings import DEFAULT_POOL, load_settings
     from rotation_advisor.simulation.attack_times import parse_attack_times
     from rotation_advisor.simulation.fleet import Scenario, as_record, run_fleet, yearly_rate
@@ -79,14 +79,14 @@ def simulate_fleet(
         raise SettingsError(f"--pool: choose one of {', '.join(names)}")
     if rate is not None and attack_times is not None:
         raise SettingsError("give --rate or --attack-times, not both")
-    layout = Pools(settings)[name].layout
+    spec = Pools(settings)[name].spec
     scenario = Scenario(
         credentials=credentials,
         risk=parse_attack_times(attack_times)
         if attack_times
         else yearly_rate(0.04 if rate is None else rate),
-        duration=_span("--duration", duration, min(3 * YEAR, 40 * layout.periods[-1])),
-        report_lag=_span("--report-lag", report_lag, layout.detection_lag),
+        duration=_span("--duration", duration, min(3 * YEAR, 40 * spec.periods[-1])),
+        report_lag=_span("--report-lag", report_lag, spec.detection_lag),
         ignoring=ignoring,
         surges=tuple(_surge("--surge", text) for text in surge or ()),
         campaigns=tuple(_surge("--campaign", text) for text in campaign or ()),

@@ -4,7 +4,7 @@ import sys
 from datetime import UTC, datetime, timedelta
 
 from rotation_advisor.cli.common import ConfigOption, JsonOption
-from rotation_advisor.cli.outputs import print_json, printing
+from rotation_advisor.cli.outputs import print_json
 
 _STALE = timedelta(minutes=15)
 
@@ -15,9 +15,10 @@ def status(config: ConfigOption = None, as_json: JsonOption = False) -> None:
     Reads what the workers have stored in Kafka. It writes nothing, and no worker need be running.
     """
     from rotation_advisor.report import words
+    from rotation_advisor.report.terminal import TextWriter
     from rotation_advisor.report.text import write_summary
+    from rotation_advisor.service.kafka.admin.query import read_summary
     from rotation_advisor.settings import load_settings
-    from rotation_advisor.stream.live import read_summary
 
     settings = load_settings(config)
     summary = read_summary(settings)
@@ -30,9 +31,8 @@ def status(config: ConfigOption = None, as_json: JsonOption = False) -> None:
     if as_json:
         print_json(summary.model_dump_json(indent=2))
     else:
-        with printing(sys.stdout) as sheet:
-            write_summary(sheet, summary, warnings)
-    with printing(sys.stderr) as sheet:
-        sheet.warn(warnings if as_json else ())
-        if summary.events.rejected:
-            sheet.say(f"Rejected records are in the topic {settings.kafka.dead_letter_topic}.")
+        write_summary(TextWriter(sys.stdout), summary, warnings)
+    writer = TextWriter(sys.stderr)
+    writer.warn(warnings if as_json else ())
+    if summary.events.rejected:
+        writer.say(f"Rejected records are in the topic {settings.kafka.dead_letter_topic}.")

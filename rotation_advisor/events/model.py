@@ -21,7 +21,7 @@ from rotation_advisor.events.observation import (
     KIND_NAMES,
     Observation,
 )
-from rotation_advisor.events.times import DEFAULT_STYLE, TimeStyle, parse_time
+from rotation_advisor.events.timestamps import DEFAULT_STYLE, TimeStyle, parse_time
 from rotation_advisor.settings.pools import PoolName
 from rotation_advisor.units import instant
 
@@ -167,14 +167,14 @@ def credential_name(name: str) -> str:
     return DEFAULT_CREDENTIAL if name.lower() == DEFAULT_CREDENTIAL else name
 
 
-def fold(name: str) -> str:
+def fold_case(name: str) -> str:
     """Return the form in which names are compared: without case, and with accents composed."""
     return unicodedata.normalize("NFC", name.casefold())
 
 
 def observe(event: Event) -> Observation:
     """Reduce an event to what the core needs."""
-    subject = fold(event.subject)
+    subject = fold_case(event.subject)
     unnamed = ALL_CREDENTIALS if isinstance(event, Retirement) else DEFAULT_CREDENTIAL
     ref, suspected = None, False
     if isinstance(event, Compromise):
@@ -186,7 +186,7 @@ def observe(event: Event) -> Observation:
         time=instant(event.time),
         subject=subject,
         credential=event.credential or unnamed,
-        scope=fold(event.scope or ""),
+        scope=fold_case(event.scope or ""),
         pool=event.pool or "",
         source=event.source or "",
         observed=None if event.observed_at is None else instant(event.observed_at),

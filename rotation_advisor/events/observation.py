@@ -16,11 +16,6 @@ DEFAULT_CREDENTIAL: Final = "password"
 ALL_CREDENTIALS: Final = ""
 """The credential of a retirement that names none."""
 
-# AWS names one access key in three ways. `rounds.access_keys` reconciles them.
-ACCESS_KEY_PREFIX: Final = "AKIA"
-ACCESS_KEY_SLOTS: Final = ("access_key_1", "access_key_2")
-UNNAMED_ACCESS_KEY: Final = "access_key"
-
 
 class Observation(NamedTuple):
     """One event. Times are milliseconds since 1970, and absent text is empty."""

@@ -1,7 +1,7 @@
 """Formats: from the records and files that pipelines really produce to events."""
 
-from rotation_advisor.formats.files import read_records, to_message, total_size
 from rotation_advisor.formats.normalizer import Normalizer
 from rotation_advisor.formats.outcomes import Ignored, Rejected
+from rotation_advisor.formats.readers.files import read_records, to_message, total_size
 
 __all__ = ["Ignored", "Normalizer", "Rejected", "read_records", "to_message", "total_size"]

@@ -6,13 +6,15 @@ from typing import Any
 import orjson
 
 from rotation_advisor.errors import RejectedError, SettingsError
-from rotation_advisor.events import Event, Observation, observe, parse_event
-from rotation_advisor.events.quick import quick_observation
-from rotation_advisor.events.times import TimeStyle, parse_time
-from rotation_advisor.formats.names import Names
+from rotation_advisor.events import Observation
+from rotation_advisor.events.fast_path import fast_observation
+from rotation_advisor.events.model import Event, observe, parse_event
+from rotation_advisor.events.timestamps import TimeStyle, parse_time
+from rotation_advisor.formats.aliases import Aliases
+from rotation_advisor.formats.detect import MOST_CONTAINERS, SourceDetector
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.recogniser import MOST_CONTAINERS, Recogniser
-from rotation_advisor.formats.sources.plumbing import Draft, text
+from rotation_advisor.formats.sources.base import Draft
+from rotation_advisor.formats.sources.fields import text
 from rotation_advisor.settings import Settings
 
 _CONTAINERS = frozenset({dict, list})
@@ -28,8 +30,8 @@ class Normalizer:
     def __init__(self, settings: Settings) -> None:
         given = settings.input
         self._style = TimeStyle.of(given)
-        self._recogniser = Recogniser(settings)
-        self._names = Names(given) if given.rewrite or given.alias_file else None
+        self._detector = SourceDetector(settings)
+        self._names = Aliases(given) if given.rewrite or given.alias_file else None
         try:
             self._snapshot = given.snapshot_time and parse_time(given.snapshot_time, self._style)
         except ValueError as error:
@@ -37,13 +39,13 @@ class Normalizer:
         self._surely_small = min(settings.limits.record_bytes, MOST_CONTAINERS)
         # A level of nesting takes two bytes, and an event's three fields take over fifty.
         self._surely_shallow = 2 * settings.limits.nesting + 50
-        self._direct = not (self._names or self._snapshot or self._recogniser.has_custom_sources)
+        self._direct = not (self._names or self._snapshot or self._detector.has_custom_sources)
 
     def events(self, record: object) -> Sequence[Event | Ignored | Rejected]:
         """Return at least one outcome for a record given as bytes, text, a mapping or `None`."""
         return [
-            self._event(self._complete(finding)) if isinstance(finding, dict) else finding
-            for finding in self._recogniser.read(record)
+            self._event(self._complete(result)) if isinstance(result, dict) else result
+            for result in self._detector.read(record)
         ]
 
     def observations(self, record: object) -> Sequence[Observation | Ignored | Rejected]:
@@ -61,15 +63,15 @@ class Normalizer:
             and type(record) is dict
             and "subject" in record
             and (shallow or _CONTAINERS.isdisjoint(map(type, record.values())))
-            and (observation := quick_observation(record, self._style))
+            and (observation := fast_observation(record, self._style))
         ):
             return [observation]
-        findings: list[Any] = self._recogniser.read(record)
-        if len(findings) == 1 and type(findings[0]) is Ignored:
-            return findings
+        results: list[Any] = self._detector.read(record)
+        if len(results) == 1 and type(results[0]) is Ignored:
+            return results
         return [
-            self._observation(self._complete(finding)) if isinstance(finding, dict) else finding
-            for finding in findings
+            self._observation(self._complete(result)) if isinstance(result, dict) else result
+            for result in results
         ]
 
     def _complete(self, draft: Draft) -> Draft:
@@ -80,7 +82,7 @@ class Normalizer:
         return self._names.apply(draft) if self._names else draft
 
     def _observation(self, draft: Draft) -> Observation | Rejected:
-        if observation := quick_observation(draft, self._style):
+        if observation := fast_observation(draft, self._style):
             return observation
         event = self._event(draft)
         return event if isinstance(event, Rejected) else observe(event)
@@ -91,6 +93,4 @@ class Normalizer:
         except RejectedError as error:
             # A record in our own format chooses its `source`, which must not reach a log.
             source = text(draft, "source")
-            return Rejected(
-                f"{source}: {error}" if source in self._recogniser.names else str(error)
-            )
+            return Rejected(f"{source}: {error}" if source in self._detector.names else str(error))

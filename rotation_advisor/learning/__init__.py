@@ -1,7 +1,21 @@
 """Learning: from a life table to a period. A learner in another package needs only these names."""
 
+from rotation_advisor.learning.base import Decision, Learner, Problem
 from rotation_advisor.learning.costs import CostModel, Costs
-from rotation_advisor.learning.evidence import Evidence, Tally, Weighted
-from rotation_advisor.learning.protocol import Decision, Learner, Problem
+from rotation_advisor.survival.counts import AgeCounts, Weighted
+from rotation_advisor.survival.evidence import Evidence
 
-__all__ = ["CostModel", "Costs", "Decision", "Evidence", "Learner", "Problem", "Tally", "Weighted"]
+Tally = AgeCounts
+"""The name under which release 0.1.0 exported `AgeCounts`."""
+
+__all__ = [
+    "AgeCounts",
+    "CostModel",
+    "Costs",
+    "Decision",
+    "Evidence",
+    "Learner",
+    "Problem",
+    "Tally",
+    "Weighted",
+]

@@ -12,9 +12,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from rotation_advisor.survival.bins import Floats
 
 
 @dataclass(frozen=True)
@@ -80,9 +79,3 @@ class CostModel:
     def cost_per_day(self, masses: Floats) -> Floats:
         """Return the long-run cost per credential and day for each period."""
         return self.round_loss(masses) / self.round_length(masses)
-
-
-def attack_masses(hazard_per_bin: Floats) -> Floats:
-    """Turn the hazard accumulated within each bin (the last axis) into masses."""
-    before = np.cumsum(hazard_per_bin, axis=-1) - hazard_per_bin
-    return np.asarray(np.exp(-before) * -np.expm1(-hazard_per_bin))

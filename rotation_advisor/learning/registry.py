@@ -3,13 +3,13 @@
 from importlib.metadata import entry_points
 
 from rotation_advisor.errors import SettingsError
+from rotation_advisor.learning.base import Learner
 from rotation_advisor.learning.paper.aggressive import AggressiveImprovedUcb
 from rotation_advisor.learning.paper.fixed_attack_cost import FixedAttackCost
 from rotation_advisor.learning.paper.improved_ucb import ImprovedUcb
 from rotation_advisor.learning.paper.random_attack_cost import RandomAttackCost
 from rotation_advisor.learning.paper.tucb import Tucb
 from rotation_advisor.learning.paper.tucb_side import TucbSide
-from rotation_advisor.learning.protocol import Learner
 from rotation_advisor.learning.thompson import Thompson
 
 ENTRY_POINT_GROUP = "rotation_advisor.learners"

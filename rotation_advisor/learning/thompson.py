@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rotation_advisor.learning.costs import CostModel, Floats
-from rotation_advisor.learning.evidence import Evidence
-from rotation_advisor.learning.posterior import SUPPORTING_ROUNDS, Posterior, rounds_reached
-from rotation_advisor.learning.protocol import Decision, Problem
+from rotation_advisor.learning.base import Decision, Problem
+from rotation_advisor.learning.costs import CostModel
+from rotation_advisor.survival.bins import Floats
+from rotation_advisor.survival.evidence import Evidence
+from rotation_advisor.survival.posterior import SUPPORTING_ROUNDS
 from rotation_advisor.units import DAY, HOUR, MINUTE, SECOND
 
 CONFIDENCE_TO_MOVE = 0.8
@@ -25,6 +26,14 @@ class Thompson:
 
     It keeps the paper's model, pooling and side observations. Unlike the paper's confidence
     widths, the posterior narrows with the variance, so it can decide at real compromise rates.
+
+    Thompson, "On the Likelihood that One Unknown Probability Exceeds Another in View of the
+    Evidence of Two Samples", Biometrika 25 (1933).
+
+    Example:
+        >>> from rotation_advisor.learning.example import EVIDENCE, PROBLEM
+        >>> Thompson(PROBLEM).decide(EVIDENCE, {}, np.random.default_rng(0)).period
+        2.0
 
     Args:
         problem: The arms and costs.
@@ -56,7 +65,7 @@ class Thompson:
     ) -> Decision:
         """Keep the incumbent unless a well-tried period clearly beats it."""
         periods = self._periods
-        posterior = Posterior(evidence.rounds.edges, evidence.weighted, periods[-1])
+        posterior = evidence.posterior(periods[-1])
         model = self._cost_model(posterior.edges)
         mean = model.cost_per_day(posterior.mean())
         drawn = model.cost_per_day(posterior.draw(rng, self.draws))
@@ -67,7 +76,7 @@ class Thompson:
             trials = self._shares(winners, best, 1.0)
             return Decision(float(periods[best]), _listed(periods[plausible]), trials)
 
-        supported = rounds_reached(evidence.rounds, periods) >= SUPPORTING_ROUNDS
+        supported = evidence.rounds.reached(periods) >= SUPPORTING_ROUNDS
         chosen = int(np.argmin(np.abs(periods - state.get("period", self.problem.current_period))))
         if (supported & self._is_arm).any():
             challenger = int(np.argmin(np.where(supported & self._is_arm, mean, np.inf)))

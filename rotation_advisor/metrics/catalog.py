@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar, get_args
 
-from rotation_advisor.advisor.summary import CurvePoint, PoolSummary, Verdict
-from rotation_advisor.metrics.reading import Reading
+from rotation_advisor.analysis.summary import CurvePoint, PoolSummary, Verdict
+from rotation_advisor.metrics.worker_state import WorkerState
 from rotation_advisor.units import DAY, SECOND, format_duration
 
 PREFIX = "rotation_advisor_"
@@ -113,7 +113,7 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
         "code",
         "warning",
         "1 for each reason to doubt the figures; the log spells them out.",
-        lambda p: {notice.code: 1 for notice in p.warnings},
+        lambda p: {warning.code: 1 for warning in p.warnings},
     ),
     _single("active_arms", "Periods that may still be best.", lambda p: len(p.arm_set_days)),
     _by(
@@ -211,7 +211,7 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
 )
 """These also carry the label `pool`, and read the same on every worker."""
 
-WORKER_METRICS: tuple[Metric[Reading], ...] = (
+WORKER_METRICS: tuple[Metric[WorkerState], ...] = (
     _by(
         "outcome",
         "events_total",

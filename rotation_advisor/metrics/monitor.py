@@ -4,22 +4,24 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from importlib.metadata import version
-from typing import get_args
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.core import Metric as Family
+from prometheus_client.registry import Collector
 
 from rotation_advisor.advice.recommendation import Action
-from rotation_advisor.advisor.summary import PoolSummary
+from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.events.observation import KIND_NAMES, Observation
-from rotation_advisor.metrics.collector import ReadingCollector
-from rotation_advisor.metrics.reading import Reading
+from rotation_advisor.metrics.catalog import POOL_METRICS, PREFIX, WORKER_METRICS, Metric, Sample
+from rotation_advisor.metrics.worker_state import WorkerState
 from rotation_advisor.units import SECOND
 
 STUCK_AFTER_SECONDS = 120.0
 
 
-class Monitor:
+class Monitor(Collector):
     """The state behind `/metrics`, `/healthz` and `/readyz`.
 
     The service loop calls the setters while the server's threads read. No method blocks on I/O.
@@ -44,17 +46,11 @@ class Monitor:
         self._last_beat = stopwatch()
         self._waiting_for: str | None = "starting"
         # Counters start at zero, or `rate` would miss the first increment.
-        self._events = Counter(accepted=0, ignored=0, rejected=0)
-        self._advice = Counter[str](dict.fromkeys(get_args(Action), 0))
-        self._newest: dict[int, int] = {}
-        self._lag: dict[tuple[str, int], int] = {}
-        self._file_lag: int | None = None
-        self._pools: dict[str, PoolSummary] = {}
-        self._decided_at = round(clock() * SECOND)
-        self._version = version("rotation-advisor")
-        self._settings_disagree = False
+        events = Counter(accepted=0, ignored=0, rejected=0)
+        advice = Counter[str](dict.fromkeys(get_args(Action), 0))
+        self._state = WorkerState(clock(), clock(), events, advice)
         self.registry = CollectorRegistry()
-        self.registry.register(ReadingCollector(self._read))
+        self.registry.register(self)
         ProcessCollector(registry=self.registry)
 
     def beat(self) -> None:
@@ -72,42 +68,42 @@ class Monitor:
     def count_events(self, *, accepted: int = 0, ignored: int = 0, rejected: int = 0) -> None:
         """Add to the events by outcome. Count each on one worker only, once it is committed."""
         with self._lock:
-            self._events.update(accepted=accepted, ignored=ignored, rejected=rejected)
+            self._state.events.update(accepted=accepted, ignored=ignored, rejected=rejected)
 
     def count_advice(self, actions: Iterable[str]) -> None:
         """Add the `action` of each recommendation that was sent."""
         with self._lock:
-            self._advice.update(actions)
+            self._state.advice.update(actions)
 
     def saw(self, observations: Iterable[Observation]) -> None:
         """Note accepted events, for the age of the newest of each type. Repeats do no harm."""
-        with self._lock:
-            for event in observations:
-                self._newest[event.kind] = max(event.newest, self._newest.get(event.kind, 0))
+        newest: dict[int, int] = {}
+        for event in observations:
+            newest[event.kind] = max(event.newest, newest.get(event.kind, 0))
+        self.saw_newest({KIND_NAMES[kind]: at for kind, at in newest.items()})
 
     def saw_newest(self, instants: Mapping[str, int]) -> None:
         """Note the newest restored event of each type, as `Shard.newest` gives them."""
         with self._lock:
             for name, at in instants.items():
-                kind = KIND_NAMES.index(name)
-                self._newest[kind] = max(at, self._newest.get(kind, 0))
+                self._state.newest[name] = max(at / SECOND, self._state.newest.get(name, 0))
 
     def set_lag(self, records: Mapping[tuple[str, int], int]) -> None:
         """Replace the unread records by topic and partition. Give only this worker's partitions."""
-        self._lag = dict(records)
+        self._state.lag = dict(records)
 
     def set_file_lag(self, unread_bytes: int) -> None:
         """Say how much of a followed file is unread."""
-        self._file_lag = unread_bytes
+        self._state.file_lag = unread_bytes
 
     def set_pools(self, pools: Mapping[str, PoolSummary], decided_at: int) -> None:
         """Replace the pools' summaries with those of the policy published at `decided_at`."""
         with self._lock:
-            self._pools, self._decided_at = dict(pools), decided_at
+            self._state.pools, self._state.decided_at = dict(pools), decided_at / SECOND
 
     def set_settings_disagree(self, disagree: bool) -> None:
         """Say whether some worker of the group runs on other settings than this one."""
-        self._settings_disagree = disagree
+        self._state.settings_disagree = disagree
 
     def why_unhealthy(self) -> str | None:
         """Return why the process should be restarted, or `None`."""
@@ -118,18 +114,24 @@ class Monitor:
         """Return why the service is not doing its job, or `None`."""
         return self.why_unhealthy() or self._waiting_for
 
-    def _read(self) -> Reading:
+    def collect(self) -> list[Family]:
+        """Build every series afresh for a scrape, so that none outlives its pool or partition."""
         with self._lock:
-            return Reading(
-                now=self._clock(),
-                version=self._version,
-                ready=self.why_not_ready() is None,
-                settings_disagree=self._settings_disagree,
-                events=dict(self._events),
-                advice=dict(self._advice),
-                newest={KIND_NAMES[kind]: at / SECOND for kind, at in self._newest.items()},
-                lag=self._lag,
-                file_lag=self._file_lag,
-                pools=self._pools,
-                decided_at=self._decided_at / SECOND,
-            )
+            state = self._state
+            state.now, state.ready = self._clock(), self.why_not_ready() is None
+            families = [_family(each, (), each.samples(state)) for each in WORKER_METRICS]
+        for each in POOL_METRICS:
+            of_pools = ((name, each.samples(pool)) for name, pool in state.pools.items())
+            samples = (((name, *at), value) for name, rows in of_pools for at, value in rows)
+            families.append(_family(each, ("pool",), samples))
+        return families
+
+
+def _family(
+    metric: Metric[Any], first_labels: tuple[str, ...], samples: Iterable[Sample]
+) -> Family:
+    build = CounterMetricFamily if metric.kind == "counter" else GaugeMetricFamily
+    family = build(PREFIX + metric.name, metric.help, labels=(*first_labels, *metric.labels))
+    for values, value in samples:
+        family.add_metric(values, value)
+    return family

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import orjson
 
 from rotation_advisor.advice.recommendation import Advice, Recommendation
-from rotation_advisor.report.words import plain
+from rotation_advisor.text import printable
 
 # Where the list separator is a semicolon, a spreadsheet starts a cell after each one.
 _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
@@ -40,5 +40,5 @@ WRITERS: dict[str, Callable[[Iterable[Advice], BinaryIO], None]] = {
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        return _FORMULA.sub(r"\1'", plain(value))
+        return _FORMULA.sub(r"\1'", printable(value))
     return str(value).lower() if isinstance(value, bool) else value

@@ -15,10 +15,15 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from rotation_advisor.advisor import PoolSummary
+from rotation_advisor.analysis.risk_curve import RiskCurve
+from rotation_advisor.analysis.sensitivity import NEARLY_AS_CHEAP, SensitivityCase
+from rotation_advisor.analysis.summary import PoolSummary
+from rotation_advisor.analysis.timeline import PastAdvice
+from rotation_advisor.analysis.verdict import has_figures
 from rotation_advisor.report import words
-from rotation_advisor.report.analysis import NEARLY_AS_CHEAP, Past, RiskCurve, Scenario
-from rotation_advisor.report.verdict import DAYS_A_YEAR, has_figures
+from rotation_advisor.report.findings import DAYS_A_YEAR
+from rotation_advisor.survival.bins import bins_up_to
+from rotation_advisor.units import DAY, NAMED_UNITS
 
 _INK, _GREY, _BLUE, _BAND, _ORANGE = "#1c2430", "#667085", "#1f5fa8", "#cfe0f3", "#b4530a"
 _WIDTH = 7.4
@@ -99,15 +104,12 @@ def cost_chart(pool: PoolSummary) -> str:
 def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
     """Draw the chance of compromise against age, above the numbers at risk."""
     oldest = float(curve.ages[-1])
-    unit, per_day = next(
-        (name, per_day)
-        for name, per_day in (("days", 1), ("hours", 24), ("minutes", 1440), ("seconds", 86_400))
-        if oldest * per_day >= 4 or name == "seconds"
-    )
+    name, size = next((u for u in NAMED_UNITS if oldest * DAY >= 4 * u[1]), NAMED_UNITS[-1])
+    unit, per_day = f"{name}s", DAY // size
     ages = curve.ages * per_day
     ticks = np.array(MaxNLocator(7, steps=[1, 1.5, 2, 3, 5, 6, 10]).tick_values(0, ages[-1]))
     ticks = ticks[ticks <= ages[-1] * (1 + 1e-9)]
-    at_risk = curve.at_risk[np.searchsorted(ages, ticks * (1 - 1e-9))]
+    at_risk = curve.at_risk[bins_up_to(ages, ticks)]
     with _figure(2.7) as figure:
         axes = figure.subplots()
         axes.fill_between(
@@ -140,7 +142,7 @@ def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
 
 
 def history_chart(
-    past: Sequence[Past], slices: tuple[list[datetime], list[int]], pool: PoolSummary
+    past: Sequence[PastAdvice], slices: tuple[list[datetime], list[int]], pool: PoolSummary
 ) -> str:
     """Draw the recommended period over time, above the compromises in each slice."""
     dates = _days([each.date for each in past])
@@ -181,16 +183,16 @@ def history_chart(
 
 
 def sensitivity_chart(
-    costs: Sequence[Scenario], detection: Sequence[Scenario], pool: PoolSummary
+    costs: Sequence[SensitivityCase], detection: Sequence[SensitivityCase], pool: PoolSummary
 ) -> str:
     """Draw the cheapest period under other costs, beside that under other detected shares."""
     with _figure(2.4) as figure:
         left, right = figure.subplots(1, 2, sharey=True, width_ratios=(5, 4))
         periods = {pool.period_days, *(p.period_days for p in pool.curve if p.supported)}
         _period_axis(left.yaxis, sorted(periods), most=9)
-        _scenarios(left, costs, [times(each.value) for each in costs], pool)
+        _cases(left, costs, [times(each.value) for each in costs], pool)
         _legend(figure)
-        _scenarios(right, detection, [words.percent(each.value) for each in detection], pool)
+        _cases(right, detection, [words.percent(each.value) for each in detection], pool)
         left.set_xlabel("Cost of a compromise, against the settings")
         right.set_xlabel("Share of compromises detected")
         return _svg(figure)
@@ -205,17 +207,17 @@ def times(factor: float) -> str:
     return f"\N{DIVISION SIGN} {1 / factor:g}"
 
 
-def _scenarios(
-    axes: Axes, scenarios: Sequence[Scenario], labels: Sequence[str], pool: PoolSummary
+def _cases(
+    axes: Axes, cases: Sequence[SensitivityCase], labels: Sequence[str], pool: PoolSummary
 ) -> None:
-    places = range(len(scenarios))
-    low, high = np.array([each.nearly for each in scenarios]).T
+    places = range(len(cases))
+    low, high = np.array([each.nearly for each in cases]).T
     nearly = f"Within {words.percent(NEARLY_AS_CHEAP)} of the cheapest"
-    axes.plot(places, [each.cheapest for each in scenarios], "o", color=_BLUE, label="Cheapest")
+    axes.plot(places, [each.cheapest for each in cases], "o", color=_BLUE, label="Cheapest")
     axes.vlines(places, low, high, color=_BAND, linewidth=9, zorder=1, label=nearly)
     axes.axhline(pool.period_days, color=_INK, linestyle=":", linewidth=1, label="Recommended")
     axes.set_xticks(places, labels)
-    axes.set_xlim(-0.5, len(scenarios) - 0.5)
+    axes.set_xlim(-0.5, len(cases) - 0.5)
 
 
 def _period_axis(axis: Axis, periods: Sequence[float], most: int) -> None:
@@ -258,7 +260,7 @@ def _svg(figure: Figure) -> str:
     )
     svg = text.getvalue()
     svg = svg[svg.index("<svg") :]
-    # Inside a page, a style sheet would apply to all of it, and namespaces are implied.
+    # Inside a page, a style writer would apply to all of it, and namespaces are implied.
     svg = re.sub(r"<style.*?</style>| xmlns(:\w+)?=\"[^\"]*\"", "", svg, flags=re.DOTALL)
     return re.sub(r'<g id="[^"]*"', "<g", svg)
 

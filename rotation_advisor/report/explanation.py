@@ -2,43 +2,45 @@
 
 from collections.abc import Sequence
 
-from rotation_advisor.advice.recommendation import Standing
-from rotation_advisor.advisor import Shard, Summary
+from rotation_advisor.advice.recommendation import StandingAdvice
+from rotation_advisor.advisor import Shard
+from rotation_advisor.analysis.summary import Summary
+from rotation_advisor.events.key import Key, qualified
 from rotation_advisor.report import words
-from rotation_advisor.report.text import Sheet, write_caveat, write_pool
-from rotation_advisor.rounds.history import Key, qualified
+from rotation_advisor.report.terminal import TextWriter
+from rotation_advisor.report.text import write_caveat, write_pool
 from rotation_advisor.rounds.join import Round
-from rotation_advisor.rounds.layout import NEVER
-from rotation_advisor.units import DAY, instant, to_datetime
+from rotation_advisor.text import plural
+from rotation_advisor.units import DAY, NEVER, instant, to_datetime
 
 _COLUMNS = ("Started (UTC)", "Ended (UTC)", "Age", "In evidence", "Outcome")
 
 
 def write_explanation(
-    sheet: Sheet, keys: Sequence[Key], shard: Shard, summary: Summary, most_rounds: int
+    writer: TextWriter, keys: Sequence[Key], shard: Shard, summary: Summary, most_rounds: int
 ) -> None:
     """Write each credential's advice, its reason and its rounds, and then their pools' verdicts."""
     assert summary.as_of is not None
     now = instant(summary.as_of)
-    sheet.say(f"As of {_at(now)}.")
+    writer.say(f"As of {_at(now)}.")
     pools: dict[str, None] = {}
     for key in keys:
         rounds, standing = shard.rounds(key), shard.standing(key)
         current = rounds[-1]
         pool = standing.pool if standing else current.pool.name if current.pool else None
-        sheet.heading(f"{qualified(key)}: {key[1]}{f', in pool {pool}' if pool else ''}")
-        sheet.facts(_advice(standing, current, now))
-        _write_rounds(sheet, rounds, summary, now, most_rounds)
+        writer.heading(f"{qualified(key)}: {key[1]}{f', in pool {pool}' if pool else ''}")
+        writer.statements(_advice(standing, current, now))
+        _write_rounds(writer, rounds, summary, now, most_rounds)
         if pool:
             pools[pool] = None
     for name in pools:
         if name in summary.pools:
-            write_pool(sheet, name, summary.pools[name])
+            write_pool(writer, name, summary.pools[name])
     if pools:
-        write_caveat(sheet)
+        write_caveat(writer)
 
 
-def _advice(standing: Standing | None, current: Round, now: int) -> dict[str, str]:
+def _advice(standing: StandingAdvice | None, current: Round, now: int) -> dict[str, str]:
     if standing is None:
         if current.known or current.attack != NEVER:
             return {"Advice": "None yet. Advice is held while old events are being read."}
@@ -59,7 +61,7 @@ def _advice(standing: Standing | None, current: Round, now: int) -> dict[str, st
     return {"Advice": advice, "Why": _why_the_date(standing, current)}
 
 
-def _why_the_date(standing: Standing, current: Round) -> str:
+def _why_the_date(standing: StandingAdvice, current: Round) -> str:
     from_inventory = current.start == standing.anchor and current.entry != current.start
     began = "An inventory says that it was last set" if from_inventory else "It was last rotated"
     period, due = words.period(standing.period / DAY), _at(standing.anchor + standing.period)
@@ -82,7 +84,7 @@ def _why_the_date(standing: Standing, current: Round) -> str:
 
 
 def _write_rounds(
-    sheet: Sheet, rounds: Sequence[Round], summary: Summary, now: int, most: int
+    writer: TextWriter, rounds: Sequence[Round], summary: Summary, now: int, most: int
 ) -> None:
     # A gap is worth a line only if something happened in it.
     listed = [
@@ -91,11 +93,11 @@ def _write_rounds(
         if round_.known or round_.attack != NEVER or round_.suspected or round_.retracted
     ]
     if shown := listed[-most:]:
-        sheet.gap()
+        writer.gap()
         rows = [_row(round_, after, summary, now) for round_, after in shown]
-        sheet.table([_COLUMNS, *rows], ["", *(_note(round_) for round_, _ in shown)])
+        writer.table([_COLUMNS, *rows], ["", *(_note(round_) for round_, _ in shown)])
     if earlier := len(listed) - len(shown):
-        sheet.say(f"Not shown: {words.count(earlier, 'earlier round')}; see --rounds.", indent=2)
+        writer.say(f"Not shown: {plural(earlier, 'earlier round')}; see --rounds.", indent=2)
 
 
 def _row(round_: Round, after: Round | None, summary: Summary, now: int) -> tuple[str, ...]:

@@ -7,12 +7,20 @@ from importlib.metadata import version
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from rotation_advisor.advisor import Pool, Pools, PoolSummary, PoolTable, Summary
-from rotation_advisor.learning.posterior import SUPPORTING_ROUNDS
+from rotation_advisor.advisor.replay import InputStats
+from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.risk_curve import risk_curve
+from rotation_advisor.analysis.sensitivity import sensitivity
+from rotation_advisor.analysis.summary import PoolSummary, Summary
+from rotation_advisor.analysis.timeline import compromises_by_slice, past_advice
+from rotation_advisor.analysis.verdict import has_figures
 from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE
-from rotation_advisor.report import analysis, charts, tables, words
-from rotation_advisor.report.intake import Intake
-from rotation_advisor.report.verdict import ONLY_DETECTED, Finding, finding, has_figures
+from rotation_advisor.report import charts, tables, words
+from rotation_advisor.report.findings import ONLY_DETECTED, Findings, findings
+from rotation_advisor.report.input_quality import input_warnings, rejections
+from rotation_advisor.settings import Settings
+from rotation_advisor.survival.posterior import SUPPORTING_ROUNDS
+from rotation_advisor.text import plural, printable
 from rotation_advisor.units import DAY
 
 
@@ -22,38 +30,41 @@ class _Section:
 
     name: str
     summary: PoolSummary
-    finding: Finding
+    findings: Findings
     periods: list[tables.PeriodRow]
     quality: dict[str, int]
     lags: list[tables.LagRow]
     settings: dict[str, str]
     slice_width: str
+    plays_to_learn: bool
     charts: dict[str, Markup] = field(default_factory=dict)
     scenarios: list[tuple[str, str, str]] = field(default_factory=list)
 
 
 def render_page(
-    summary: Summary, pools: Pools, life_tables: Mapping[str, PoolTable], intake: Intake
+    summary: Summary, settings: Settings, fits: Mapping[str, PoolFit], inputs: InputStats
 ) -> str:
     """Return the report. The same events and settings give the same page."""
     environment = Environment(
         loader=PackageLoader("rotation_advisor.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        finalize=_printable,
+        finalize=lambda value: printable(value) if type(value) is str else value,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals.update(words=words, plural=plural)
     sections = [
-        _section(pools[name], life_tables[name], pool, f"pool{number}")
+        _section(fits[name], pool, f"pool{number}")
         for number, (name, pool) in enumerate(summary.pools.items(), 1)
     ]
     return environment.get_template("page.html.jinja").render(
         summary=summary,
         sections=sections,
-        intake=intake,
-        input_settings=tables.input_settings(pools.settings),
-        words=words,
+        inputs=inputs,
+        input_settings=tables.input_settings(settings),
+        warnings_of_input=input_warnings(inputs, summary),
+        rejections=rejections(inputs, summary.events),
         only_detected=ONLY_DETECTED,
         supporting_rounds=SUPPORTING_ROUNDS,
         confidence_to_move=CONFIDENCE_TO_MOVE,
@@ -61,32 +72,30 @@ def render_page(
     )
 
 
-def _printable(value: object) -> object:
-    return words.plain(value) if type(value) is str else value
-
-
-def _section(pool: Pool, table: PoolTable, summary: PoolSummary, anchor: str) -> _Section:
+def _section(fit: PoolFit, summary: PoolSummary, anchor: str) -> _Section:
+    pool, table = fit.pool, fit.table
     section = _Section(
         name=pool.name,
         summary=summary,
-        finding=finding(summary, pool.settings),
+        findings=findings(summary, pool.settings),
         periods=tables.period_rows(summary),
         quality=tables.quality_rows(summary),
         lags=tables.lag_rows(pool, table),
         settings=tables.pool_settings(pool),
+        plays_to_learn=pool.plays_to_learn,
         slice_width=words.length(table.slice_width / DAY),
     )
     drawn = {}
-    if curve := analysis.risk_curve(pool, table):
+    if curve := risk_curve(fit):
         drawn["risk"] = charts.risk_chart(curve, summary)
     tried = [point.period_days for point in summary.curve if point.supported]
     if tried:
         drawn["cost"] = charts.cost_chart(summary)
-        if len(past := analysis.past_advice(pool, table)) > 1:
-            slices = analysis.compromises_by_slice(table)
+        if len(past := past_advice(fit)) > 1:
+            slices = compromises_by_slice(table)
             drawn["history"] = charts.history_chart(past, slices, summary)
     if has_figures(summary) and len(tried) > 1:
-        costs, detection = analysis.sensitivity(pool, table, summary)
+        costs, detection = sensitivity(fit, summary)
         drawn["sensitivity"] = charts.sensitivity_chart(costs, detection, summary)
         cases = {
             "The settings are right": detection[0],

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter
 
 from rotation_advisor.advice.recommendation import Recommendation
-from rotation_advisor.events import Event
+from rotation_advisor.events.model import Event
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from rotation_advisor.advisor import Pool, PoolSummary, PoolTable
-from rotation_advisor.advisor.summary import CurvePoint
+from rotation_advisor.analysis.summary import CurvePoint, PoolSummary
+from rotation_advisor.analysis.verdict import has_figures
+from rotation_advisor.pools import Pool
 from rotation_advisor.report import words
-from rotation_advisor.report.verdict import has_figures, risk, yearly_cost
-from rotation_advisor.rounds.table import REPORT_LAG_EDGES
+from rotation_advisor.report.findings import risk, yearly_cost
 from rotation_advisor.settings import Settings
+from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.units import DAY, span
 
 _MOST_PERIODS = 14
@@ -80,9 +81,9 @@ def quality_rows(pool: PoolSummary) -> dict[str, int]:
     }
 
 
-def lag_rows(pool: Pool, table: PoolTable) -> list[LagRow]:
+def lag_rows(pool: Pool, table: LifeTable) -> list[LagRow]:
     """Return the delays from compromise to report, from the shortest seen to the longest."""
-    counts, lag = table.report_lags.tolist(), pool.layout.detection_lag
+    counts, lag = table.report_lags.tolist(), pool.spec.detection_lag
     used = [index for index, compromises in enumerate(counts) if compromises]
     beyond = sum(n for low, n in zip(REPORT_LAG_EDGES, counts, strict=True) if low > lag)
     rows = []
@@ -105,8 +106,8 @@ def lag_rows(pool: Pool, table: PoolTable) -> list[LagRow]:
 
 def pool_settings(pool: Pool) -> dict[str, str]:
     """Return the settings in force for a pool, with the defaults filled in."""
-    given, layout, costs = pool.settings, pool.layout, pool.problem.costs
-    periods = [period / DAY for period in layout.periods]
+    given, spec, costs = pool.settings, pool.spec, pool.problem.costs
+    periods = [period / DAY for period in spec.periods]
     if given.listed_periods is None:
         allowed = f"{words.period_range(periods)}, in {len(periods)} steps"
     else:
@@ -116,16 +117,16 @@ def pool_settings(pool: Pool) -> dict[str, str]:
     response = given.response_time
     return {
         "periods": allowed,
-        "current_period": words.period(layout.current_period / DAY) + assumed,
+        "current_period": words.period(spec.current_period / DAY) + assumed,
         "rotation_cost": words.amount(costs.rotation, 12) + example,
         "breach_cost": words.amount(costs.breach, 12) + example,
         "exposure_cost_per_day": words.amount(costs.exposure_per_day, 12) + example,
         "response_time": "not set: an attacker stays until the scheduled rotation"
         if response is None
         else words.period(span(response) / DAY),
-        "detection_lag": words.period(layout.detection_lag / DAY),
-        "history": words.period(layout.history / DAY),
-        "merge_window": words.period(layout.merge_window / DAY),
+        "detection_lag": words.period(spec.detection_lag / DAY),
+        "history": words.period(spec.history / DAY),
+        "merge_window": words.period(spec.merge_window / DAY),
         "catch_up": words.period(span(given.catch_up) / DAY),
         "include_suspected": str(given.include_suspected).lower(),
         "detect_changes": str(given.detect_changes).lower(),

@@ -4,21 +4,8 @@ import math
 from collections.abc import Sequence
 from datetime import datetime
 
-from rotation_advisor.units import DAY, HOUR, MINUTE, SECOND, YEAR, describe_days
-
-_UNITS = (("day", DAY), ("hour", HOUR), ("minute", MINUTE), ("second", SECOND))
-
-
-def plain(text: str) -> str:
-    """Spell out what could steer a terminal or reorder a line, such as escapes and bidi marks."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
-def count(number: int, noun: str) -> str:
-    """Write `1 round` or `1,200 rounds`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+from rotation_advisor.text import plural
+from rotation_advisor.units import DAY, NAMED_UNITS, YEAR, describe_days
 
 
 def amount(value: float, digits: int = 3) -> str:
@@ -41,10 +28,10 @@ def period(days: float) -> str:
     """Write a period so that it can be copied into a policy: `100 minutes`, not `1.7 hours`."""
     milliseconds = round(days * DAY)
     if milliseconds >= 2 * YEAR and milliseconds % YEAR == 0:
-        return count(milliseconds // YEAR, "year")
-    for name, size in _UNITS:
+        return plural(milliseconds // YEAR, "year")
+    for name, size in NAMED_UNITS:
         if milliseconds % size == 0 and (size == DAY or milliseconds < 400 * size):
-            return count(milliseconds // size, name)
+            return plural(milliseconds // size, name)
     return describe_days(days)
 
 

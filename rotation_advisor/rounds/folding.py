@@ -1,17 +1,21 @@
-"""Rule 12: choose which of a credential's rounds to fold into the table and drop."""
+"""Choose which of a credential's old rounds to fold: to keep as sums in the table, and drop.
+
+This bounds the state of a service that runs for years. It is rule 12 of docs/model.md.
+"""
 
 from bisect import bisect_left
 
 from rotation_advisor.events.observation import COMPROMISE, RETRACTION
 from rotation_advisor.rounds.history import History
 from rotation_advisor.rounds.join import Round
-from rotation_advisor.rounds.layout import NEVER, Layout
+from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.units import NEVER
 
 MOST_ROUNDS = 512
 """A credential with more rounds than this is folded down to half as many, as the horizon allows."""
 
 
-def first_kept(history: History, rounds: list[Round], own_pool: Layout, clock: int) -> int:
+def first_kept(history: History, rounds: list[Round], own_pool: PoolSpec, clock: int) -> int:
     """Return the index of the first round to keep: 0 to fold none, `len(rounds)` to forget all.
 
     An open round is always kept, so a credential that is never rotated is never forgotten.
@@ -49,4 +53,6 @@ def without_past(history: History, first: Round) -> History:
     rotations = history.rotations[bisect_left(history.rotations, first.start) :]
     rest = history.keep(rotations, sorted([*verdicts, *facts]))
     rest.floor = first.start
+    if history.advised:
+        rest.advised = {at: period for at, period in history.advised.items() if at >= first.start}
     return rest

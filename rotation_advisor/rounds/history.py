@@ -2,29 +2,18 @@
 
 from array import array
 from bisect import bisect_left, insort
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from sys import intern
+from types import MappingProxyType
 from typing import Any, Final, NamedTuple, Self
 
-from rotation_advisor.events.observation import (
-    ACCESS_KEY_SLOTS,
-    COMPROMISE,
-    INVENTORY,
-    ROTATION,
-    Observation,
-)
-from rotation_advisor.rounds.layout import NEVER
+from rotation_advisor.events.key import Key
+from rotation_advisor.events.observation import COMPROMISE, INVENTORY, ROTATION, Observation
+from rotation_advisor.units import NEVER
 
-Key = tuple[str, str, str]
-"""A credential's identity: subject, credential and scope."""
-
-ADVISED: Final = 5
-"""Not an event: the period that was advised for the round which starts at the fact's time."""
-
-
-def qualified(key: Key) -> str:
-    """Return the subject as rewrite rules and aliases know it: after its scope, if it has one."""
-    return f"{key[2]}\\{key[0]}" if key[2] else key[0]
+_ADVISED: Final = 5
+"""In the stored format, the kind of a row that holds a round's start and its advised period."""
+_NO_ADVICE: Mapping[int, int] = MappingProxyType({})
 
 
 class Fact(NamedTuple):
@@ -33,7 +22,7 @@ class Fact(NamedTuple):
     time: int
     kind: int
     observed: int = NEVER
-    """When a compromise was detected or an inventory taken; for `ADVISED`, the period."""
+    """When a compromise was detected or an inventory taken."""
     pool: str = ""
     source: str = ""
     ref: str = ""
@@ -57,15 +46,16 @@ class History:
     """
 
     __slots__ = (
+        "advised",
+        "dirty_since",
         "facts",
         "floor",
         "key",
-        "noted",
+        "listed",
         "pool",
         "rotations",
         "source",
         "spelling",
-        "touched",
     )
 
     def __init__(self, key: Key) -> None:
@@ -74,12 +64,14 @@ class History:
         self.pool = ""
         self.source = ""
         self.facts: Sequence[Fact] = ()
+        self.advised = _NO_ADVICE
+        """By a round's start, its advised period where its length will not show that."""
         self.floor = -1
         """The rounds before this instant have been folded into the table and dropped."""
         self.spelling = ""
-        self.noted = False
-        """Whether the owner has it on its list of changed credentials."""
-        self.touched = NEVER
+        self.listed = False
+        """Whether its store has it on the list of changed credentials."""
+        self.dirty_since = NEVER
         """The earliest instant at which the history differs from what the table has counted."""
 
     def copy(self) -> "History":
@@ -91,31 +83,35 @@ class History:
         other = History(self.key)
         other.rotations, other.facts = rotations, facts or ()
         other.pool, other.source, other.floor = self.pool, self.source, self.floor
-        other.spelling = self.spelling
+        other.spelling, other.advised = self.spelling, self.advised
         return other
 
-    def holds(self, fact: Fact) -> bool:
-        """Return whether the fact would add nothing."""
+    def holds(self, fact: Fact, latest_snapshot: bool = False) -> bool:
+        """Return whether the fact would add nothing.
+
+        Of inventories that differ only in when they were taken, the first is kept, as watching
+        starts there. With `latest_snapshot`, so is the last.
+        """
         if self._is_plain(fact):
             at = bisect_left(self.rotations, fact.time)
             return at < len(self.rotations) and self.rotations[at] == fact.time
         if fact.kind == INVENTORY:
-            # Watching starts at the first snapshot, so the daily repeats say nothing new. Only an
-            # access key's slot also needs the last, to show that the key is still there.
             seen = [other.observed for other in self._alike(fact)]
-            last = max(seen, default=0) if self.key[1] in ACCESS_KEY_SLOTS else NEVER
+            last = max(seen, default=0) if latest_snapshot else NEVER
             return bool(seen) and seen[0] <= fact.observed <= last
         at = bisect_left(self.facts, fact)
         return at < len(self.facts) and self.facts[at] == fact
 
-    def insert(self, fact: Fact, instead_of: Fact | None = None) -> None:
-        """Add a fact that the history does not hold."""
+    def insert(
+        self, fact: Fact, instead_of: Fact | None = None, latest_snapshot: bool = False
+    ) -> None:
+        """Add a fact that the history does not hold. See `holds` for `latest_snapshot`."""
         if self._is_plain(fact):
             self.pool, self.source = fact.pool, fact.source
             insort(self.rotations, fact.time)
             return
-        if fact.kind in (INVENTORY, ADVISED) and (alike := self._alike(fact)):
-            if fact.kind == ADVISED or self.key[1] not in ACCESS_KEY_SLOTS:
+        if fact.kind == INVENTORY and (alike := self._alike(fact)):
+            if not latest_snapshot:
                 instead_of = alike[0]
             elif len(alike) > 1:
                 instead_of = alike[0] if fact < alike[0] else alike[-1]
@@ -124,6 +120,10 @@ class History:
             del facts[bisect_left(facts, instead_of)]
         insort(facts, fact)
         self.facts = facts
+
+    def has_source(self, sources: Collection[str]) -> bool:
+        """Return whether a rotation, inventory or compromise came from one of these sources."""
+        return self.source in sources or any(fact.source in sources for fact in self.facts)
 
     def ends_in_compromise(self) -> bool:
         """Return whether the newest event is a compromise."""
@@ -167,7 +167,8 @@ class History:
 
     def dump(self) -> list[Any]:
         """Return the history as plain JSON. This is part of the stored format."""
-        facts = [list(fact) for fact in self.facts]
+        advised = (Fact(start, _ADVISED, period) for start, period in self.advised.items())
+        facts = [list(fact) for fact in sorted([*self.facts, *advised])]
         return [self.spelling, self.floor, self.pool, self.source, self.rotations.tolist(), facts]
 
     @classmethod
@@ -177,7 +178,8 @@ class History:
         history.spelling, history.floor, pool, source, rotations, facts = stored
         history.pool, history.source = intern(pool), intern(source)
         history.rotations = array("q", rotations)
-        history.facts = [Fact(*fact) for fact in facts] or ()
+        history.facts = [Fact(*row) for row in facts if row[1] != _ADVISED] or ()
+        history.advised = {row[0]: row[2] for row in facts if row[1] == _ADVISED} or _NO_ADVICE
         return history
 
     def _covers(self, earlier: Fact, later: Fact) -> bool:

@@ -3,7 +3,9 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
+from rotation_advisor.events.key import Key
 from rotation_advisor.events.observation import (
     COMPROMISE,
     INVENTORY,
@@ -11,10 +13,11 @@ from rotation_advisor.events.observation import (
     RETRACTION,
     ROTATION,
 )
-from rotation_advisor.rounds.history import ADVISED, Fact, History, Key
-from rotation_advisor.rounds.layout import NEVER, Layout
+from rotation_advisor.rounds.history import Fact, History
+from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.units import NEVER
 
-PoolOf = Callable[[Key, str, str], Layout]
+PoolOf = Callable[[Key, str, str], PoolSpec]
 """Gives the pool of an event from its credential, its `pool` field and its source (rule 10)."""
 
 
@@ -25,7 +28,7 @@ class Round:
     A gap lies before the first rotation and after each retirement.
     """
 
-    pool: Layout | None
+    pool: PoolSpec | None
     """`None` only for a gap with no round before it and no alert in it."""
     start: int
     entry: int
@@ -55,17 +58,21 @@ def join(history: History, pool_of: PoolOf, cut: int = -1) -> list[Round]:
     pool = pool_of(history.key, history.pool, history.source)
     rotations = history.rotations[bisect_left(history.rotations, cut) :]
     if not history.facts or history.facts[-1].time < cut:
-        return _rotations_only(rotations, pool)
-    facts = history.facts[bisect_left(history.facts, (cut,)) :]
-    rank = _rank(ROTATION, history.pool)
-    boundaries = [(time, ROTATION, rank, pool.name, time, pool) for time in rotations]
-    for time, kind, observed, named, source, *_ in facts:
-        if kind in (ROTATION, INVENTORY, RETIREMENT):
-            own = pool_of(history.key, named, source)
-            watched = max(time, observed) if kind == INVENTORY else time
-            boundaries.append((time, kind, _rank(kind, named), own.name, watched, own))
-    rounds = _between(sorted(boundaries))
-    _place_alerts(rounds, facts, history, pool_of)
+        rounds = _rotations_only(rotations, pool)
+    else:
+        facts = history.facts[bisect_left(history.facts, (cut,)) :]
+        rank = _rank(ROTATION, history.pool)
+        boundaries = [(time, ROTATION, rank, pool.name, time, pool) for time in rotations]
+        for time, kind, observed, named, source, *_ in facts:
+            if kind in (ROTATION, INVENTORY, RETIREMENT):
+                own = pool_of(history.key, named, source)
+                watched = max(time, observed) if kind == INVENTORY else time
+                boundaries.append((time, kind, _rank(kind, named), own.name, watched, own))
+        rounds = _between(sorted(boundaries))
+        _place_alerts(rounds, facts, history, pool_of)
+    for start, period in sorted(history.advised.items()) if history.advised else ():
+        if start >= cut:
+            rounds[bisect_right(rounds, start, key=attrgetter("start")) - 1].advised = period
     return rounds
 
 
@@ -74,7 +81,7 @@ def _rank(kind: int, named_pool: str) -> int:
     return (0 if named_pool else 2) + (kind == INVENTORY)
 
 
-def _between(boundaries: list[tuple[int, int, int, str, int, Layout]]) -> list[Round]:
+def _between(boundaries: list[tuple[int, int, int, str, int, PoolSpec]]) -> list[Round]:
     """Return the rounds and gaps between the events that start or end one."""
     current = Round(None, -1, NEVER, -1, False)
     rounds = [current]
@@ -97,7 +104,7 @@ def _between(boundaries: list[tuple[int, int, int, str, int, Layout]]) -> list[R
     return rounds
 
 
-def _rotations_only(rotations: Iterable[int], pool: Layout) -> list[Round]:
+def _rotations_only(rotations: Iterable[int], pool: PoolSpec) -> list[Round]:
     """Do what `_between` does, for the usual history, at a third of the cost."""
     current = Round(None, -1, NEVER, -1, False)
     rounds = [current]
@@ -118,8 +125,6 @@ def _place_alerts(
     settled = [round_.settled for round_ in rounds]
     withdrawn, cleared = _verdicts(history.facts, settled)
     for fact in facts:
-        if fact.kind == ADVISED:
-            rounds[bisect_right(rounds, fact.time, key=_start) - 1].advised = fact.observed
         if fact.kind != COMPROMISE:
             continue
         index = bisect_left(settled, fact.time) - 1
@@ -145,7 +150,3 @@ def _verdicts(facts: Sequence[Fact], settled: list[int]) -> tuple[set[str], dict
         elif fact.kind == RETRACTION:
             cleared[bisect_left(settled, fact.time) - 1] = fact.time
     return withdrawn, cleared
-
-
-def _start(round_: Round) -> int:
-    return round_.start

@@ -1,9 +1,18 @@
 """What every section of the settings shares."""
 
 from datetime import timedelta
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+)
 
 from rotation_advisor.units import format_duration, parse_duration, span
 
@@ -29,12 +38,19 @@ def _comma_separated(value: object) -> object:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
+def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", ""), path.expanduser())
+
+
 Duration = Annotated[
     timedelta,
     Field(ge=timedelta(0)),
     BeforeValidator(_duration),
     PlainSerializer(lambda value: format_duration(span(value)), when_used="json"),
 ]
+
+File = Annotated[Path, AfterValidator(_beside_settings)]
+"""A path, which may be relative to the settings file."""
 
 CommaSeparated = BeforeValidator(_comma_separated)
 """Lets a list be written `a,b`, which is how environment variables carry one."""

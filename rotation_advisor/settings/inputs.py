@@ -12,16 +12,9 @@ from zoneinfo import ZoneInfo
 import jmespath
 from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions
-from pydantic import (
-    AfterValidator,
-    Field,
-    ValidationInfo,
-    field_serializer,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, field_serializer, field_validator, model_validator
 
-from rotation_advisor.settings.base import CommaSeparated, Section
+from rotation_advisor.settings.base import CommaSeparated, File, Section
 from rotation_advisor.settings.pools import PoolName
 
 DateOrder = Literal["day-first", "month-first"]
@@ -157,7 +150,7 @@ class InputSettings(Section):
     """When an inventory that does not say so itself was taken; spelled like any event's time."""
     sources: tuple[CustomSource, ...] = ()
     rewrite: tuple[RewriteRule, ...] = ()
-    alias_file: Path | None = None
+    alias_file: File | None = None
     ecs_rotation_actions: Annotated[tuple[str, ...], CommaSeparated] = ()
     """Values of ECS `event.action` that mean a new password for `user.target`."""
     ecs_self_service_actions: Annotated[tuple[str, ...], CommaSeparated] = ()
@@ -186,12 +179,6 @@ class InputSettings(Section):
         if isinstance(value, datetime | date):
             return value.isoformat()
         return str(value) if isinstance(value, int) else value
-
-    @field_validator("alias_file")
-    @classmethod
-    def _beside_the_settings(cls, path: Path | None, info: ValidationInfo) -> Path | None:
-        folder: Path = (info.context or {}).get("folder", Path())
-        return None if path is None else folder / path
 
     @field_serializer("alias_file", when_used="json-unless-none")
     def _by_content(self, path: Path) -> str:

@@ -2,19 +2,11 @@
 
 import re
 from datetime import timedelta
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    SecretStr,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
-from rotation_advisor.settings.base import CommaSeparated, Duration, Section
+from rotation_advisor.settings.base import CommaSeparated, Duration, File, Section
 
 
 def _name(name: str) -> str:
@@ -30,10 +22,6 @@ def _address(address: str) -> str:
     return address
 
 
-def _beside_settings(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", ""), path.expanduser())
-
-
 def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
     if not names:
         raise ValueError("name at least one")
@@ -42,7 +30,6 @@ def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
 
 _Name = Annotated[str, AfterValidator(_name)]
 _Address = Annotated[str, AfterValidator(_address)]
-_File = Annotated[Path, AfterValidator(_beside_settings)]
 _Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
 _Distinct = AfterValidator(_distinct)
 
@@ -75,11 +62,11 @@ class KafkaSettings(Section):
     security_protocol: Annotated[
         Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], _Upper
     ] = "PLAINTEXT"
-    ssl_ca_file: _File | None = None
-    ssl_cert_file: _File | None = None
-    ssl_key_file: _File | None = None
+    ssl_ca_file: File | None = None
+    ssl_cert_file: File | None = None
+    ssl_key_file: File | None = None
     ssl_key_password: SecretStr | None = None
-    ssl_key_password_file: _File | None = None
+    ssl_key_password_file: File | None = None
     sasl_mechanism: (
         Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"], _Upper] | None
     ) = None
@@ -87,7 +74,7 @@ class KafkaSettings(Section):
     """With `oauth_token_url`, the client id."""
     sasl_password: SecretStr | None = None
     """With OAUTHBEARER, the token itself, or the client secret for `oauth_token_url`."""
-    sasl_password_file: _File | None = None
+    sasl_password_file: File | None = None
     oauth_token_url: str | None = None
     oauth_scope: str | None = None
 

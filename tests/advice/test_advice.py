@@ -7,7 +7,9 @@ from datetime import datetime
 import pytest
 
 from rotation_advisor import Recommendation
-from rotation_advisor.advisor import Policy, Pools, Shard
+from rotation_advisor.advice.policy import Policy
+from rotation_advisor.advisor import Shard
+from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY
 from tests.builders import advisor, at, event, ms, observations, rotations, settings
 
@@ -23,7 +25,7 @@ def policy(days, **fields):
 def fleet(size, day, first_policy):
     shard = Shard(Pools(settings()))
     for each in observations(event("rotation", 0, f"u{n}") for n in range(size)):
-        shard.add(each)
+        shard.apply(each)
     shard.follow(first_policy)
     shard.advance(ms(day))
     return shard
@@ -99,7 +101,7 @@ def test_history_gives_one_message_per_credential():
 
 def test_the_message_has_the_fields_of_the_contract():
     shard = Shard(Pools(settings()))
-    shard.add(*observations([event("rotation", 0, "Ana", scope="Acct")]))
+    shard.apply(*observations([event("rotation", 0, "Ana", scope="Acct")]))
 
     [advice] = shard.advise(ms(1))
 
@@ -132,7 +134,7 @@ def test_a_retry_at_another_time_makes_the_same_id():
 class TestCatchUp:
     def test_the_overdue_are_spread_evenly_and_the_compromised_do_not_wait(self):
         shard = fleet(1400, 200, policy(90))
-        shard.add(*observations([event("compromise", 199, "u700")]))
+        shard.apply(*observations([event("compromise", 199, "u700")]))
 
         urgent, *rest = advise(shard, 200)
 
@@ -184,7 +186,7 @@ def test_a_new_period_goes_out_in_batches_behind_any_compromise():
     shard.follow(policy(60))
 
     first = advise(shard, 2, limit=100)
-    shard.add(*observations([event("compromise", 2, "u3")]))
+    shard.apply(*observations([event("compromise", 2, "u3")]))
     second, third = advise(shard, 2, limit=100), advise(shard, 2, limit=100)
 
     assert (len(first), second[0].subject, second[0].reason) == (100, "u3", "compromised")
@@ -195,7 +197,7 @@ def test_a_new_period_goes_out_in_batches_behind_any_compromise():
 def test_a_date_falls_due_to_the_millisecond_however_often_it_has_moved():
     shard = fleet(1, 0, policy(90))
     for n in range(1, 1200):
-        shard.add(*observations(rotations(n / 100, subject="u0")))
+        shard.apply(*observations(rotations(n / 100, subject="u0")))
         advise(shard, n / 100)
 
     assert advise(shard, 101.99 - 1 / DAY) == []
@@ -247,11 +249,11 @@ def test_after_a_restore_old_compromises_do_not_delay_a_fresh_one():
     shard, restored = fleet(50, 1, policy(90)), Shard(Pools(settings()))
     answered = [event("compromise", 2, f"u{n}") for n in range(1, 50)]
     for each in observations(answered + [event("rotation", 3, f"u{n}") for n in range(1, 25)]):
-        shard.add(each)
+        shard.apply(each)
     advise(shard, 4)
     restored.restore(map(shard.export, shard.take_changes()))
 
-    restored.add(*observations([event("compromise", 5, "u0")]))
+    restored.apply(*observations([event("compromise", 5, "u0")]))
 
     assert [each.subject for each in advise(restored, 5, limit=1)] == ["u0"]
 

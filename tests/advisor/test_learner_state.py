@@ -4,14 +4,19 @@ import json
 
 import pytest
 
-from rotation_advisor.advisor import Policy, Pools, PoolTable, Shard, learn
+from rotation_advisor.advice.policy import Policy
+from rotation_advisor.advisor import Shard
+from rotation_advisor.advisor.learn import learn
+from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.pools import Pools
+from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import DAY
 from tests.builders import engine_with, event, ms, observations, rotations, settings
 
 
 def next_policy(previous=None, **pool):
     pool = Pools(settings(**pool))["default"]
-    return learn(pool, PoolTable.empty(pool.layout, 0), previous, 0)
+    return learn(PoolFit(pool, LifeTable.empty(pool.spec, 0)), previous, 0)
 
 
 MOVED = next_policy().model_copy(update={"state": {"period": 30.0}})
@@ -43,7 +48,7 @@ def test_a_round_keeps_its_period_only_under_a_learner_that_keeps_evidence_by_pe
     learner, messages
 ):
     shard, policy = Shard(Pools(settings())), next_policy(learner=learner)
-    shard.add(*observations(rotations(0)))
+    shard.apply(*observations(rotations(0)))
     shard.follow(policy.model_copy(update={"period": 90 * DAY, "trials": ()}))
     shard.advise(ms(1))
 
@@ -74,14 +79,14 @@ def test_a_round_counts_under_the_period_advised_where_its_length_may_not_show_i
     shard.follow(Policy(pool="default", period=180 * DAY, arm_set=(), fixed_rounds=fixed_rounds))
     for day, events in ((1, rotations(0)), (26, alerts)):
         for each in observations(events):
-            shard.add(each)
+            shard.apply(each)
         shard.advance(ms(day))
         shard.advise(ms(day))
     if restart:
         stored, shard = json.dumps([*map(shard.export, shard.keys())]), Shard(shard.pools)
         shard.restore(json.loads(stored))
 
-    shard.add(*observations(rotations(30)))
+    shard.apply(*observations(rotations(30)))
 
     assert played(shard) == [period]
 

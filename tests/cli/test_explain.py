@@ -1,7 +1,9 @@
+import io
+
 import pytest
 
 from rotation_advisor.report.explanation import write_explanation
-from rotation_advisor.report.text import Sheet
+from rotation_advisor.report.terminal import TextWriter
 from tests.builders import engine_with, event, ms, rotations
 from tests.cli.running import run, write_log
 
@@ -76,15 +78,15 @@ def test_the_reason_fits_what_happened(explain, events, said):
     ],
 )
 def test_advice_that_only_a_running_service_gives_is_explained(change, said):
-    engine, sheet = engine_with(rotations(0), 10), Sheet()
+    engine, writer = engine_with(rotations(0), 10), TextWriter(out := io.StringIO(), wrap=False)
     engine.shard.advise(ms(10))
     standing = change and engine.shard.standing(KEY)._replace(**change)
     stored = engine_with([], 10).shard
     stored.restore([[*engine.shard.export(KEY)[:-1], standing]])
 
-    write_explanation(sheet, [KEY], stored, engine.summary(), 20)
+    write_explanation(writer, [KEY], stored, engine.summary(), 20)
 
-    assert said in str(sheet)
+    assert said in out.getvalue()
 
 
 def test_every_credential_and_scope_of_the_subject_is_shown_in_any_case(explain):

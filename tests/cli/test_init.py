@@ -2,7 +2,7 @@ import re
 import tomllib
 
 from rotation_advisor import PoolSettings, Settings, load_settings
-from rotation_advisor.advisor import Pools
+from rotation_advisor.pools import Pools
 from rotation_advisor.report.tables import pool_settings
 from tests.cli.running import run
 

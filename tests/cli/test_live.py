@@ -2,11 +2,11 @@
 
 import json
 
-from rotation_advisor.stream import live
+from rotation_advisor.service.kafka.admin import query
 from tests.builders import engine_with, rotations
 from tests.cli.running import run
-from tests.stream.harness import Deployment, eventually
-from tests.stream.world import event
+from tests.service.kafka.harness import Deployment, eventually
+from tests.service.kafka.world import event
 
 
 def test_status_and_explain_show_what_a_stopped_service_left(broker, tmp_path):
@@ -15,7 +15,7 @@ def test_status_and_explain_show_what_a_stopped_service_left(broker, tmp_path):
         worker = site.start()
         site.send([event("rotation", "Ana"), event("rotation", "ben"), b"{oops"])
         eventually(lambda: len(site.advice()) == 2)
-        eventually(lambda: live.read_summary(site.settings).pools["default"].rounds == 2)
+        eventually(lambda: query.read_summary(site.settings).pools["default"].rounds == 2)
         worker.stop()
 
         status, as_json = site.command("status"), site.command("status", "--json")
@@ -35,7 +35,7 @@ def test_status_and_explain_show_what_a_stopped_service_left(broker, tmp_path):
 
 
 def test_status_warns_of_old_figures(monkeypatch):
-    monkeypatch.setattr(live, "read_summary", lambda _: engine_with(rotations(0), 1).summary())
+    monkeypatch.setattr(query, "read_summary", lambda _: engine_with(rotations(0), 1).summary())
 
     assert "The service has stopped, or is behind" in run("status").out
     assert "The service has stopped, or is behind" in run("status", "--json").err

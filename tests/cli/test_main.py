@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from rotation_advisor.advisor import Summary
+from rotation_advisor.analysis.summary import Summary
 from rotation_advisor.cli import app
 from tests.cli.running import run
 

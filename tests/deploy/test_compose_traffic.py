@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from tests.deploy.tools import DEPLOY, ROOT
-from tests.stream.harness import Deployment
+from tests.service.kafka.harness import Deployment
 
 SAMPLES = ROOT / "sample_events"
 

@@ -12,7 +12,7 @@ from tests.deploy.prometheus import DASHBOARD, eventually, scraping
 from tests.deploy.tools import check, find
 from tests.metrics.client import get
 from tests.metrics.fleet import HOSTILE_POOL, events
-from tests.stream.harness import Deployment
+from tests.service.kafka.harness import Deployment
 
 ENDS = ("shortest", "longest")
 

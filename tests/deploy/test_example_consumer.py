@@ -11,7 +11,7 @@ from examples.act_on_advice import act
 from tests.deploy.prometheus import eventually
 from tests.deploy.tools import ROOT
 from tests.metrics.fleet import event
-from tests.stream.harness import Deployment
+from tests.service.kafka.harness import Deployment
 
 
 def record(key, advice_id, action="rotate_now", version=1):
@@ -20,9 +20,9 @@ def record(key, advice_id, action="rotate_now", version=1):
 
 def acted_on(records, path):
     seen = []
-    ledger = sqlite3.connect(path)
-    act(records, ledger, lambda advice: seen.append(advice["id"]))
-    ledger.close()
+    builder = sqlite3.connect(path)
+    act(records, builder, lambda advice: seen.append(advice["id"]))
+    builder.close()
     return seen
 
 
@@ -44,10 +44,10 @@ def test_a_failed_rotation_is_tried_again(tmp_path):
             raise ConnectionError
 
     records = [record(b"ana", "1"), record(b"bo", "2")]
-    ledger = sqlite3.connect(tmp_path / "done")
+    builder = sqlite3.connect(tmp_path / "done")
     with pytest.raises(ConnectionError):
-        act(records, ledger, fail_for_bo)
-    ledger.close()
+        act(records, builder, fail_for_bo)
+    builder.close()
     assert acted_on(records, tmp_path / "done") == ["2"]
 
 
@@ -63,8 +63,8 @@ def test_on_kafka_a_restart_repeats_no_rotation(broker, tmp_path):
         return [json.loads(line)["subject"] for line in printed.read_text().split("\n")[:-1]]
 
     def noted():
-        with closing(sqlite3.connect(tmp_path / "done")) as ledger:
-            return ledger.execute("SELECT count(*) FROM done").fetchone()[0]
+        with closing(sqlite3.connect(tmp_path / "done")) as builder:
+            return builder.execute("SELECT count(*) FROM done").fetchone()[0]
 
     with Deployment(broker, tmp_path) as deployment, printed.open("ab") as out:
         deployment.send(event("rotation", name, now - timedelta(days=1)) for name in "abc")

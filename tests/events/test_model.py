@@ -3,16 +3,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rotation_advisor.errors import RejectedError
-from rotation_advisor.events import Observation, observe, parse_event
-from rotation_advisor.events.model import FIELDS
+from rotation_advisor.events import Observation
+from rotation_advisor.events.fast_path import fast_observation
+from rotation_advisor.events.model import FIELDS, observe, parse_event
 from rotation_advisor.events.observation import COMPROMISE, KIND_NAMES
-from rotation_advisor.events.quick import quick_observation
-from rotation_advisor.events.times import DEFAULT_STYLE
+from rotation_advisor.events.timestamps import DEFAULT_STYLE
 
 RECORD = {"type": "rotation", "time": "2026-03-01T09:00:00Z", "subject": "ana"}
 
 
-def test_both_lanes_reduce_an_event_to_what_the_core_needs():
+def test_both_paths_reduce_an_event_to_what_the_core_needs():
     record = RECORD | {"type": "compromise", "subject": " Ana ", "scope": "CORP", "id": "r-81"}
     record |= {"pool": "staff", "confidence": "suspected", "observed_at": "2026-03-01T09:00:01.5Z"}
     expected = Observation(
@@ -29,7 +29,7 @@ def test_both_lanes_reduce_an_event_to_what_the_core_needs():
         "Ana",
     )
 
-    assert observe(parse_event(record)) == quick_observation(record, DEFAULT_STYLE) == expected
+    assert observe(parse_event(record)) == fast_observation(record, DEFAULT_STYLE) == expected
 
 
 @pytest.mark.parametrize("blank", [None, "", " "])
@@ -101,7 +101,7 @@ OPTIONAL = dict.fromkeys(sorted(FIELDS - RECORD.keys()), st.just("suspected") | 
         optional=OPTIONAL | {"observed_at": TIMES, "other": TEXT},
     )
 )
-def test_the_fast_lane_agrees_with_the_model_or_declines(record):
+def test_the_fast_path_agrees_with_the_model_or_declines(record):
     required = {name: record[name] for name in RECORD}
     # Whole records are seldom faultless, so each field is also tried alone.
     for variant in (
@@ -109,17 +109,17 @@ def test_the_fast_lane_agrees_with_the_model_or_declines(record):
         required,
         *(RECORD | {"type": record["type"], k: record[k]} for k in record),
     ):
-        quick = quick_observation(variant, DEFAULT_STYLE)
+        quick = fast_observation(variant, DEFAULT_STYLE)
 
         assert quick is None or quick == observe(parse_event(variant))
 
 
 @pytest.mark.parametrize("kind", KIND_NAMES)
 @pytest.mark.parametrize("time", ["2026-03-01T09:00:00.250Z", "2026-03-01 10:00+01:00", 1772355600])
-def test_the_fast_lane_declines_no_well_formed_record(kind, time):
+def test_the_fast_path_declines_no_well_formed_record(kind, time):
     extras = {"credential": "token", "scope": "CORP", "pool": "staff", "source": "okta", "id": "r"}
     extras |= {"observed_at": time, "confidence": "suspected", "ref": "q", "subject": "Zo\xeb"}
     plain = RECORD | {"type": kind, "time": time}
 
     for record in (plain, plain | extras, *(plain | {k: v} for k, v in extras.items())):
-        assert quick_observation(record, DEFAULT_STYLE) == observe(parse_event(record))
+        assert fast_observation(record, DEFAULT_STYLE) == observe(parse_event(record))

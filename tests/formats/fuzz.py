@@ -12,8 +12,8 @@ import tempfile
 from pathlib import Path
 from types import FunctionType
 
-from rotation_advisor.events import observe
-from rotation_advisor.events.times import parse_time
+from rotation_advisor.events.model import observe
+from rotation_advisor.events.timestamps import parse_time
 from rotation_advisor.formats import Ignored, Normalizer, Rejected, read_records, to_message
 from tests.formats.cases import CASES
 from tests.formats.records import TIME, settings

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rotation_advisor.formats import read_records
-from rotation_advisor.formats.cef import parse_cef
-from rotation_advisor.formats.splitter import Splitter
+from rotation_advisor.formats.readers.cef import parse_cef
+from rotation_advisor.formats.readers.splitter import Splitter
 from rotation_advisor.settings.limits import Limits
 from tests.formats import records as r
 from tests.formats.cases import CASES

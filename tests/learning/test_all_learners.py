@@ -10,7 +10,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from rotation_advisor import Advisor, load_settings
-from rotation_advisor.advisor import Engine, Policy, PoolTable, learn
+from rotation_advisor.advice.policy import Policy
+from rotation_advisor.advisor import Engine
+from rotation_advisor.advisor.learn import learn
+from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.cli import main
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.learning import Costs, Problem
@@ -18,6 +21,7 @@ from rotation_advisor.learning.registry import find_learner, learner_names
 from rotation_advisor.metrics import Monitor, serve
 from rotation_advisor.settings.service import MetricsSettings
 from rotation_advisor.simulation.paper.experiment import Experiment
+from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import instant
 from tests.learning.paper.exact import PERIODS, decide, evidence, problem
 from tests.metrics.client import get
@@ -198,14 +202,14 @@ def test_state_survives_the_stored_policy_and_shows_in_the_metrics(name, config)
     engine, normalizer, monitor = Engine(settings), Normalizer(settings), Monitor()
     for line in history():
         for outcome in normalizer.observations(line):
-            engine.add(outcome, now)
+            engine.submit(outcome, now)
     engine.step(now)
     policy = engine.shard.policies["default"]
 
     stored = Policy.model_validate_json(policy.model_dump_json())
     pool = Engine(settings).pools["default"]
-    resumed = learn(pool, engine.tables()["default"], stored, now)
-    with_state_alone = learn(pool, PoolTable.empty(pool.layout, now), stored, now)
+    resumed = learn(engine.fits()["default"], stored, now)
+    with_state_alone = learn(PoolFit(pool, LifeTable.empty(pool.spec, now)), stored, now)
     monitor.set_pools(engine.summary().pools, now)
     with serve(monitor, MetricsSettings(port=0)) as port:
         families = list(text_string_to_metric_families(get(port, "/metrics")[1]))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from rotation_advisor.learning import Costs, Evidence, Problem, Tally, Weighted
+from rotation_advisor.learning import AgeCounts, Costs, Evidence, Problem, Weighted
 from rotation_advisor.learning.thompson import Thompson
 
 EDGES = np.linspace(0, 120, 121)
@@ -27,7 +27,7 @@ BREAK_EVEN = optimize.brentq(lambda hazard: cost(30, hazard) - cost(60, hazard),
 
 def decide(hazard, current=60.0, variance=VARIANCE, periods=(30.0, 60.0), state=None, **problem):
     at_risk = 1e10 * np.exp(-hazard * EDGES[1:])
-    rounds = Tally(EDGES, at_risk, hazard * at_risk, hazard * at_risk * (EDGES[1:] - 0.5))
+    rounds = AgeCounts(EDGES, at_risk, hazard * at_risk, hazard * at_risk * (EDGES[1:] - 0.5))
     evidence = Evidence(rounds, Weighted(at_risk, hazard * at_risk, variance))
     learner = Thompson(Problem(periods, current, COSTS, **problem), draws=8000)
     return learner.decide(evidence, state or {}, np.random.default_rng(0))

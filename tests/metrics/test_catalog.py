@@ -5,8 +5,8 @@ import pytest
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
-from rotation_advisor.advisor import Advisor
-from rotation_advisor.advisor.summary import RateChange
+from rotation_advisor import Advisor
+from rotation_advisor.analysis.summary import RateChange
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE, ROTATION
 from rotation_advisor.metrics import Monitor

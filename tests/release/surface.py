@@ -17,7 +17,7 @@ from pydantic import BaseModel
 import rotation_advisor
 from rotation_advisor import Recommendation, Settings, Summary
 from rotation_advisor.cli import app
-from rotation_advisor.events import Compromise, Inventory, Retirement, Retraction, Rotation
+from rotation_advisor.events.model import Compromise, Inventory, Retirement, Retraction, Rotation
 from rotation_advisor.learning.registry import BUILT_IN
 from rotation_advisor.metrics.catalog import POOL_METRICS, PREFIX, WORKER_METRICS
 

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from tests.stream.world import World
+from tests.service.kafka.world import World
 
 
 def test_the_release_under_test_is_not_todays_code(release):

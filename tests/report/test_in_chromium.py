@@ -6,8 +6,8 @@ from pypdf import PdfReader
 
 from tests.builders import MINUTE, event
 from tests.cli.running import SAMPLE, run, write_log
+from tests.fleets import fleet, steady
 from tests.report.browser import open_browser
-from tests.report.fleets import fleet, steady
 
 
 @pytest.fixture

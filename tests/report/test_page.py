@@ -5,15 +5,17 @@ import matplotlib
 import pytest
 
 from rotation_advisor import PoolSettings
-from rotation_advisor.report.intake import Intake
+from rotation_advisor.advisor.replay import InputStats
 from rotation_advisor.report.page import render_page
 from tests.builders import MINUTE, at, engine_with, event, rotations, settings
-from tests.report.fleets import campaign, fleet, steady, surge
+from tests.fleets import campaign, fleet, steady, surge
 
 
 def page(events, day, sections=None, **pool):
     engine = engine_with(events, day, settings(sections, **pool))
-    return render_page(engine.summary(), engine.pools, engine.tables(), Intake(newest=at(day)))
+    return render_page(
+        engine.summary(), engine.pools.settings, engine.fits(), InputStats(newest=at(day))
+    )
 
 
 def text_of(markup):

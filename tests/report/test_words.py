@@ -50,8 +50,3 @@ def test_an_amount_has_three_digits_and_no_exponent(value, text):
 )
 def test_a_share_is_never_rounded_to_certainty(share, text):
     assert words.percent(share) == text
-
-
-def test_only_what_cannot_be_seen_is_spelled_out():
-    assert words.plain("Zo\u00eb \u674e CORP\\ana") == "Zo\u00eb \u674e CORP\\ana"
-    assert words.plain("a\x1b\x9b\n\u202e\udc80") == r"a\x1b\x9b\n\u202e\udc80"

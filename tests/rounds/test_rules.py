@@ -2,7 +2,7 @@
 
 import pytest
 
-from rotation_advisor.learning.weighing import weigh
+from rotation_advisor.survival.weighting import evidence_from
 from tests.builders import (
     MINUTE,
     advisor,
@@ -59,7 +59,7 @@ def test_5_a_late_report_amends_its_own_round_and_asks_for_no_rotation():
     engine = engine_with(rotations(0, 90), 100)
     engine.step(ms(100))
 
-    engine.add(*observations([event("compromise", 40, observed=110)]), ms(110))
+    engine.submit(*observations([event("compromise", 40, observed=110)]), ms(110))
     advice = engine.step(ms(110))
     table = engine.tables()["default"]
 
@@ -110,7 +110,7 @@ class TestRule7:
     def test_an_unmatched_compromise_is_matched_when_its_rotation_turns_up(self):
         engine = engine_with([event("compromise", 5)], 10)
 
-        engine.add(*observations(rotations(0)), ms(10))
+        engine.submit(*observations(rotations(0)), ms(10))
         engine.advance(ms(10))
         table = engine.tables()["default"]
 
@@ -171,7 +171,7 @@ def test_11_old_evidence_only_tops_recent_evidence_up_at_the_same_age():
     recent = [event("rotation", 900), event("retirement", 930)]
     table = table_of(old + recent, 1000, settings(history="365d"))
 
-    evidence, _ = weigh(table, detect_changes=False)
+    evidence, _ = evidence_from(table, detect_changes=False)
 
     young = evidence.rounds.edges[1:] <= 30
     assert evidence.rounds.at_risk[young].sum() == pytest.approx(5 * 30)
@@ -186,7 +186,7 @@ def test_11_an_old_compromise_counts_as_far_as_its_time_at_risk_does():
     recent = [event(kind, day, f"r{n}") for n in range(75) for kind, day in RECENT_ROUND]
     table = table_of(old + recent, 1000, settings(history="365d"))
 
-    counted = weigh(table, detect_changes=False)[0].weighted.compromises
+    counted = evidence_from(table, detect_changes=False)[0].weighted.compromises
 
     assert counted[counted > 0] == pytest.approx([0.25, 1], abs=0.01)
 
@@ -210,7 +210,7 @@ class TestRule12:
     def test_a_repeat_of_a_folded_event_is_not_counted_again(self):
         engine = self.aged(rotations(*range(0, 1500, 50)), 1500, 1501)
 
-        rejected = engine.add(*observations(rotations(100)), ms(1501))
+        rejected = engine.submit(*observations(rotations(100)), ms(1501))
         engine.advance(ms(1501))
 
         assert "older than" in rejected.reason

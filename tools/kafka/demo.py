@@ -15,8 +15,8 @@ from typing import Any
 from kafka import KafkaConsumer
 
 from rotation_advisor.errors import AdvisorError
+from rotation_advisor.service.kafka.admin.query import read_summary
 from rotation_advisor.settings import Settings, load_settings
-from rotation_advisor.stream.live import read_summary
 from tools.kafka.broker import Broker, BrokerError, die_with_parent, exit_on_signals, free_port
 
 SAMPLES = Path(__file__).parents[2] / "sample_events"

@@ -3,14 +3,8 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.plumbing import (
-    AnyCase,
-    Reading,
-    Record,
-    draft,
-    short_domain,
-    text,
-)
+from rotation_advisor.formats.sources.base import Record, SourceResult, draft
+from rotation_advisor.formats.sources.fields import AnyCase, short_domain, text
 
 NAME = "active_directory"
 MARKS = ("pwdLastSet", "PasswordLastSet")
@@ -28,7 +22,7 @@ _NEVER = re.compile(
 _FIRST_DC = re.compile(r"(?<!\\),\s*DC=([^,]+)", re.IGNORECASE)
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read one account."""
     row = AnyCase(record)
     # The number is exact, whereas the date is in the exporting machine's zone.

@@ -1,7 +1,8 @@
 """Auth0 tenant logs, bare or as a log stream wraps them."""
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.plumbing import Reading, Record, draft, in_utc, text
+from rotation_advisor.formats.sources.base import Record, SourceResult, draft
+from rotation_advisor.formats.sources.fields import in_utc, text
 
 NAME = "auth0"
 MARKS = ("log_id",)
@@ -10,7 +11,7 @@ _KINDS = {"scp": "rotation", "pwd_leak": "compromise", "sdu": "retirement", "du"
 _OTHER = Ignored("auth0: another event type")
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read one log event."""
     log = record.get("data")
     if not isinstance(log, dict):

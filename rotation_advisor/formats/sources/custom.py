@@ -10,7 +10,7 @@ from jmespath.exceptions import JMESPathError, JMESPathTypeError
 
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.plumbing import Draft, Reader, Reading, Record, required
+from rotation_advisor.formats.sources.base import Draft, Record, Source, SourceResult, required
 from rotation_advisor.settings.inputs import CustomSource, jmespath_nodes
 
 ENTRY_POINT_GROUP = "rotation_advisor.sources"
@@ -35,7 +35,7 @@ class Configured:
             nodes = jmespath_nodes(path.expression)
             yield from (node["value"] for node in nodes if node["type"] == "field")
 
-    def __call__(self, record: Record) -> Reading:
+    def __call__(self, record: Record) -> SourceResult:
         """Read a record, if it matches."""
         name = self._source.name
         try:
@@ -54,7 +54,7 @@ class Configured:
                 event[field] = value
         return self._finish(event)
 
-    def _finish(self, event: Draft) -> Reading:
+    def _finish(self, event: Draft) -> SourceResult:
         source = self._source
         if source.types:
             event["type"] = source.types.get(str(event.get("type")).strip())
@@ -70,7 +70,7 @@ class Configured:
 
 
 @cache
-def plugins() -> tuple[tuple[str, Reader], ...]:
+def plugins() -> tuple[tuple[str, Source], ...]:
     """Return the name and reader of each source that an installed package offers.
 
     Raises:
@@ -85,13 +85,11 @@ def plugins() -> tuple[tuple[str, Reader], ...]:
     return tuple(readers)
 
 
-def _call(name: str, plugin: _Plugin, record: Record) -> Reading:
-    findings = plugin(record)
-    if findings is None:
+def _call(name: str, plugin: _Plugin, record: Record) -> SourceResult:
+    results = plugin(record)
+    if results is None:
         return None
     return [
-        finding if isinstance(finding, Ignored | Rejected) else {"source": name, **finding}
-        for finding in (
-            [findings] if isinstance(findings, Mapping | Ignored | Rejected) else findings
-        )
+        result if isinstance(result, Ignored | Rejected) else {"source": name, **result}
+        for result in ([results] if isinstance(results, Mapping | Ignored | Rejected) else results)
     ] or Ignored(f"{name}: no event")

@@ -1,16 +1,8 @@
 """Elastic Common Schema records that hold no vendor record which another source reads."""
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.plumbing import (
-    Reading,
-    Record,
-    dig,
-    draft,
-    short_domain,
-    text,
-    unless_successful,
-    words,
-)
+from rotation_advisor.formats.sources.base import Record, SourceResult, draft, unless_successful
+from rotation_advisor.formats.sources.fields import dig, short_domain, text, words
 from rotation_advisor.settings.inputs import InputSettings
 
 NAME = "ecs"
@@ -20,7 +12,7 @@ _LOCAL_MODULES = ("system", "auditd")
 _OTHER = Ignored("ecs: an action that is not in input.ecs_rotation_actions")
 
 
-def read(record: Record, settings: InputSettings) -> Reading:
+def read(record: Record, settings: InputSettings) -> SourceResult:
     """Read a user's deletion, or an action that the settings call a rotation."""
     listed = settings.ecs_rotation_actions or settings.ecs_self_service_actions
     event = record.get("event")

@@ -3,18 +3,15 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.plumbing import (
-    Finding,
-    Reading,
+from rotation_advisor.formats.sources.base import (
+    Parsed,
     Record,
-    dig,
+    SourceResult,
     draft,
-    in_utc,
-    objects,
     required,
-    text,
     unless_successful,
 )
+from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text
 
 NAME = "entra"
 MARKS = (
@@ -51,7 +48,7 @@ _OTHER = Ignored("entra: another activity")
 _LOW_RISK = Ignored("entra: risk below high")
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read a record as Microsoft Graph, an Event Hub or the Microsoft 365 audit gives it."""
     if "Workload" in record:
         return _microsoft_365(record)
@@ -67,7 +64,7 @@ def read(record: Record) -> Reading:
     return _OTHER if "operationName" in record and "category" in record else None
 
 
-def _audit(body: Record) -> Reading:
+def _audit(body: Record) -> SourceResult:
     name = text(body, "activityDisplayName")
     if name not in _KINDS and name not in _APPLICATION_SECRETS:
         return _OTHER
@@ -91,14 +88,14 @@ def _audit(body: Record) -> Reading:
     )
 
 
-def _application_secrets(body: Record, targets: list[dict[str, object]]) -> Reading:
+def _application_secrets(body: Record, targets: list[dict[str, object]]) -> SourceResult:
     """Compare the lists of key ids before and after the change."""
     for target in targets:
         for change in objects(target.get("modifiedProperties")):
             if text(change, "displayName") != "KeyDescription":
                 continue
             old, new = (set(_KEY_ID.findall(text(change, v))) for v in ("oldValue", "newValue"))
-            findings: list[Finding] = [
+            results: list[Parsed] = [
                 draft(
                     NAME,
                     "rotation" if key in new else "retirement",
@@ -110,11 +107,11 @@ def _application_secrets(body: Record, targets: list[dict[str, object]]) -> Read
                 )
                 for key in sorted(old ^ new)
             ]
-            return findings or Ignored("entra: no application secret was added or removed")
+            return results or Ignored("entra: no application secret was added or removed")
     return Rejected("entra: a change of application secrets that lists no key ids")
 
 
-def _microsoft_365(record: Record) -> Reading:
+def _microsoft_365(record: Record) -> SourceResult:
     name = text(record, "Operation").removesuffix(".")
     if record["Workload"] != "AzureActiveDirectory" or name not in _KINDS:
         return _OTHER
@@ -133,7 +130,7 @@ def _login(name: str, kind: str) -> str:
     return _GLUED_ID.sub("", name) if kind == "retirement" else name
 
 
-def _risk(body: Record) -> Reading:
+def _risk(body: Record) -> SourceResult:
     state, level = body.get("riskState"), body.get("riskLevelDuringSignIn") or body.get("riskLevel")
     retracted = state in ("dismissed", "confirmedSafe")
     confirmed = state == "confirmedCompromised" or body.get("riskEventType") in _CONFIRMING_TYPES
@@ -169,7 +166,7 @@ def _risk(body: Record) -> Reading:
     )
 
 
-def _user(body: Record) -> Reading:
+def _user(body: Record) -> SourceResult:
     changed = dig(body, "lastPasswordChangeDateTime")
     if not changed or str(changed).startswith(("1601-01-01", "0001-01-01")):
         return Ignored("entra: a user with no password")

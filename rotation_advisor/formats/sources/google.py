@@ -1,16 +1,8 @@
 """Google Workspace, from the Reports API or through Cloud Logging."""
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.plumbing import (
-    Finding,
-    Reading,
-    Record,
-    dig,
-    draft,
-    in_utc,
-    objects,
-    text,
-)
+from rotation_advisor.formats.sources.base import Parsed, Record, SourceResult, draft
+from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text
 
 NAME = "google"
 MARKS = ("kind", "protoPayload")
@@ -31,7 +23,7 @@ _EVENTS = {
 _OTHER = Ignored("google: another event name")
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read an activity, which may hold several events."""
     if record.get("kind") == "admin#reports#activity":
         events = record.get("events") or record.get("event")
@@ -39,15 +31,15 @@ def read(record: Record) -> Reading:
         events = dig(record, "protoPayload", "metadata", "event")
     else:
         return None
-    findings = [
+    results = [
         _event(record, name, event)
         for event in objects(events)
         if isinstance(name := event.get("name") or event.get("eventName"), str) and name in _EVENTS
     ]
-    return findings or _OTHER
+    return results or _OTHER
 
 
-def _event(record: Record, name: str, event: Record) -> Finding:
+def _event(record: Record, name: str, event: Record) -> Parsed:
     applications, kind, parameter, confidence = _EVENTS[name]
     if "protoPayload" in record:
         application = text(record, "protoPayload", "serviceName").partition(".")[0]

@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.plumbing import Reading, Record, draft, text
+from rotation_advisor.formats.sources.base import Record, SourceResult, draft
+from rotation_advisor.formats.sources.fields import text
 
 NAME = "keycloak"
 MARKS = ("realmId", "resourcePath", "loggerName")
@@ -26,7 +27,7 @@ _STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d
 _OTHER = Ignored("keycloak: another event type")
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read an event, or a JSON log line that holds one."""
     if record.get("loggerName") == LOGGER:
         record = parse_line(text(record, "message")) | {"time": record.get("timestamp")}

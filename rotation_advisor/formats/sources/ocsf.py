@@ -5,21 +5,14 @@ from collections.abc import Iterator
 import orjson
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.guardduty import key_owner
-from rotation_advisor.formats.sources.plumbing import (
-    Finding,
-    Reading,
-    Record,
-    dig,
-    draft,
-    objects,
-    required,
-    short_domain,
-    text,
-)
+from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
+from rotation_advisor.formats.sources.aws.guardduty import key_owner
+from rotation_advisor.formats.sources.base import Parsed, Record, SourceResult, draft, required
+from rotation_advisor.formats.sources.fields import dig, objects, short_domain, text
 
 NAME = "ocsf"
 MARKS = ("class_uid",)
+RESOLVER = ACCESS_KEYS
 
 # By class and activity, since the two classes number the same activities differently.
 _CHANGES = {
@@ -37,7 +30,7 @@ _DETECTION_FINDING = "2004"
 _OTHER = Ignored("ocsf: another class or activity")
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read one event or finding."""
     event_class = text(record, "class_uid")
     if event_class == _DETECTION_FINDING:
@@ -96,14 +89,14 @@ def _identity(record: Record, user: object) -> dict[str, str]:
     return {"subject": name, "scope": scope, "subject_id": text(user, "uid")}
 
 
-def _finding(record: Record) -> Reading:
+def _finding(record: Record) -> SourceResult:
     verdict = text(record, "verdict_id")
     retracted, confirmed = verdict in ("1", "5"), verdict == "2"
     if not (retracted or confirmed or text(record, "severity_id") in ("4", "5", "6")):
         return Ignored("ocsf: severity below high")
     info = record.get("finding_info")
     uid, reported = text(info, "uid"), _time(record, "time")
-    event: Finding
+    event: Parsed
     if retracted:
         verdict_time = _time(info, "modified_time") or reported
         event = required(draft(NAME, "retraction", verdict_time, None, ref=uid), "ref")

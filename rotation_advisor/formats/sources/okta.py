@@ -3,17 +3,14 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.plumbing import (
-    Reading,
+from rotation_advisor.formats.sources.base import (
     Record,
-    dig,
+    SourceResult,
     draft,
-    in_utc,
-    objects,
     required,
-    text,
     unless_successful,
 )
+from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text
 
 NAME = "okta"
 MARKS = ("eventType", "passwordChanged")
@@ -35,7 +32,7 @@ _HIGH = re.compile(r"(?:^|[{,]\s*)level=HIGH\s*(?:[,}]|$)")  # Must not match pr
 _OTHER = Ignored("okta: another event type")
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read a System Log event or a user."""
     name = record.get("eventType")
     if not isinstance(name, str):
@@ -95,7 +92,7 @@ def _is_high(risk: object) -> bool:
     return bool(_HIGH.search(risk)) if isinstance(risk, str) else text(risk, "level") == "HIGH"
 
 
-def _user(record: Record) -> Reading:
+def _user(record: Record) -> SourceResult:
     if not record["passwordChanged"]:
         return Ignored("okta: a user with no password")
     login = text(record, "profile", "login") or text(record, "id")

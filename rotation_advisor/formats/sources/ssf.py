@@ -1,7 +1,8 @@
 """OpenID Shared Signals: the payloads of CAEP and RISC security event tokens."""
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.plumbing import Finding, Reading, Record, dig, draft, text
+from rotation_advisor.formats.sources.base import Parsed, Record, SourceResult, draft
+from rotation_advisor.formats.sources.fields import dig, text
 
 NAME = "ssf"
 MARKS = ("events",)
@@ -18,20 +19,20 @@ _RISKY_USER = ("HIGH", "USER")
 _OTHER = Ignored("ssf: another event type")
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read a token's payload, which may hold several events."""
     events = record["events"]
     if not isinstance(events, dict):
         return None
-    findings = [
+    results = [
         _event(record, uri.rpartition("/")[2], event)
         for uri, event in events.items()
         if uri.startswith(_PREFIXES)
     ]
-    return findings or (_OTHER if "jti" in record else None)
+    return results or (_OTHER if "jti" in record else None)
 
 
-def _event(token: Record, name: str, event: object) -> Finding:
+def _event(token: Record, name: str, event: object) -> Parsed:
     meaning = _meaning(name, event)
     if not isinstance(meaning, dict):
         return meaning
@@ -44,7 +45,7 @@ def _event(token: Record, name: str, event: object) -> Finding:
     return draft(NAME, "", time, subject, scope=issuer, id=text(token, "jti"), note=name) | meaning
 
 
-def _meaning(name: str, event: object) -> Finding:
+def _meaning(name: str, event: object) -> Parsed:
     if name in ("credential-change", "credential-compromise"):
         credential = text(event, "credential_type")
         if not credential and name == "credential-change":

@@ -3,7 +3,8 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.plumbing import Reading, Record, dig, draft, in_utc, text
+from rotation_advisor.formats.sources.base import Record, SourceResult, draft
+from rotation_advisor.formats.sources.fields import dig, in_utc, text
 
 NAME = "vault"
 MARKS = ("request",)
@@ -25,7 +26,7 @@ _REQUEST = Ignored("vault: the request half of a call")
 _OTHER = Ignored("vault: another operation")
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read one audit entry."""
     half, request = record.get("type"), record["request"]
     if half not in ("request", "response") or not isinstance(request, dict):

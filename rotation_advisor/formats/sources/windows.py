@@ -6,17 +6,8 @@ from typing import Any
 from defusedxml import ElementTree
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.plumbing import (
-    Reading,
-    Record,
-    dig,
-    draft,
-    in_utc,
-    short_domain,
-    text,
-    unless_successful,
-    words,
-)
+from rotation_advisor.formats.sources.base import Record, SourceResult, draft, unless_successful
+from rotation_advisor.formats.sources.fields import dig, in_utc, short_domain, text, words
 
 NAME = "windows"
 MARKS = ("winlog", "winlog.channel", "winlog.event_id", "EventID")
@@ -28,7 +19,7 @@ _MOST_TAGS = 2000  # The largest Security events have about a hundred.
 _OTHER = Ignored("windows: another event id")
 
 
-def read(record: Record) -> Reading:
+def read(record: Record) -> SourceResult:
     """Read an event from Winlogbeat, or a flat one."""
     flat = "EventID" in record
     if flat:

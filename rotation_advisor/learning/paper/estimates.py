@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rotation_advisor.learning.costs import CostModel, Costs, Floats
-from rotation_advisor.learning.evidence import Evidence, Tally
+from rotation_advisor.learning.costs import CostModel, Costs
+from rotation_advisor.survival.bins import Floats, bins_up_to
+from rotation_advisor.survival.counts import AgeCounts
+from rotation_advisor.survival.evidence import Evidence
 
 Mask = NDArray[np.bool_]
 
@@ -32,19 +34,19 @@ class Means:
         return self.loss - self.length * self.best_rate(c)
 
 
-def counts(tally: Tally, periods: Floats) -> Floats:
+def counts(observed: AgeCounts, periods: Floats) -> Floats:
     """Return n_i, the rounds whose loss at each period is known.
 
     Args:
-        tally: The rounds that inform all arms, or a row of rounds for each arm.
+        observed: The rounds that inform all arms, or a row of rounds for each arm.
         periods: The arms.
     """
-    bins = np.searchsorted(tally.edges, periods * (1 - 1e-9)) - 1
-    known = tally.known()
+    bins = bins_up_to(observed.edges, periods) - 1
+    known = observed.known()
     return np.asarray(known[bins] if known.ndim == 1 else known[np.arange(len(periods)), bins])
 
 
-def means(tally: Tally, periods: Floats, costs: Costs) -> Means:
+def means(observed: AgeCounts, periods: Floats, costs: Costs) -> Means:
     """Return each arm's means, as if it had been played in every round that informs it.
 
     The analysis needs f in [0, 1], so money is divided by the largest possible attack loss.
@@ -53,8 +55,8 @@ def means(tally: Tally, periods: Floats, costs: Costs) -> Means:
     loss l - length * lambda varies by up to lambda (x_max - r) more. The scale takes that in,
     with lambda estimated, so the widths still cover the noise but the theorems do not carry over.
     """
-    model = CostModel(costs, tally.edges, periods, tally.mean_attack_ages().T)
-    masses = tally.masses()
+    model = CostModel(costs, observed.edges, periods, observed.mean_attack_ages().T)
+    masses = observed.masses()
     loss, length = model.round_loss(masses), model.round_length(masses)
     if masses.ndim == 2:
         loss, length = loss.diagonal(), length.diagonal()
@@ -65,13 +67,13 @@ def means(tally: Tally, periods: Floats, costs: Costs) -> Means:
     return Means(loss / (scale or costs.rotation or 1), length)
 
 
-def own_rounds(evidence: Evidence, arms: int) -> Tally:
+def own_rounds(evidence: Evidence, arms: int) -> AgeCounts:
     """Return a row for each arm, with the rounds played under it."""
     edges = evidence.rounds.edges
     rows = evidence.by_period
     if not rows:
-        return Tally(edges, *np.zeros((3, arms, len(edges) - 1)))
-    return Tally(
+        return AgeCounts(edges, *np.zeros((3, arms, len(edges) - 1)))
+    return AgeCounts(
         edges,
         np.array([row.at_risk for row in rows]),
         np.array([row.compromises for row in rows]),
@@ -79,7 +81,7 @@ def own_rounds(evidence: Evidence, arms: int) -> Tally:
     )
 
 
-def with_side_observations(own: Tally, informed: Mask) -> Tally:
+def with_side_observations(own: AgeCounts, informed: Mask) -> AgeCounts:
     """Give each informed arm the rounds of all longer arms too.
 
     An attacked round reveals the loss of longer arms as well. It is not passed up to them: taking
@@ -89,7 +91,7 @@ def with_side_observations(own: Tally, informed: Mask) -> Tally:
     def passed_down(rows: Floats) -> Floats:
         return np.where(informed[:, None], np.cumsum(rows[::-1], axis=0)[::-1], rows)
 
-    return Tally(
+    return AgeCounts(
         own.edges,
         passed_down(own.at_risk),
         passed_down(own.compromises),

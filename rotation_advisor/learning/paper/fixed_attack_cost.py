@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rotation_advisor.learning.costs import Floats
-from rotation_advisor.learning.evidence import Evidence, Tally
+from rotation_advisor.learning.base import Decision
 from rotation_advisor.learning.paper.estimates import Mask, own_rounds, with_side_observations
 from rotation_advisor.learning.paper.improved_ucb import ImprovedUcb
-from rotation_advisor.learning.protocol import Decision
+from rotation_advisor.survival.bins import Floats
+from rotation_advisor.survival.counts import AgeCounts
+from rotation_advisor.survival.evidence import Evidence
 
 
 class FixedAttackCost(ImprovedUcb):
@@ -22,6 +23,14 @@ class FixedAttackCost(ImprovedUcb):
 
     Y_m is `known_attacked` in the state. It is worked out from the evidence at each decision, so a
     compromise that is retracted leaves it again.
+
+    Zheng, Shroff and Mohapatra, "When to Reset Your Keys" (AAAI 2017), the appendix.
+
+    Example:
+        >>> from numpy.random import default_rng
+        >>> from rotation_advisor.learning.example import EVIDENCE, PROBLEM
+        >>> FixedAttackCost(PROBLEM).decide(EVIDENCE, {}, default_rng(0)).arm_set
+        (2.0,)
     """
 
     by_period: ClassVar[bool] = True
@@ -44,7 +53,7 @@ class FixedAttackCost(ImprovedUcb):
         attacked = own_rounds(evidence, len(self._periods)).compromises.any(axis=1)
         return np.logical_or.accumulate(attacked)
 
-    def _observations(self, evidence: Evidence) -> Tally:
+    def _observations(self, evidence: Evidence) -> AgeCounts:
         own = own_rounds(evidence, len(self._periods))
         return with_side_observations(own, self._known_attacked(evidence))
 

@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rotation_advisor.learning.costs import Floats
-from rotation_advisor.learning.evidence import Evidence, Tally
+from rotation_advisor.learning.base import Decision, Problem
 from rotation_advisor.learning.paper.continuous import grid
 from rotation_advisor.learning.paper.estimates import Mask, Means, counts, means, shares
-from rotation_advisor.learning.protocol import Decision, Problem
+from rotation_advisor.survival.bins import Floats
+from rotation_advisor.survival.counts import AgeCounts
+from rotation_advisor.survival.evidence import Evidence
 
 
 def stage_constants(m: int, rounds: int, arms: int, gamma: float) -> tuple[int, float]:
@@ -38,6 +39,14 @@ class ImprovedUcb:
     Its state holds `stage` (m), `active` (X_m), `stage_rounds` (n_m), `known_rounds` (how many of
     those are in) and `planned_rounds` (T).
 
+    Zheng, Shroff and Mohapatra, "When to Reset Your Keys" (AAAI 2017), Algorithm 1.
+
+    Example:
+        >>> from numpy.random import default_rng
+        >>> from rotation_advisor.learning.example import EVIDENCE, PROBLEM
+        >>> ImprovedUcb(PROBLEM).decide(EVIDENCE, {}, default_rng(0)).arm_set
+        (2.0,)
+
     Args:
         problem: The periods X, the costs and T.
     """
@@ -54,8 +63,8 @@ class ImprovedUcb:
     ) -> Decision:
         """End every stage that the evidence completes, then ask for what the next one lacks."""
         x = self._periods
-        tally = self._observations(evidence)
-        n = counts(tally, x)
+        observed = self._observations(evidence)
+        n = counts(observed, x)
         played = int(max(n.max(), counts(evidence.rounds, x)[0]))
         rounds, m, active = self._resume(state, played)
 
@@ -68,7 +77,7 @@ class ImprovedUcb:
             if missing.any():
                 break
             active[active] = self._survivors(
-                x[active], means(tally, x, self.problem.costs)[active], c_m
+                x[active], means(observed, x, self.problem.costs)[active], c_m
             )
             m += 1
 
@@ -90,7 +99,7 @@ class ImprovedUcb:
             stands_for=min(int(plays.sum()) or rounds, rounds - played),
         )
 
-    def _observations(self, evidence: Evidence) -> Tally:
+    def _observations(self, evidence: Evidence) -> AgeCounts:
         """Return the rounds that inform the arms: here, each round informs all that it reached."""
         return evidence.rounds
 

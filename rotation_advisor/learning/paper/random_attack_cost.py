@@ -2,10 +2,11 @@
 
 from typing import ClassVar
 
-from rotation_advisor.learning.costs import Floats
-from rotation_advisor.learning.evidence import Evidence, Tally
 from rotation_advisor.learning.paper.estimates import Mask, own_rounds
 from rotation_advisor.learning.paper.improved_ucb import ImprovedUcb
+from rotation_advisor.survival.bins import Floats
+from rotation_advisor.survival.counts import AgeCounts
+from rotation_advisor.survival.evidence import Evidence
 
 
 class RandomAttackCost(ImprovedUcb):
@@ -14,11 +15,19 @@ class RandomAttackCost(ImprovedUcb):
     The attacker comes only if the period exceeds x_0, which is random, so a round says nothing
     certain about any other period. As in the appendix, n_m takes gamma over all periods, not
     gamma_m over the active ones. The paper gives no order of play; the arms run side by side.
+
+    Zheng, Shroff and Mohapatra, "When to Reset Your Keys" (AAAI 2017), the appendix.
+
+    Example:
+        >>> from numpy.random import default_rng
+        >>> from rotation_advisor.learning.example import EVIDENCE, PROBLEM
+        >>> RandomAttackCost(PROBLEM).decide(EVIDENCE, {}, default_rng(0)).arm_set
+        (2.0,)
     """
 
     by_period: ClassVar[bool] = True
 
-    def _observations(self, evidence: Evidence) -> Tally:
+    def _observations(self, evidence: Evidence) -> AgeCounts:
         return own_rounds(evidence, len(self._periods))
 
     def _gamma(self, x: Floats) -> float:

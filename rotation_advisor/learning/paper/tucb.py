@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rotation_advisor.learning.costs import Floats
-from rotation_advisor.learning.evidence import Evidence, Tally
+from rotation_advisor.learning.base import Decision, Problem
 from rotation_advisor.learning.paper.continuous import grid
 from rotation_advisor.learning.paper.estimates import counts, means, own_rounds, shares
-from rotation_advisor.learning.protocol import Decision, Problem
+from rotation_advisor.survival.bins import Floats
+from rotation_advisor.survival.counts import AgeCounts
+from rotation_advisor.survival.evidence import Evidence
 
 _LOOK_AHEAD = 50
 """One decision plans a fiftieth as many rounds as have been played."""
@@ -32,6 +33,14 @@ class Tucb:
     An arm with no rounds goes first. A fleet starts many rounds before it hears of any, so a
     decision plans ahead: it picks several times, each pick narrowing c_i as if already played.
 
+    Zheng, Shroff and Mohapatra, "When to Reset Your Keys" (AAAI 2017), the numerical study.
+
+    Example:
+        >>> from numpy.random import default_rng
+        >>> from rotation_advisor.learning.example import EVIDENCE, PROBLEM
+        >>> Tucb(PROBLEM).decide(EVIDENCE, {}, default_rng(0)).arm_set
+        (2.0,)
+
     Args:
         problem: The periods and the costs. T only sets the arms of a range.
     """
@@ -48,11 +57,11 @@ class Tucb:
     ) -> Decision:
         """Share the next rounds out by the index. Nothing in the state is read back."""
         x = self._periods
-        tally = self._observations(evidence)
-        n = counts(tally, x)
+        observed = self._observations(evidence)
+        n = counts(observed, x)
         t = self._played(n)
         if n.all():
-            mean = means(tally, x, self.problem.costs)
+            mean = means(observed, x, self.problem.costs)
             spread = 2 * math.log(max(t, 2))
             c = np.sqrt(spread / n)
             plays = self._plan(mean.relative_loss(c), spread, n, max(1, t // _LOOK_AHEAD))
@@ -82,7 +91,7 @@ class Tucb:
             n[self._informed_by(arm)] += each
         return plays
 
-    def _observations(self, evidence: Evidence) -> Tally:
+    def _observations(self, evidence: Evidence) -> AgeCounts:
         return own_rounds(evidence, len(self._periods))
 
     def _informed_by(self, arm: int) -> slice:

@@ -2,16 +2,26 @@
 
 import numpy as np
 
-from rotation_advisor.learning.costs import Floats
-from rotation_advisor.learning.evidence import Evidence, Tally
 from rotation_advisor.learning.paper.estimates import with_side_observations
 from rotation_advisor.learning.paper.tucb import Tucb
+from rotation_advisor.survival.bins import Floats
+from rotation_advisor.survival.counts import AgeCounts
+from rotation_advisor.survival.evidence import Evidence
 
 
 class TucbSide(Tucb):
-    """Chooses as `Tucb` does, but each round counts for every period up to its own."""
+    """Chooses as `Tucb` does, but each round counts for every period up to its own.
 
-    def _observations(self, evidence: Evidence) -> Tally:
+    Zheng, Shroff and Mohapatra, "When to Reset Your Keys" (AAAI 2017), the numerical study.
+
+    Example:
+        >>> from numpy.random import default_rng
+        >>> from rotation_advisor.learning.example import EVIDENCE, PROBLEM
+        >>> TucbSide(PROBLEM).decide(EVIDENCE, {}, default_rng(0)).arm_set
+        (2.0,)
+    """
+
+    def _observations(self, evidence: Evidence) -> AgeCounts:
         everyone = np.ones(len(self._periods), dtype=bool)
         return with_side_observations(super()._observations(evidence), everyone)
 

@@ -6,16 +6,17 @@ from functools import cache
 import numpy as np
 from pydantic import BaseModel
 
-from rotation_advisor.advisor import Engine, Pool, PoolSummary
+from rotation_advisor.advisor import Engine
+from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import ROTATION
 from rotation_advisor.learning import CostModel
-from rotation_advisor.learning.costs import Floats
-from rotation_advisor.learning.weighing import weigh
+from rotation_advisor.pools import Pool
 from rotation_advisor.settings import Settings
 from rotation_advisor.simulation.fleet.scenario import Scenario
 from rotation_advisor.simulation.fleet.world import World
+from rotation_advisor.survival.bins import Floats
 from rotation_advisor.units import DAY, YEAR
 
 LEARNED = 0.05
@@ -57,7 +58,7 @@ class FleetResult(BaseModel):
 
 def default_step(pool: Pool, duration: int) -> int:
     """Return a step that resolves both the run and the shortest period."""
-    return max(min(duration // 365, pool.layout.periods[0] // 2), duration // _MOST_STEPS, 1)
+    return max(min(duration // 365, pool.spec.periods[0] // 2), duration // _MOST_STEPS, 1)
 
 
 def run_fleet(
@@ -81,14 +82,14 @@ def run_fleet(
     step = step or default_step(pool, scenario.duration)
     if scenario.duration > step * 2 * _MOST_STEPS:
         raise SettingsError(f"that is more than {2 * _MOST_STEPS:,} steps; take longer ones")
-    world, truth = World(scenario, pool.layout.current_period), _Truth(pool, scenario)
+    world, truth = World(scenario, pool.spec.current_period), _TrueCosts(pool, scenario)
     timeline, messages, rotations = [], 0, 0
     end = scenario.start + scenario.duration
     instants = [*range(scenario.start, end, step), end]
     for now in instants:
         events = world.events_until(now)
         for event in events:
-            engine.add(event, now)
+            engine.submit(event, now)
             rotations += event.kind == ROTATION
         for advice in engine.step(now):
             standing = advice.standing
@@ -119,13 +120,13 @@ def run_fleet(
     )
 
 
-class _Truth:
+class _TrueCosts:
     """Prices periods with the pool's costs and the scenario's real risk."""
 
     def __init__(self, pool: Pool, scenario: Scenario) -> None:
         self._pool, self._scenario = pool, scenario
         self._arms = np.array(pool.problem.periods)
-        self._current = pool.layout.current_period / DAY
+        self._current = pool.spec.current_period / DAY
         anchors = np.append(self._arms, self._current)
         self._periods = np.union1d(np.geomspace(anchors.min() / 4, anchors.max() * 4, 400), anchors)
         edges = np.union1d(np.linspace(0, anchors.max(), 1001), self._periods)
@@ -140,7 +141,7 @@ class _Truth:
         at_arms = np.interp(self._arms, self._periods, curve)
         at_period, at_current = np.interp([period, self._current], self._periods, curve)
         planned = np.interp(world.planned[world.obeys] / DAY, self._periods, curve)
-        _, trend = weigh(engine.tables()[self._pool.name], self._pool.settings.detect_changes)
+        trend = engine.fits()[self._pool.name].trend
         return Moment(
             day=(now - self._scenario.start) / DAY,
             period_days=period,

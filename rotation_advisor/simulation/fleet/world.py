@@ -6,8 +6,6 @@ import numpy as np
 
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE, INVENTORY, KIND_NAMES, ROTATION
-from rotation_advisor.learning.costs import Floats
-from rotation_advisor.rounds.layout import NEVER, Ints
 from rotation_advisor.settings import DEFAULT_POOL
 from rotation_advisor.simulation.fleet.scenario import (
     CAMPAIGN_FACTOR,
@@ -15,7 +13,8 @@ from rotation_advisor.simulation.fleet.scenario import (
     Scenario,
     Surge,
 )
-from rotation_advisor.units import DAY, SECOND, YEAR, to_datetime
+from rotation_advisor.survival.bins import Floats, Ints
+from rotation_advisor.units import DAY, NEVER, SECOND, YEAR, to_datetime
 
 _SURELY = 1 - 1e-15
 

@@ -7,18 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from rotation_advisor.learning.costs import Costs, Floats
+from rotation_advisor.learning.base import Learner, Problem
+from rotation_advisor.learning.costs import Costs
 from rotation_advisor.learning.paper.fixed_attack_cost import FixedAttackCost
 from rotation_advisor.learning.paper.improved_ucb import ImprovedUcb
 from rotation_advisor.learning.paper.random_attack_cost import RandomAttackCost
-from rotation_advisor.learning.protocol import Learner, Problem
 from rotation_advisor.learning.thompson import Thompson
 from rotation_advisor.simulation.attack_times import Observed, parse_attack_times
 from rotation_advisor.simulation.paper import bounds
-from rotation_advisor.simulation.paper.ledger import Indices
 from rotation_advisor.simulation.paper.nodes import Nodes
+from rotation_advisor.simulation.paper.round_counter import Indices
 from rotation_advisor.simulation.paper.trial import Trial, play_trial
 from rotation_advisor.simulation.paper.world import Attacker, Truth
+from rotation_advisor.survival.bins import Floats
 
 _THOMPSON_DRAWS = 8
 """Enough, because the benchmark decides again after every fiftieth more rounds."""
@@ -44,7 +45,7 @@ class Result:
 
     @property
     def curve(self) -> Floats:
-        """The mean regret at each checkpoint."""
+        """The mean regret at each milestone."""
         return np.asarray(np.mean([trial.regret for trial in self.trials], axis=0))
 
     @property
@@ -97,7 +98,7 @@ class Experiment:
             raise ValueError("the paper's experiment has no response time")
 
     @cached_property
-    def checkpoints(self) -> Indices:
+    def milestones(self) -> Indices:
         """The rounds after which regret is noted: ten to a decade, and the last."""
         steps = 10 ** (np.arange(math.ceil(10 * math.log10(self.rounds))) / 10)
         return np.unique(np.append(steps.round(), self.rounds).astype(np.intp))
@@ -123,7 +124,7 @@ class Experiment:
             world_rng, learner_rng = np.random.default_rng([self.seed, number]).spawn(2)
             nodes = Nodes(self.nodes, arms, attacker, world_rng)
             learner = _build(kind, problem)
-            trials.append(play_trial(learner, nodes, truth, self.checkpoints, learner_rng))
+            trials.append(play_trial(learner, nodes, truth, self.milestones, learner_rng))
             longest.append(self.rounds * truth.gaps[-1])
             limits.append(self._bound(kind, truth))
             advance(1)

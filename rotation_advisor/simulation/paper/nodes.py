@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rotation_advisor.learning.costs import Floats
-from rotation_advisor.simulation.paper.ledger import Indices, Ledger
+from rotation_advisor.simulation.paper.round_counter import Indices, RoundCounter
 from rotation_advisor.simulation.paper.world import Attacker
+from rotation_advisor.survival.bins import Floats
 
 
 class Nodes:
@@ -15,14 +15,14 @@ class Nodes:
 
     Attributes:
         now: The calendar time, in days.
-        ledger: The rounds that have ended by `now`.
+        counter: The rounds that have ended by `now`.
     """
 
     def __init__(
         self, count: int, arms: Floats, attacker: Attacker, rng: np.random.Generator
     ) -> None:
         self.now = 0.0
-        self.ledger = Ledger(arms)
+        self.counter = RoundCounter(arms)
         self._arms = arms
         self._attacker = attacker
         self._attack_rng, self._order_rng = rng.spawn(2)
@@ -56,7 +56,7 @@ class Nodes:
         attacks[begun] = self._attacker.attack_times(lengths[begun], self._attack_rng)
         earlier = (self._ends > self.now) & (self._ends <= until)
         ended = ends <= until
-        self.ledger.add(
+        self.counter.count(
             np.concatenate((self._playing[earlier], arms[ended])),
             np.concatenate((self._attacks[earlier], attacks[ended])),
         )
@@ -72,7 +72,7 @@ class Nodes:
     def _play_alone(self, arms: Indices) -> Indices:
         """Play one node's rounds, none of which is still running when the batch ends."""
         lengths = self._arms[arms]
-        self.ledger.add(arms, self._attacker.attack_times(lengths, self._attack_rng))
+        self.counter.count(arms, self._attacker.attack_times(lengths, self._attack_rng))
         self.now += float(lengths.sum())
         return arms
 

@@ -12,6 +12,7 @@ from rich.text import Text
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.simulation.paper.experiment import Experiment, Result
 from rotation_advisor.simulation.paper.trial import NEARLY_BEST
+from rotation_advisor.text import plural
 
 PLOT_FORMATS = (".png", ".svg", ".pdf")
 
@@ -19,14 +20,14 @@ PLOT_FORMATS = (".png", ".svg", ".pdf")
 def describe(experiment: Experiment, loss: str) -> str:
     """Return the setting in two lines."""
     periods, x_0 = experiment.periods, experiment.x_0
-    arms = "any period" if experiment.is_range else _count(len(periods), "period")
+    arms = "any period" if experiment.is_range else plural(len(periods), "period")
     attacker = f"attack times {experiment.attack_times}"
     if x_0 is not None:
         attacker += f"; x_0 from {x_0}" if isinstance(x_0, str) else f"; x_0 = {x_0:g}"
     return (
         f"{loss.capitalize()} loss, {arms} from {periods[0]:g} to {periods[-1]:g}, "
-        f"{_count(experiment.nodes, 'node')}, {_count(experiment.trials, 'trial')} of "
-        f"{_count(experiment.rounds, 'round')}\nSynthetic {attacker}"
+        f"{plural(experiment.nodes, 'node')}, {plural(experiment.trials, 'trial')} of "
+        f"{plural(experiment.rounds, 'round')}\nSynthetic {attacker}"
     )
 
 
@@ -48,7 +49,7 @@ def as_json(experiment: Experiment, loss: str, results: Mapping[str, Result]) ->
                 "days_to_learn": result.days_to_learn,
                 "curve": [
                     {"rounds": int(rounds), "regret": float(regret)}
-                    for rounds, regret in zip(experiment.checkpoints, result.curve, strict=True)
+                    for rounds, regret in zip(experiment.milestones, result.curve, strict=True)
                 ],
             }
             for name, result in results.items()
@@ -91,7 +92,7 @@ def plot(path: Path, experiment: Experiment, loss: str, results: Mapping[str, Re
     """
     from matplotlib.figure import Figure
 
-    rounds = experiment.checkpoints
+    rounds = experiment.milestones
     shown = rounds >= min(100, experiment.rounds / 100)
     rounds = rounds[shown]
     figure = Figure(figsize=(7, 4.4), layout="constrained")
@@ -119,10 +120,6 @@ def plot(path: Path, experiment: Experiment, loss: str, results: Mapping[str, Re
         figure.savefig(path, dpi=110)
     except OSError as error:
         raise AdvisorError(f"cannot write the plot to {path}: {error.strerror}") from None
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _figure(value: float | None) -> str:

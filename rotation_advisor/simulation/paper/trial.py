@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.learning.costs import Floats
-from rotation_advisor.learning.protocol import Decision, Learner
-from rotation_advisor.simulation.paper.ledger import Indices
+from rotation_advisor.learning.base import Decision, Learner
 from rotation_advisor.simulation.paper.nodes import Nodes
+from rotation_advisor.simulation.paper.round_counter import Indices
 from rotation_advisor.simulation.paper.world import Truth
+from rotation_advisor.survival.bins import Floats
 
 NEARLY_BEST = 1.05
 """A learner has learned once its period costs at most this many times the best arm's."""
@@ -28,7 +28,7 @@ class Trial:
     """What happened in one trial."""
 
     regret: Floats
-    """The pseudo-regret, the sum of l(x_t) - x_t lambda*, at each checkpoint."""
+    """The pseudo-regret, the sum of l(x_t) - x_t lambda*, at each milestone."""
     plays: Indices
     """The rounds played on each arm."""
     days_to_learn: float
@@ -37,19 +37,19 @@ class Trial:
 
 
 def play_trial(
-    learner: Learner, nodes: Nodes, truth: Truth, checkpoints: Indices, rng: np.random.Generator
+    learner: Learner, nodes: Nodes, truth: Truth, milestones: Indices, rng: np.random.Generator
 ) -> Trial:
-    """Play until the last checkpoint, asking the learner as the service does."""
-    rounds = int(checkpoints[-1])
+    """Play until the last milestone, asking the learner as the service does."""
+    rounds = int(milestones[-1])
     place = {period: arm for arm, period in enumerate(truth.arms.tolist())}
     rates = truth.best_rate + truth.gaps / truth.arms
     good = rates <= NEARLY_BEST * rates.min()
-    regret = np.zeros(len(checkpoints))
+    regret = np.zeros(len(milestones))
     plays = np.zeros(len(place), dtype=np.intp)
     state: Mapping[str, Any] = {}
     played, learned = 0, math.inf
     while played < rounds:
-        decision = learner.decide(nodes.ledger.evidence(learner.by_period), state, rng)
+        decision = learner.decide(nodes.counter.evidence(learner.by_period), state, rng)
         state = decision.state
         shares = _shares(decision, place)
         learned = min(learned, nodes.now) if good[place[decision.period]] else math.inf
@@ -57,9 +57,9 @@ def play_trial(
         batch = decision.stands_for or played // _REFRESH
         arms = nodes.play(shares, max(1, min(batch, rounds - played, _LARGEST_BATCH)))
         arms = arms[: rounds - played]
-        first, last = np.searchsorted(checkpoints, (played, played + len(arms)), side="right")
+        first, last = np.searchsorted(milestones, (played, played + len(arms)), side="right")
         if first < last:
-            running = np.cumsum(truth.gaps[arms])[checkpoints[first:last] - played - 1]
+            running = np.cumsum(truth.gaps[arms])[milestones[first:last] - played - 1]
             regret[first:last] = plays @ truth.gaps + running
         plays += np.bincount(arms, minlength=len(place))
         played += len(arms)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rotation_advisor.learning import Costs, Evidence, Problem, Tally, Weighted
+from rotation_advisor.learning import AgeCounts, Costs, Evidence, Problem, Weighted
 
 PERIODS = (1.0, 2.0, 4.0, 8.0)
 EDGES = np.arange(0, 8.25, 0.25)
@@ -31,8 +31,8 @@ def tally(period, rounds, attacks):
 def evidence(plays, attacks=ATTACKS, x_0=0, periods=PERIODS):
     """Return the evidence of `plays`, which maps periods to numbers of rounds."""
     rows = np.array([tally(x, plays.get(x, 0), attacks if x > x_0 else {}) for x in periods])
-    total = Tally(EDGES, *rows.sum(axis=0))
-    by_period = tuple(Tally(EDGES, *row) for row in rows)
+    total = AgeCounts(EDGES, *rows.sum(axis=0))
+    by_period = tuple(AgeCounts(EDGES, *row) for row in rows)
     return Evidence(total, Weighted(total.at_risk, total.compromises), by_period)
 
 

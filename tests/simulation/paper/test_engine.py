@@ -60,15 +60,15 @@ def test_batches_play_exactly_the_rounds_of_the_pseudocode(loss, f, scale):
     arms, times = np.array(periods), scale * rng.weibull(2, 60_000)
     truth = Truth(Attacker(Weibull(2, scale)), costs, arms)
     learner = ImprovedUcb(Problem(periods, 3.5, costs, planned_rounds=len(times)))
-    checkpoints = np.array([1, 777, 20_000, len(times)])
+    milestones = np.array([1, 777, 20_000, len(times)])
 
     trial = play_trial(
-        learner, Nodes(1, arms, Attacker(Script(times)), rng), truth, checkpoints, rng
+        learner, Nodes(1, arms, Attacker(Script(times)), rng), truth, milestones, rng
     )
 
     played = np.searchsorted(arms, algorithm_1_round_by_round(periods, times.tolist(), f))
     assert trial.plays.tolist() == np.bincount(played, minlength=6).tolist()
-    assert trial.regret == pytest.approx(np.cumsum(truth.gaps[played])[checkpoints - 1])
+    assert trial.regret == pytest.approx(np.cumsum(truth.gaps[played])[milestones - 1])
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_the_attacker_comes_only_when_the_period_exceeds_x_0(x_0, chances):
 
     nodes.play(np.full(3, 1 / 3), 30_000)
 
-    seen = [tally.compromises.sum() / 10_000 for tally in nodes.ledger.evidence().by_period]
+    seen = [tally.compromises.sum() / 10_000 for tally in nodes.counter.evidence().by_period]
     assert seen == pytest.approx(chances, abs=0.015)
     assert Truth(attacker, BINARY, ARMS).loss(ARMS) == pytest.approx(0.1 + np.array(chances))
 
@@ -113,7 +113,7 @@ def test_a_round_is_reported_only_when_it_ends_and_keeps_its_period():
     nodes = Nodes(10, ARMS, Attacker(Never()), np.random.default_rng(1))
 
     def finished():
-        return [int(tally.known()[0]) for tally in nodes.ledger.evidence().by_period]
+        return [int(tally.known()[0]) for tally in nodes.counter.evidence().by_period]
 
     nodes.play(np.array([0.5, 0, 0.5]), 1)
     assert (nodes.now, finished()) == (1, [5, 0, 0])
@@ -136,7 +136,7 @@ def test_overlapping_nodes_never_idle_and_lose_no_round():
         assert ends.min() < nodes.now
         ends[ends.argmin()] += ARMS[arm]
     assert ends.min() >= nodes.now
-    assert nodes.ledger.evidence().rounds.known()[0] == len(begun) - (ends > nodes.now).sum()
+    assert nodes.counter.evidence().rounds.known()[0] == len(begun) - (ends > nodes.now).sum()
 
 
 def test_the_seed_decides_the_result():

@@ -1,0 +1,128 @@
+"""What the advisor has learned, as `replay --json` prints it."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Verdict = Literal[
+    "too_little_evidence", "keep", "shorten", "lengthen", "longest_is_best", "exploring"
+]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class CurvePoint(_Model):
+    """One period, under the posterior mean hazard. `_low` and `_high` bound a 90% interval."""
+
+    period_days: float
+    compromise_probability: float
+    """The chance that a round of this length is compromised."""
+    compromise_probability_low: float
+    compromise_probability_high: float
+    cost_per_day: float
+    """Per credential."""
+    cost_per_day_low: float
+    cost_per_day_high: float
+    rounds_reached: int
+    supported: bool
+    """False where too few rounds have reached this age, so that the figures are extrapolation."""
+
+
+class Saving(_Model):
+    """The whole pool's yearly saving against the current period, with a 90% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+class EvidenceSummary(_Model):
+    """What the life table holds: only what happened before the horizon."""
+
+    horizon: datetime
+    compromises: int
+    credential_years: float
+    """Time at risk."""
+
+
+class RateChange(_Model):
+    """The latest lasting change in the compromise rate within `history`."""
+
+    since: datetime
+    ratio: float
+    """The rate since then over the rate before; 0 if compromises have stopped altogether."""
+    compromises_since: int
+
+
+class Diagnostic(_Model):
+    """A reason to doubt the figures."""
+
+    code: str
+    message: str
+
+
+class PoolSummary(_Model):
+    """One pool. Counts of rounds and credentials do not wait for the horizon."""
+
+    credentials: int
+    """Those with an open round: neither retired nor known only from a compromise."""
+    rounds: int
+    """Open and closed."""
+    compromised_rounds: int
+    period_days: float
+    arm_set_days: list[float]
+    estimated_regret: float
+    curve: list[CurvePoint]
+
+    verdict: Verdict
+    mostly_compromised: bool
+    """Whether most rounds are compromised even at the best period."""
+    recommended: CurvePoint
+    current: CurvePoint
+    saving_per_year: Saving
+    trial_periods_days: list[float]
+    learner: str
+    learner_state: dict[str, Any]
+    example_costs: bool
+
+    evidence: EvidenceSummary
+    rate_change: RateChange | None
+    dispersion: float
+    """The factor on variances. Above 1, compromises come in bursts."""
+
+    open_compromised_rounds: int
+    overdue_credentials: int
+    """Past their period, by the advice given so far."""
+    trial_credentials: int
+    unmatched_compromises: int
+    unmatched_examples: list[str]
+    detection_lag_days: float
+    late_compromises: int
+    """Detected more than `detection_lag` after they happened."""
+    suspected_rounds: int
+    """Rounds whose only compromises are suspected ones that were left out."""
+    retracted_rounds: int
+    unwatched_rounds: int
+    """Known only from an inventory that gave no snapshot time, so no evidence."""
+    warnings: list[Diagnostic]
+
+
+class EventCounts(_Model):
+    """What became of the records. `read` includes the other two."""
+
+    read: int = 0
+    ignored: int = 0
+    rejected: int = 0
+    rejected_reasons: dict[str, int] = {}
+
+
+class Summary(_Model):
+    """Every pool at one instant."""
+
+    as_of: datetime | None
+    """`None` until the advisor has been told the time."""
+    events: EventCounts
+    pools: dict[str, PoolSummary]

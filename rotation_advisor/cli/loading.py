@@ -1,0 +1,78 @@
+"""Load files into an engine, for `replay` and `explain`."""
+
+import gc
+import io
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from rotation_advisor.advisor import Engine
+from rotation_advisor.advisor.replay import InputStats, feed
+from rotation_advisor.analysis.summary import Summary
+from rotation_advisor.cli.common import progress_bar
+from rotation_advisor.errors import AdvisorError, SettingsError
+from rotation_advisor.events.timestamps import TimeStyle, parse_time
+from rotation_advisor.formats import Normalizer, read_records, total_size
+from rotation_advisor.report.input_quality import input_warnings, rejections
+from rotation_advisor.report.terminal import TextWriter
+from rotation_advisor.report.text import write_rejections
+from rotation_advisor.settings import Settings
+from rotation_advisor.units import instant, span, to_datetime
+
+
+def load(files: Sequence[Path], settings: Settings, as_of: str | None) -> tuple[Engine, InputStats]:
+    """Read the files and learn from them. No advice has been asked for yet.
+
+    The clock is `as_of`, else the newest accepted event; with neither, it stays `None`.
+
+    Raises:
+        SettingsError: `as_of` is not a time.
+        AdvisorError: A file cannot be opened, or no record at all can be read.
+    """
+    clock = None if as_of is None else _parse_as_of(as_of, settings)
+    # The engine allows for clock skew beyond the `now` that it is given. A cut-off allows none.
+    now = time.time_ns() // 10**6 if clock is None else clock - span(settings.limits.clock_skew)
+    # Credentials form no cycles, so the collector would walk them again and again for nothing.
+    gc.set_threshold(200_000, 50, 100)
+    engine, inputs = Engine(settings), InputStats(cut_off=clock is not None)
+    with progress_bar("Reading", total_size(files)) as progress:
+        records = read_records(files, settings, progress)
+        newest = feed(engine, Normalizer(settings), records, now, inputs)
+    _require_readable(engine, inputs, files)
+    if newest is not None:
+        inputs.newest = to_datetime(newest)
+    clock = newest if clock is None else clock
+    if clock is not None:
+        with progress_bar("Learning", None):
+            engine.advance(clock)
+    gc.freeze()
+    return engine, inputs
+
+
+def print_faults(inputs: InputStats, summary: Summary, warnings: list[str] | None = None) -> None:
+    """Write warnings, by default those about the input, and the rejections to standard error."""
+    writer = TextWriter(sys.stderr)
+    writer.warn(input_warnings(inputs, summary) if warnings is None else warnings)
+    write_rejections(writer, rejections(inputs, summary.events), "Rejected:")
+
+
+def _parse_as_of(text: str, settings: Settings) -> int:
+    try:
+        return instant(parse_time(text, TimeStyle.of(settings.input)))
+    except ValueError as error:
+        raise SettingsError(f"--as-of: {error}") from None
+
+
+def _require_readable(engine: Engine, inputs: InputStats, files: Sequence[Path]) -> None:
+    counts = engine.counts()
+    if counts.read > counts.rejected:
+        return
+    source = "the files" if len(files) > 1 else str(files[0])
+    source = "standard input" if source == "-" else source
+    if not counts.read:
+        raise AdvisorError(f"nothing to read: there are no records in {source}")
+    reasons = io.StringIO()
+    heading = f"every record in {source} was rejected:"
+    write_rejections(TextWriter(reasons, wrap=False), rejections(inputs, counts), heading)
+    raise AdvisorError(reasons.getvalue().rstrip())

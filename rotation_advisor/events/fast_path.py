@@ -1,0 +1,103 @@
+"""The fast path: from an ordinary, well-formed record straight to an observation.
+
+It gives what `observe(parse_event(record))` gives, in a fraction of the time, and declines every
+record that it has a doubt about. It never rejects one: errors are worded in one place.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from rotation_advisor.events.model import MAX_FIELD_LENGTH, credential_name, fold_case
+from rotation_advisor.events.observation import (
+    ALL_CREDENTIALS,
+    COMPROMISE,
+    DEFAULT_CREDENTIAL,
+    KIND_NAMES,
+    RETIREMENT,
+    RETRACTION,
+    Observation,
+)
+from rotation_advisor.events.timestamps import TimeStyle, parse_time
+from rotation_advisor.settings.pools import PoolName
+from rotation_advisor.units import HOUR, MINUTE, SECOND, instant
+
+_KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
+_SUSPECTED = {"confirmed": False, "suspected": True, "": False, None: False}
+_POOL_NAME = TypeAdapter(PoolName)
+_new = tuple.__new__  # Skips the Python-level constructor that a named tuple has.
+
+# Looking up the parts of 2026-03-01T09:00:00.000Z is quicker than any arithmetic on datetimes.
+_MINUTES = {f"T{h:02}:{m:02}:": h * HOUR + m * MINUTE for h in range(24) for m in range(60)}
+_SECONDS = {f"{second:02}": second * SECOND for second in range(60)}
+_ENDINGS = {"Z": 0, "+00:00": 0} | {f".{n:03}{z}": n for n in range(1000) for z in ("Z", "+00:00")}
+
+
+@lru_cache(maxsize=16384)
+def _day(date: str) -> int:
+    if date[4::3] != "--":
+        raise ValueError
+    return instant(parse_time(f"{date}T00:00:00Z"))
+
+
+def _text(value: Any) -> str:
+    """Return trimmed text. Anything else, or anything unusual, raises."""
+    if value is None:
+        return ""
+    if len(value) > MAX_FIELD_LENGTH or not str.isprintable(value):
+        raise ValueError
+    return str.strip(value)
+
+
+# These fields take few values. Remembering them also lets a million events share one string.
+_remember = lru_cache(maxsize=1024)
+_word = _remember(_text)
+_credential = _remember(lambda value: credential_name(_text(value)))
+_scope = _remember(lambda value: fold_case(_text(value)))
+_pool = _remember(lambda value: _text(value) and _POOL_NAME.validate_python(_text(value)))
+
+
+# One function, however long, because each call would add a twentieth to the cost of an event.
+def fast_observation(record: dict[str, Any], style: TimeStyle) -> Observation | None:
+    """Return the observation for a record in our own format, or else `None`."""
+    try:
+        kind = _KINDS[record["type"]]
+        time = record["time"]
+        if type(time) is str and (fraction := _ENDINGS.get(time[19:])) is not None:
+            time = _day(time[:10]) + _MINUTES[time[10:17]] + _SECONDS[time[17:19]] + fraction
+        else:
+            time = instant(parse_time(time, style))
+
+        spelling = str.strip(record["subject"])
+        if not 0 < len(spelling) <= MAX_FIELD_LENGTH:
+            return None
+        subject = spelling.lower() if spelling.isascii() else fold_case(_text(spelling))
+        if subject == spelling:
+            spelling = ""
+
+        credential = ALL_CREDENTIALS if kind == RETIREMENT else DEFAULT_CREDENTIAL
+        scope = pool = source = ref = ""
+        observed, suspected = None, False
+        if len(record) > 3:
+            if "credential" in record:
+                credential = _credential(record["credential"]) or credential
+            if "pool" in record:
+                pool = _pool(record["pool"])
+            if "scope" in record:
+                scope = _scope(record["scope"])
+            if "source" in record:
+                source = _word(record["source"])
+            if "observed_at" in record and record["observed_at"] not in (None, ""):
+                observed = instant(parse_time(record["observed_at"], style))
+            own_id = _text(record["id"]) if "id" in record else ""
+            if kind == COMPROMISE:
+                ref, suspected = own_id, _SUSPECTED[record.get("confidence")]
+            elif kind == RETRACTION:
+                ref = _text(record.get("ref"))
+    except (KeyError, TypeError, ValueError):
+        return None
+    return _new(
+        Observation,
+        (kind, time, subject, credential, scope, pool, source, observed, ref, suspected, spelling),
+    )

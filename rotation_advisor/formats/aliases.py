@@ -1,0 +1,116 @@
+r"""Give one owner one name, by rewrite rules and an alias file.
+
+Both see a subject that has a scope as `SCOPE\subject`, the way Windows writes it. What they give
+is the whole new name, with no scope, so equal names in different scopes join only when asked to.
+"""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from rotation_advisor.errors import SettingsError
+from rotation_advisor.events.model import MAX_FIELD_LENGTH, fold_case
+from rotation_advisor.formats.readers.encoding import UNDECODABLE, decode, to_utf8
+from rotation_advisor.formats.readers.tables import lenient_cells
+from rotation_advisor.formats.sources.base import Draft
+from rotation_advisor.formats.sources.fields import text
+from rotation_advisor.settings.inputs import InputSettings, RewriteRule
+
+_ALIAS_HEADERS = ("alias", "from", "old")
+
+
+class _Rule(NamedTuple):
+    source: str | None
+    pattern: re.Pattern[str]
+    rewrite: Callable[[re.Match[str]], str]
+
+
+class Aliases:
+    """Applies the first rule that fits a name, and then the alias file."""
+
+    def __init__(self, settings: InputSettings) -> None:
+        self._rules = [_compile(rule) for rule in settings.rewrite]
+        path = settings.alias_file
+        self._aliases = {} if path is None else _read_aliases(path, settings.encoding)
+        targets = [rule.to for rule in settings.rewrite] + list(self._aliases.values())
+        # Where names are rewritten to CORP\..., those already in the scope CORP must meet them.
+        self._target_scopes = {fold_case(to.partition("\\")[0]) for to in targets if "\\" in to}
+
+    def apply(self, event: Draft) -> Draft:
+        """Return the draft under its owner's one name."""
+        subject, scope = text(event, "subject"), text(event, "scope")
+        if not subject or len(subject) + len(scope) > 2 * MAX_FIELD_LENGTH:
+            return event
+        name = f"{scope}\\{subject}" if scope else subject
+        # An alias names one owner, so it outranks a rule for many.
+        renamed = self._aliases.get(fold_case(name))
+        if renamed is None:
+            renamed = self._rewritten(name, text(event, "source"))
+            if renamed is not None:
+                renamed = self._aliases.get(fold_case(renamed), renamed)
+            elif scope and fold_case(scope) in self._target_scopes:
+                renamed = name
+            else:
+                return event
+        return event | {"subject": renamed, "scope": None}
+
+    def _rewritten(self, name: str, source: str) -> str | None:
+        for rule in self._rules:
+            if rule.source in (None, source) and (match := rule.pattern.fullmatch(name)):
+                return rule.rewrite(match)
+        return None
+
+
+def _compile(rule: RewriteRule) -> _Rule:
+    flags = re.IGNORECASE | re.DOTALL
+    if rule.match is None:
+        return _Rule(rule.source, re.compile(rule.regex or "", flags), lambda m: m.expand(rule.to))
+    # A bare * leaves alone what already has the new form, so normalizing twice does no harm.
+    done = f"(?!{_wildcard(rule.to, '.+')}$)" if rule.match == "*" else ""
+    pattern = re.compile(done + _wildcard(rule.match, "(.+)"), flags)
+    return _Rule(rule.source, pattern, lambda m: rule.to.replace("*", "".join(m.groups())))
+
+
+def _wildcard(pattern: str, star: str) -> str:
+    return star.join(re.escape(part) for part in pattern.split("*"))
+
+
+def _read_aliases(path: Path, encoding: str | None) -> dict[str, str]:
+    """Return the name for each case-folded alias, with chains followed to their end."""
+    try:
+        content = decode(b"".join(to_utf8(iter([path.read_bytes()]), encoding)), encoding)
+    except OSError as error:
+        raise SettingsError(f"cannot read the alias file {path}: {error.strerror}") from None
+    if content is None:
+        raise SettingsError(f"the alias file {path} is {UNDECODABLE.reason}")
+
+    aliases: dict[str, str] = {}
+    for number, line in enumerate(content.splitlines(), 1):
+        if not line.strip(" \t,;") or line.lstrip().startswith(("#", "sep=")):
+            continue
+        cells = _cells(line)
+        if len(cells) != 2:
+            raise SettingsError(f"{path}:{number}: expected two columns, an alias and its name")
+        alias, name = fold_case(cells[0]), cells[1]
+        if not aliases and alias in _ALIAS_HEADERS:
+            continue
+        if fold_case(aliases.setdefault(alias, name)) != fold_case(name):
+            raise SettingsError(f"{path}:{number}: {cells[0]!r} already has another name")
+
+    for alias, name in aliases.items():
+        seen = {alias}
+        while fold_case(aliases.get(fold_case(name), name)) != fold_case(name):
+            if fold_case(name) in seen:
+                raise SettingsError(f"{path}: the aliases of {alias!r} run in a circle")
+            seen.add(fold_case(name))
+            name = aliases[fold_case(name)]
+        aliases[alias] = name
+    return aliases
+
+
+def _cells(line: str) -> list[str]:
+    for separator in "\t;,":
+        if len(cells := list(filter(None, lenient_cells(line, separator)))) > 1:
+            return cells
+    return []

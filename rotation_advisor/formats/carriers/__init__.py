@@ -1,0 +1,1 @@
+"""Carriers: what log shippers and SIEMs wrap around a vendor's record."""

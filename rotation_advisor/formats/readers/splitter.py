@@ -1,0 +1,251 @@
+"""Cut a stream of UTF-8 into records: JSON values however laid out, XML events and lines.
+
+Memory is bounded by the limit on a record's size. A record that is broken or too large is
+rejected, and reading resumes at the next one.
+"""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+
+from rotation_advisor.formats.carriers.envelopes import BATCH_KEYS
+from rotation_advisor.formats.outcomes import NOT_JSON, Rejected, too_deep, too_large
+from rotation_advisor.settings.limits import Limits
+
+RecordLines = tuple[int, Sequence[bytes | Rejected]]
+"""The number of a line, and the records on it and on each following line."""
+
+_LARGE = 256 * 1024
+"""A larger envelope is streamed, so that each of its records fits in a Kafka message too."""
+_LOOKAHEAD = 4096
+_MOST_OPEN = 4
+_MOST_TOKENS = 200_000
+
+# White space, the byte-order marks of joined files, and the separators of RFC 7464 and of arrays.
+_GAP = re.compile(r"(?:[ \t\r\n,\x1a\x1e]++|\xef\xbb\xbf|\x00{1,8}+(?!\x00))*+")
+_ZEROS = re.compile(r"\x00*+")
+_ARRAY = re.compile(r'\[[ \t\r\n]*+(?:[{\]"]|null|\d++[ \t\r\n]*,[ \t\r\n]*\{|\[\s*\{|$)')
+_STRING = r'"(?:[^"\\\n]++|\\.)*+"'
+_MEMBER = rf"{_STRING}\s*:\s*(?:{_STRING}|[\w.+-]++)"
+_ENVELOPE = re.compile(rf'\{{\s*(?:{_MEMBER}\s*,\s*)*?"(?:{"|".join(BATCH_KEYS)})"\s*:\s*\[')
+_ENVELOPE_END = re.compile(rf"\](?:\s*,\s*{_MEMBER})*\s*\}}")
+_XML_WRAPPER = re.compile(r"<\?xml[^<>]*>|</?Events(?:\s[^<>]*)?>|<!--.*?-->", re.DOTALL)
+_XML_EVENT = re.compile(r"<Event[\s>]")
+_XML_END = re.compile(r"</Event\s{0,8}>|<(?=Event[\s>])")
+_LINE_END = re.compile(r"\n")
+# Matching a run of other characters is several times quicker than searching past it.
+_TOKEN = re.compile(r'[^\\"{}\[\]\n]++|\\.|"|[{\[]++|[}\]\n]')
+_INDENT = re.compile(r"[ \t]*")
+# Only the end of a value is wanted, so objects and numbers are not built.
+_find_end = json.JSONDecoder(object_pairs_hook=len, parse_int=len, parse_float=len).raw_decode
+
+
+class Splitter:
+    """Iterates over the records in chunks of UTF-8."""
+
+    def __init__(self, chunks: Iterator[bytes], limits: Limits) -> None:
+        self._chunks = chunks
+        self._limits = limits
+        # Latin-1 keeps one character per byte, so sizes hold and invalid UTF-8 passes unchanged.
+        self._text = ""
+        self._at = 0
+        self._line = 1
+        self._indent = 0
+        self._arrays: list[bool] = []  # For each open array, whether an envelope holds it.
+        self._irregular = 0  # Up to here, the text is known not to be plain JSON Lines.
+
+    def __iter__(self) -> Iterator[RecordLines]:
+        while self._skip_gap():
+            line = self._line
+            if lines := self._json_lines():
+                yield line, lines
+            elif (record := self._record()) is not None:
+                yield line, [record]
+        if self._arrays:
+            yield self._line, [Rejected("the file ends inside an array, so it may be cut short")]
+
+    def _fill(self, size: int) -> bool:
+        """Read until `size` characters lie ahead, and tell whether they do."""
+        ahead = len(self._text) - self._at
+        if ahead >= size:
+            return True
+        parts = []
+        while ahead < size and (chunk := next(self._chunks, None)) is not None:
+            parts.append(chunk.decode("latin-1"))
+            ahead += len(chunk)
+        if parts:
+            self._text = "".join([self._text[self._at :], *parts])
+            self._irregular -= self._at
+            self._at = 0
+        return ahead >= size
+
+    def _advance(self, end: int) -> None:
+        self._line += self._text.count("\n", self._at, end)
+        self._at = end
+
+    def _take(self, end: int) -> bytes | Rejected:
+        start = self._at
+        self._advance(end)
+        if end - start > self._limits.record_bytes:
+            return too_large(self._limits)
+        return self._text[start:end].encode("latin-1")
+
+    def _skip_gap(self) -> bool:
+        """Move to the start of the next record, and tell whether there is one."""
+        while True:
+            more = self._fill(_LOOKAHEAD)
+            end = _end(_GAP, self._text, self._at)
+            if end == self._at:
+                return end < len(self._text)
+            if (newline := self._text.rfind("\n", self._at, end)) >= 0:
+                self._indent = _end(_INDENT, self._text, newline + 1) - newline - 1
+            self._advance(end)
+            if not more:
+                return end < len(self._text)
+
+    def _json_lines(self) -> list[bytes] | None:
+        """Take many lines at once, if each starts and ends like an object."""
+        text, start = self._text, self._at
+        if start < self._irregular or self._arrays or text[start] != "{":
+            return None
+        end = text.rfind("\n", start, start + min(_LARGE, self._limits.record_bytes))
+        if end < 0:
+            self._irregular = start + _LOOKAHEAD
+            return None
+        block = text[start:end].encode("latin-1")
+        ending = b"}\r" if block.endswith(b"\r") else b"}"
+        lines = block.split(b"\n")
+        # The last line may end an inner object of a value that goes on in the next one.
+        goes_on = text[end : end + 80].lstrip()[:1] in ("}", "]", ",")
+        if goes_on or not block.endswith(ending) or block.count(ending + b"\n{") != len(lines) - 1:
+            self._irregular = end
+            return None
+        self._at, self._line = end, self._line + len(lines) - 1
+        return lines
+
+    def _record(self) -> bytes | Rejected | None:
+        """Take one record, or step over punctuation and return `None`."""
+        text, start = self._text, self._at
+        first = text[start]
+        if first == "[" and len(self._arrays) < _MOST_OPEN and _ARRAY.match(text, start):
+            self._arrays.append(False)
+            self._advance(start + 1)
+        elif first == "]" and self._arrays:
+            tail = _ENVELOPE_END.match(text, start) if self._arrays.pop() else None
+            self._advance(tail.end() if tail else start + 1)
+        elif first == "\x00":
+            while self._fill(1) and self._text[self._at] == "\x00":
+                self._at = _end(_ZEROS, self._text, self._at)
+            return Rejected("a run of NUL bytes, such as a crash leaves in a file")
+        elif first == "{" or self._arrays:
+            return self._json_value()
+        elif wrapper := _XML_WRAPPER.match(text, start, start + _LOOKAHEAD):
+            self._advance(wrapper.end())
+        else:
+            return self._up_to(_XML_END if _XML_EVENT.match(text, start) else _LINE_END)
+        return None
+
+    def _up_to(self, ending: re.Pattern[str]) -> bytes | Rejected:
+        """Take the text up to the end of the next match, holding no more than the limit."""
+        while not (match := ending.search(self._text, self._at + 1)):
+            ahead = len(self._text) - self._at
+            if ahead > self._limits.record_bytes:
+                self._discard_up_to(ending)
+                return too_large(self._limits)
+            if not self._grow() and len(self._text) - self._at == ahead:
+                return self._take(len(self._text))
+        return self._take(_boundary(match))
+
+    def _grow(self) -> bool:
+        """Double the text ahead, which keeps the searching of a long record linear."""
+        ahead = len(self._text) - self._at
+        return self._fill(max(ahead + 1, min(2 * ahead, self._limits.record_bytes + 1)))
+
+    def _discard_up_to(self, ending: re.Pattern[str]) -> None:
+        while not (match := ending.search(self._text, self._at)):
+            # The ending may straddle two chunks, so a little is kept.
+            self._advance(max(self._at, len(self._text) - _LOOKAHEAD))
+            ahead = len(self._text) - self._at
+            if not self._fill(ahead + 1):
+                self._advance(len(self._text))
+                return
+        self._advance(_boundary(match))
+
+    def _json_value(self) -> bytes | Rejected | None:
+        large = min(_LARGE, self._limits.record_bytes)
+        size = 0
+        while True:
+            end, problem = self._measure(max(_LOOKAHEAD, 4 * size))
+            size = end - self._at
+            streamed = size > large and len(self._arrays) < _MOST_OPEN
+            if streamed and (envelope := _ENVELOPE.match(self._text, self._at, self._at + large)):
+                self._arrays.append(True)
+                self._advance(envelope.end())
+                return None
+            if problem is None:
+                return self._take(end)
+            if size > self._limits.record_bytes:
+                problem = too_large(self._limits)
+            elif end == len(self._text) and (self._grow() or len(self._text) - self._at > size):
+                continue
+            self._skip_value()
+            return problem
+
+    def _measure(self, size: int) -> tuple[int, Rejected | None]:
+        """Return where the value ends or goes wrong. One that is unfinished ends with the text."""
+        # An error counts the lines before it, so the decoder sees no more text than it needs.
+        while True:
+            window = self._text[self._at : self._at + size]
+            try:
+                return self._at + _find_end(window)[1], None
+            except RecursionError:
+                return self._at, too_deep(self._limits)
+            except json.JSONDecodeError as error:
+                # A cut in a word or an escape is reported at that word's start.
+                if not error.msg.startswith("Unterminated") and error.pos < len(window) - 16:
+                    return self._at + error.pos, NOT_JSON
+            if len(window) < size:
+                return len(self._text), NOT_JSON
+            size *= 4
+
+    def _skip_value(self) -> None:
+        """Step over a broken or oversize value.
+
+        It ends at a line that starts anew with no more indentation than it had, or
+        where its brackets balance. Those are counted only so far, to keep a refusal quick.
+        """
+        resume = re.compile(rf'\n(?=[ \t]{{0,{min(self._indent, 200)}}}[^\s}}\]"])')
+        depth, quoted, budget = 0, False, _MOST_TOKENS
+        if self._text[self._at] not in "{[":
+            budget = 0
+        while budget > 0:
+            more = self._fill(2 * _LOOKAHEAD)
+            stop = len(self._text) - (_LOOKAHEAD if more else 0)
+            for token in _TOKEN.finditer(self._text, self._at):
+                if token.start() >= stop or (budget := budget - 1) <= 0:
+                    stop = token.start()
+                    break
+                stop = max(stop, token.end())
+                first = token[0][0]
+                if first == "\n" and resume.match(self._text, token.start()):
+                    return self._advance(token.start())
+                if first in '"\n':
+                    quoted = first == '"' and not quoted
+                elif not quoted and first in "{}[]":
+                    depth += len(token[0]) if first in "{[" else -1
+                    if depth == 0:
+                        return self._advance(token.end())
+            self._advance(stop)
+            if not more and budget > 0:
+                return None
+        return self._discard_up_to(resume)
+
+
+def _end(pattern: re.Pattern[str], text: str, start: int) -> int:
+    match = pattern.match(text, start)
+    return match.end() if match else start
+
+
+def _boundary(ending: re.Match[str]) -> int:
+    """Return where a record ends. Of all endings, only a closing tag belongs to it."""
+    return ending.end() if ending[0].startswith("</") else ending.start()

@@ -1,0 +1,1 @@
+"""Amazon Web Services: its logs and reports, and how they name access keys."""

@@ -1,0 +1,133 @@
+"""Make one credential of an AWS access key, whichever way a source names it.
+
+CloudTrail and GuardDuty give the key's id. The credential report gives only a slot and a creation
+time. A quarantine policy names no key at all.
+"""
+
+from collections.abc import Mapping
+
+from rotation_advisor.events.observation import (
+    COMPROMISE,
+    INVENTORY,
+    RETIREMENT,
+    RETRACTION,
+    ROTATION,
+)
+from rotation_advisor.rounds.history import Fact, History
+from rotation_advisor.units import MINUTE, NEVER
+
+ACCESS_KEY_SLOTS = ("access_key_1", "access_key_2")
+UNNAMED_ACCESS_KEY = "access_key"
+"""The credential of an alert that names no key."""
+
+_SAME_CREATION = MINUTE
+"""The report and CloudTrail stamp one creation a few seconds apart at most."""
+
+_PREFIXES = ("AKIA", "akia")
+_WITHOUT_ID = (*ACCESS_KEY_SLOTS, UNNAMED_ACCESS_KEY)
+
+
+class AccessKeyResolver:
+    """The `Resolver` that AWS's sources ask for."""
+
+    def covers(self, credential: str) -> bool:
+        """Return whether the name is a key id, a slot, or the stand-in for an unnamed key."""
+        return credential.startswith(_PREFIXES) or credential in _WITHOUT_ID
+
+    def needs_latest_snapshot(self, credential: str) -> bool:
+        """A slot's latest listing shows that its key is still there."""
+        return credential in ACCESS_KEY_SLOTS
+
+    def resolve(self, histories: Mapping[str, History]) -> Mapping[str, History]:
+        """Return one subject's access keys with each event on the key that it is about."""
+        if not any(name in histories for name in _WITHOUT_ID):
+            return histories
+        keys = {name: histories[name].copy() for name in sorted(histories)}
+        slots = [keys[name] for name in ACCESS_KEY_SLOTS if name in keys]
+        named = [history for name, history in keys.items() if name not in _WITHOUT_ID]
+
+        _retire_unlisted(slots)
+        created = [time for history in named for time in _starts(history)]
+        for slot in slots:
+            _vacate(slot, created)
+
+        # A key made before the log began is known by its slot alone. Unless they match one to one,
+        # nothing is guessed: the slot may be asked to rotate in vain, but is never cancelled.
+        claims = [(key, _slots_of(key, slots)) for key in named if key.facts and not _starts(key)]
+        for key, found in claims:
+            if len(found) == 1 and sum(found[0] in others for _, others in claims) == 1:
+                for fact in key.facts:
+                    _add(found[0], fact)
+                key.facts = ()
+
+        unnamed = keys.get(UNNAMED_ACCESS_KEY)
+        if unnamed is not None and not _starts(unnamed):
+            unnamed.facts = [fact for fact in unnamed.facts if not _share(fact, [*named, *slots])]
+        return keys
+
+
+ACCESS_KEYS = AccessKeyResolver()
+
+
+def _vacate(slot: History, created: list[int]) -> None:
+    """End the slot's round where a key that is known by its id took the slot."""
+    slot.facts = sorted(
+        {
+            Fact(fact.time, RETIREMENT)
+            if fact.kind == INVENTORY and any(abs(fact.time - t) <= _SAME_CREATION for t in created)
+            else fact
+            for fact in slot.facts
+        }
+    )
+
+
+def _retire_unlisted(slots: list[History]) -> None:
+    """End a slot's round once a report lists the user's other slot but not this one."""
+    listed = [_last_listed(slot) for slot in slots]
+    for slot, last in zip(slots, listed, strict=True):
+        if 0 < last < max(listed):
+            _add(slot, Fact(last + 1, RETIREMENT))
+
+
+def _slots_of(key: History, slots: list[History]) -> list[History]:
+    """Return the slots that a key may be in: live at its first event, unlisted once it is gone."""
+    deleted = min((fact.time for fact in key.facts if fact.kind == RETIREMENT), default=NEVER)
+    time = key.facts[0].time
+    return [slot for slot in slots if _live(slot, time) and _last_listed(slot, time) <= deleted]
+
+
+def _last_listed(slot: History, created_before: int = NEVER) -> int:
+    """Return the latest report that lists the slot, or 0."""
+    return max(
+        (
+            fact.observed
+            for fact in slot.facts
+            if fact.kind == INVENTORY and fact.time < created_before and fact.observed != NEVER
+        ),
+        default=0,
+    )
+
+
+def _share(fact: Fact, keys: list[History]) -> bool:
+    """Put an alert that names no key on every key that was live, and say whether any was."""
+    live = [key for key in keys if fact.kind in (COMPROMISE, RETRACTION) and _live(key, fact.time)]
+    for key in live:
+        _add(key, fact)
+    return bool(live)
+
+
+def _starts(history: History) -> list[int]:
+    starts = [fact.time for fact in history.facts if fact.kind in (ROTATION, INVENTORY)]
+    return [*history.rotations, *starts]
+
+
+def _live(history: History, time: int) -> bool:
+    start = max((start for start in _starts(history) if start < time), default=None)
+    return start is not None and not any(
+        fact.kind == RETIREMENT and start <= fact.time < time for fact in history.facts
+    )
+
+
+def _add(history: History, fact: Fact) -> None:
+    if not history.holds(fact, latest_snapshot=True):
+        history.insert(fact, latest_snapshot=True)

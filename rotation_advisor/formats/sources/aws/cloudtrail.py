@@ -1,0 +1,112 @@
+"""AWS CloudTrail: IAM, root sign-in, Secrets Manager and KMS."""
+
+from rotation_advisor.formats.outcomes import Ignored
+from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, UNNAMED_ACCESS_KEY
+from rotation_advisor.formats.sources.base import (
+    Draft,
+    Record,
+    SourceResult,
+    draft,
+    required,
+    unless_successful,
+)
+from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text, words
+
+NAME = "cloudtrail"
+MARKS = ("eventSource",)
+RESOLVER = ACCESS_KEYS
+
+# By service and event name: the type of event, and the credential if it is always the same.
+_EVENTS = {
+    ("iam", "ChangePassword"): ("rotation", "password"),
+    ("iam", "CreateLoginProfile"): ("rotation", "password"),
+    ("iam", "UpdateLoginProfile"): ("rotation", "password"),
+    ("iam", "DeleteLoginProfile"): ("retirement", "password"),
+    ("iam", "CreateAccessKey"): ("rotation", None),
+    ("iam", "DeleteAccessKey"): ("retirement", None),
+    ("iam", "DeleteUser"): ("retirement", None),
+    ("iam", "AttachUserPolicy"): ("compromise", UNNAMED_ACCESS_KEY),
+    ("iam", "PutUserPolicy"): ("compromise", UNNAMED_ACCESS_KEY),
+    ("signin", "PasswordUpdated"): ("rotation", "password"),
+    ("secretsmanager", "RotationSucceeded"): ("rotation", "secret"),
+    ("secretsmanager", "CreateSecret"): ("rotation", "secret"),
+    ("secretsmanager", "PutSecretValue"): ("rotation", "secret"),
+    ("secretsmanager", "DeleteSecret"): ("retirement", None),
+    ("kms", "RotateKey"): ("rotation", "key"),
+    ("kms", "DeleteKey"): ("retirement", None),
+}
+_NAMES = frozenset(name for _, name in _EVENTS)
+_QUARANTINE_POLICIES = ("AWSCompromisedKeyQuarantine", "AWSExposedCredentialPolicy")
+_OTHER = Ignored("cloudtrail: another event name")
+
+
+def read(record: Record) -> SourceResult:
+    """Read one CloudTrail record."""
+    name = record.get("eventName")
+    if not isinstance(name, str):
+        return None
+    if name not in _NAMES:
+        return _OTHER
+    service = text(record, "eventSource").partition(".")[0]
+    if (service, name) not in _EVENTS:
+        return _OTHER
+    if record.get("errorCode"):
+        return Ignored("cloudtrail: a failed attempt")
+    kind, credential = _EVENTS[service, name]
+    event = draft(
+        NAME,
+        kind,
+        in_utc(record.get("eventTime")),
+        None,
+        credential=credential,
+        id=text(record, "eventID"),
+        note=name,
+    )
+    if service == "kms":
+        keys = objects(record.get("resources"))
+        return event | {"subject": text(keys[0], "ARN") if keys else None}
+    if service == "secretsmanager":
+        return _secret(record, event)
+    return _user(record, name, event)
+
+
+def _secret(record: Record, event: Draft) -> SourceResult:
+    if words(dig(record, "requestParameters", "versionStages")) == ["awspending"]:
+        return Ignored("cloudtrail: a secret's pending version")
+    names = (
+        text(record, "responseElements", "arn"),
+        text(record, "responseElements", "aRN"),
+        text(record, "additionalEventData", "SecretId"),
+        text(record, "serviceEventDetails", "secretId"),
+        text(record, "requestParameters", "secretId"),
+    )
+    # A secret's bare name would make a second credential beside its ARN.
+    return event | {"subject": next((name for name in names if name.startswith("arn:")), None)}
+
+
+def _user(record: Record, name: str, event: Draft) -> SourceResult:
+    request, caller = record.get("requestParameters"), record.get("userIdentity")
+    new_key = dig(record, "responseElements", "accessKey")
+    if event["type"] == "compromise":
+        policy = text(request, "policyArn").rpartition("/")[2] or text(request, "policyName")
+        if not policy.startswith(_QUARANTINE_POLICIES):
+            return Ignored("cloudtrail: a policy other than a quarantine")
+    if name == "PasswordUpdated" and (
+        unusable := unless_successful(NAME, text(record, "responseElements", name))
+    ):
+        return unusable
+
+    user = text(new_key, "userName") or text(request, "userName")
+    # These calls must name their user, so the caller cannot stand in for a missing one.
+    names_user = event["type"] == "compromise" or name == "DeleteUser"
+    if not user and not names_user:
+        # The root user's userName, if there is one, is the account's alias.
+        is_root = text(caller, "type") == "Root"
+        user = text(caller, "arn" if is_root else "userName")
+    event["subject"] = user
+    if not user.startswith("arn:"):
+        event["scope"] = text(record, "recipientAccountId") or text(caller, "accountId")
+    if name in ("CreateAccessKey", "DeleteAccessKey"):
+        event["credential"] = text(new_key, "accessKeyId") or text(request, "accessKeyId")
+        return required(event, "credential")
+    return event

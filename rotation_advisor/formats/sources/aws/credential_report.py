@@ -1,0 +1,55 @@
+"""The AWS IAM credential report: one row, or the API's answer that holds them all."""
+
+import base64
+import csv
+import io
+
+from rotation_advisor.formats.outcomes import Ignored, Rejected
+from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEY_SLOTS, ACCESS_KEYS
+from rotation_advisor.formats.sources.base import Parsed, Record, SourceResult, draft
+from rotation_advisor.formats.sources.fields import in_utc, text
+
+NAME = "credential_report"
+MARKS = ("password_enabled", "access_key_1_active", "access_key_2_active", "ReportFormat")
+RESOLVER = ACCESS_KEYS
+
+_CREDENTIALS = (
+    ("password", "password_enabled", "password_last_changed"),
+    *((slot, f"{slot}_active", f"{slot}_last_rotated") for slot in ACCESS_KEY_SLOTS),
+)
+COLUMNS = ("user", "arn", *(column for _, *columns in _CREDENTIALS for column in columns))
+_NOT_DATES = ("", "n/a", "not_supported", "no_information")
+_ON, _OFF = ("true", "1", "yes"), ("false", "0", "no", *_NOT_DATES)
+
+
+def read(record: Record) -> SourceResult:
+    """Read a report or one of its rows."""
+    if "ReportFormat" not in record:
+        return _row(record, None) if "arn" in record else None
+    content = text(record, "Content")
+    try:
+        if "," not in content:
+            content = base64.b64decode(content).decode()
+        rows = list(csv.DictReader(io.StringIO(content, newline="")))
+    except (ValueError, csv.Error):
+        rows = []
+    if not rows or "arn" not in rows[0]:
+        return Rejected("credential_report: Content is not a report in CSV or base64")
+    taken = in_utc(record.get("GeneratedTime"))
+    return [result for row in rows for result in _row(row, taken)]
+
+
+def _row(row: Record, taken: object) -> list[Parsed]:
+    user, arn = text(row, "user"), text(row, "arn")
+    if arn.count(":") < 5:
+        return [Rejected("credential_report: arn: not an ARN")]
+    subject, account = (arn, "") if arn.endswith(":root") else (user, arn.split(":")[4])
+    results: list[Parsed] = []
+    for credential, switch, column in _CREDENTIALS:
+        enabled, changed = str(row.get(switch) or "").strip().lower(), text(row, column)
+        if enabled not in _ON + _OFF:
+            results.append(Rejected(f"credential_report: {switch}: neither true nor false"))
+        elif enabled in _ON and changed.lower() not in _NOT_DATES:
+            event = draft(NAME, "inventory", in_utc(changed), subject, credential=credential)
+            results.append(event | {"scope": account, "observed_at": taken})
+    return results or [Ignored("credential_report: no active credential with a date")]

@@ -1,0 +1,91 @@
+"""Read the fields of a vendor's record, whatever type or spelling they turn out to have."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rotation_advisor.events.model import whole_number
+
+_NO_ZONE = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+")
+
+
+class AnyCase(dict[str, Any]):
+    """A record whose top-level keys are looked up without case."""
+
+    def __init__(self, record: Mapping[str, Any]) -> None:
+        super().__init__(zip(map(str.lower, map(str, record)), record.values(), strict=True))
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(str(key).lower())
+
+    def __getitem__(self, key: str) -> Any:
+        return super().__getitem__(key.lower())
+
+    def get(self, key: str, default: Any = None) -> Any:
+        """Return the value of a key in any case."""
+        return super().get(key.lower(), default)
+
+
+def dig(value: Any, *keys: str) -> Any:
+    """Follow keys into nested objects, and return `None` where the way ends.
+
+    Vendors spell a key `userName` in one API and `UserName` in the next, and shippers flatten
+    `a: {b: 1}` to `"a.b": 1`, so both are tried.
+    """
+    found = value
+    try:
+        for key in keys:
+            found = found[key]
+    except (KeyError, TypeError):
+        return _search(value, *keys)
+    return found
+
+
+def _search(value: Any, key: str, *rest: str) -> Any:
+    if not isinstance(value, dict):
+        return None
+    found = value.get(key)
+    if found is None:
+        found = value.get(key[0].swapcase() + key[1:])
+    if not rest:
+        return found
+    found = _search(found, *rest)
+    return _search(value, f"{key}.{rest[0]}", *rest[1:]) if found is None else found
+
+
+def text(value: Any, *keys: str) -> str:
+    """Return the trimmed text or whole number that `dig` finds, or else an empty string."""
+    found = dig(value, *keys)
+    if isinstance(found, str):
+        return found.strip()
+    return whole_number(found) or ""
+
+
+def objects(value: Any) -> list[dict[str, Any]]:
+    """Return the objects in a list. Collectors split lists, so one object is a list of one."""
+    if isinstance(value, list):
+        return [item for item in value if isinstance(item, dict)]
+    return [value] if isinstance(value, dict) else []
+
+
+def words(value: Any) -> list[str]:
+    """Return a list of text, or one piece of text, as a list in lower case."""
+    items: Iterable[object] = value if isinstance(value, list) else [value]
+    return [item.lower() for item in items if isinstance(item, str)]
+
+
+def is_true(value: object) -> bool:
+    """Tell whether a value is true, as JSON or as text in any case."""
+    return value is True or (isinstance(value, str) and value.strip().lower() == "true")
+
+
+def short_domain(domain: str) -> str:
+    """Return `corp` for `corp.example`, since Windows writes one domain both ways."""
+    return "" if domain == "-" else domain.partition(".")[0]
+
+
+def in_utc(time: object) -> object:
+    """Mark a time that its vendor defines as UTC, so that `input.timezone` leaves it alone."""
+    if isinstance(time, str) and _NO_ZONE.fullmatch(time):
+        return f"{time}Z"
+    return time

@@ -1,0 +1,75 @@
+"""The contract between a learner and the rest of the product."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from rotation_advisor.learning.costs import Costs
+from rotation_advisor.survival.evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What one pool asks of a learner. Periods are in days."""
+
+    periods: tuple[float, ...]
+    """The arms, in ascending order. Each lies on an edge of the evidence's age bins."""
+    current_period: float
+    """Where to start. It lies on an edge and within the allowed range, but need not be an arm."""
+    costs: Costs
+    explore_share: float = 0.1
+    planned_rounds: int = 100_000
+    """T in the paper."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What to play until the next decision."""
+
+    period: float
+    """The period for every round that is not a trial."""
+    arm_set: tuple[float, ...]
+    """The periods that may still be best, in ascending order."""
+    trials: Mapping[float, float] = field(default_factory=dict)
+    """Other periods, each with the share of new rounds that should try it."""
+    keep: tuple[float, ...] = ()
+    """The periods on which a trial that has begun may go on. Other trials end early."""
+    state: Mapping[str, Any] = field(default_factory=dict)
+    """Plain JSON, handed back at the next decision, after a restart too.
+
+    Numbers in it become metrics, and so do lists of periods.
+    """
+    stands_for: int | None = None
+    """How many more rounds may finish before the learner wants to decide again, if it knows.
+
+    The paper's simulator plays that many in one batch. The service decides on its own schedule.
+    """
+
+
+class Learner(Protocol):
+    """Chooses periods from evidence. Built as `LearnerClass(problem)`.
+
+    A learner does no I/O, reads no clock and keeps nothing between calls outside `Decision.state`.
+    """
+
+    by_period: ClassVar[bool]
+    """Whether it matters which period a round was played under: see `Evidence.by_period`.
+
+    Each round then runs to the period that it began with, whatever is decided meanwhile.
+    """
+
+    def __init__(self, problem: Problem) -> None: ...
+
+    @staticmethod
+    def arms(shortest: float, longest: float, planned_rounds: int) -> tuple[float, ...]:
+        """Return the arms that stand for a range of periods."""
+
+    def decide(
+        self, evidence: Evidence, state: Mapping[str, Any], rng: np.random.Generator
+    ) -> Decision:
+        """Decide from all evidence so far, however much or little has come since the last call.
+
+        `state` is empty at first, and again when the learner, the arms, the costs or T change.
+        """

@@ -1,0 +1,144 @@
+"""Resolve the settings into pools, with every default filled in."""
+
+import fnmatch
+import math
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from hashlib import blake2b
+
+import orjson
+
+from rotation_advisor.events.key import Key
+from rotation_advisor.events.model import fold_case
+from rotation_advisor.learning import Costs, Learner, Problem
+from rotation_advisor.learning.registry import find_learner
+from rotation_advisor.learning.thompson import Thompson
+from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.settings import DEFAULT_POOL, PoolSettings, Settings
+from rotation_advisor.settings.pools import EXAMPLE_COSTS
+from rotation_advisor.units import DAY, MINUTE, YEAR, span
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """One population, ready to learn from."""
+
+    name: str
+    settings: PoolSettings
+    spec: PoolSpec
+    problem: Problem
+    learner: Learner
+    signature: str
+    """Changes with the learner, the arms or the costs, and then the learner starts afresh."""
+
+    @property
+    def plays_to_learn(self) -> bool:
+        """Whether the learner may put the whole pool on a period that it does not think best."""
+        return not isinstance(self.learner, Thompson)
+
+
+def resolve(name: str, settings: PoolSettings) -> Pool:
+    """Fill in a pool's defaults.
+
+    Raises:
+        SettingsError: The learner is unknown.
+    """
+    learner = find_learner(settings.learner)
+    shortest, longest = span(settings.shortest), span(settings.longest)
+    if settings.listed_periods is None:
+        arms = learner.arms(shortest / DAY, longest / DAY, settings.planned_rounds)
+        periods = tuple(sorted({round(arm * DAY) for arm in arms}))
+    else:
+        periods = tuple(span(period) for period in settings.listed_periods)
+    # What is done today may lie outside what is allowed. It is priced, but never advised.
+    current = _or(settings.current_period, min(max(90 * DAY, shortest), longest))
+    start = min(max(current, shortest), longest)
+    spec = PoolSpec(
+        name=name,
+        periods=periods,
+        current_period=current,
+        first_period=start,
+        history=_or(settings.history, max(2 * YEAR, 4 * longest)),
+        detection_lag=_or(settings.detection_lag, min(14 * DAY, longest)),
+        merge_window=_or(settings.merge_window, min(5 * MINUTE, shortest // 10)),
+        include_suspected=settings.include_suspected,
+    )
+    problem = Problem(
+        periods=tuple(period / DAY for period in periods),
+        current_period=start / DAY,
+        costs=_costs(settings),
+        explore_share=settings.explore_share,
+        planned_rounds=settings.planned_rounds,
+    )
+    costs = problem.costs
+    prices = (costs.rotation, costs.breach, costs.exposure_per_day, costs.response_time)
+    signature = _digest((settings.learner, periods, start, prices, settings.planned_rounds))
+    return Pool(name, settings, spec, problem, learner(problem), signature)
+
+
+class Pools:
+    """Every pool that the settings or the events name."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.declared = tuple(
+            dict.fromkeys([*settings.pools, *(rule.pool for rule in settings.pool_rules)])
+        )
+        """The pools that the settings name."""
+        self._pools = {
+            name: resolve(name, settings.pool(name)) for name in (DEFAULT_POOL, *self.declared)
+        }
+        self._rules = [
+            (
+                rule.pool,
+                [_pattern(p) for p in (rule.subject, rule.credential, rule.scope, rule.source)],
+            )
+            for rule in settings.pool_rules
+        ]
+        self.shortest_period = min(pool.spec.periods[0] for pool in self._pools.values())
+        """Over all pools, in milliseconds."""
+        shared = settings.model_dump(mode="json", exclude={"kafka", "metrics"})
+        self.fingerprint = _digest(shared)
+        """Equal on workers that would read, count and advise alike."""
+
+    def __getitem__(self, name: str) -> Pool:
+        if name not in self._pools:
+            self._pools[name] = resolve(name, self.settings.pool(name))
+        return self._pools[name]
+
+    def spec_of(self, key: Key, pool: str, source: str) -> PoolSpec:
+        """Return an event's pool: the one that it names, else the first matching rule's."""
+        if not pool:
+            pool = DEFAULT_POOL
+            for name, (subject, credential, scope, origin) in self._rules:
+                if (
+                    subject.match(key[0])
+                    and credential.match(key[1])
+                    and scope.match(key[2])
+                    and origin.match(source)
+                ):
+                    pool = name
+                    break
+        return (self._pools.get(pool) or self[pool]).spec
+
+
+def _costs(settings: PoolSettings) -> Costs:
+    rotation, breach, exposure = (
+        example if settings.example_costs else getattr(settings, key) or 0.0
+        for key, example in EXAMPLE_COSTS.items()
+    )
+    response = math.inf if settings.response_time is None else span(settings.response_time) / DAY
+    return Costs(rotation, breach, exposure, response, settings.loss)
+
+
+def _or(duration: timedelta | None, default: int) -> int:
+    return default if duration is None else span(duration)
+
+
+def _pattern(glob: str) -> re.Pattern[str]:
+    return re.compile(fnmatch.translate(fold_case(glob)), re.IGNORECASE)
+
+
+def _digest(value: object) -> str:
+    return blake2b(orjson.dumps(value, option=orjson.OPT_SORT_KEYS), digest_size=8).hexdigest()

@@ -1,0 +1,73 @@
+"""Write headings, warnings and columns to a terminal or a pipe."""
+
+import shutil
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TextIO
+
+from rich.console import Console
+
+from rotation_advisor.text import printable
+
+_NARROWEST, _WIDEST = 40, 100
+_LABEL = 11
+
+
+class TextWriter:
+    """Prints through rich. All text is made printable first, so no input can steer a terminal.
+
+    Lines wrap to the terminal or to `COLUMNS`. In a pipe each statement stays on one line. The
+    wrapping is not rich's, which would cut a long subject's name in two.
+    """
+
+    def __init__(self, stream: TextIO, wrap: bool = True) -> None:
+        self._console = Console(file=stream, width=_WIDEST, highlight=False)
+        columns = wrap and shutil.get_terminal_size(fallback=(0, 0)).columns
+        self._width = columns and min(max(columns, _NARROWEST), _WIDEST)
+        self._started = False
+
+    def gap(self) -> None:
+        """Leave one empty line, except at the top."""
+        if self._started:
+            self._console.line()
+
+    def say(self, text: str, indent: int = 0) -> None:
+        """Write a paragraph."""
+        self._write(" " * indent, text)
+
+    def heading(self, text: str) -> None:
+        """Start a section."""
+        self.gap()
+        self._write("", text, "bold")
+
+    def warn(self, warnings: Iterable[str], indent: int = 0) -> None:
+        """Write warnings that stand out."""
+        for warning in warnings:
+            self._write(" " * indent + "WARNING".ljust(_LABEL), warning, "bold yellow")
+
+    def statements(self, statements: Mapping[str, str]) -> None:
+        """Write sentences, each after its label."""
+        for label, text in statements.items():
+            self._write(f"  {label:<{_LABEL}}", text)
+
+    def table(self, rows: Sequence[Sequence[str]], notes: Sequence[str]) -> None:
+        """Write aligned columns, which never wrap, each row above its note if it has one."""
+        cells = [[printable(cell) for cell in row] for row in rows]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        for row, note in zip(cells, notes, strict=True):
+            self._console.out(f"  {'  '.join(map(str.ljust, row, widths))}".rstrip())
+            if note:
+                self.say(note, indent=6)
+
+    def _write(self, lead: str, text: str, style: str | None = None) -> None:
+        lines = [lead + printable(text)]
+        if self._width:
+            lines = textwrap.wrap(
+                lines[0],
+                self._width,
+                subsequent_indent=" " * len(lead),
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        self._console.out("\n".join(lines), style=None if self._console.no_color else style)
+        self._started = True

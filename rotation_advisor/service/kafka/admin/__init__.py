@@ -1,0 +1,1 @@
+"""What operators do from outside the workers: check, query and publish."""

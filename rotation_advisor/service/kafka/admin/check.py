@@ -1,0 +1,162 @@
+"""Find out, without changing anything, whether the service could run on a cluster."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Literal, NamedTuple
+
+from rotation_advisor.errors import AdvisorError
+from rotation_advisor.pools import Pools
+from rotation_advisor.service.kafka import topics
+from rotation_advisor.service.kafka.client.admin import Admin, TopicInfo, TopicPlan
+from rotation_advisor.service.kafka.client.connection import Cluster
+from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, NotPermittedError
+from rotation_advisor.service.kafka.client.producer import TransactionalProducer
+from rotation_advisor.service.kafka.client.reader import PartitionReader
+from rotation_advisor.service.kafka.session import instance_id, transactional_id
+from rotation_advisor.service.kafka.stages.aggregate import fingerprint
+from rotation_advisor.service.kafka.state.checkpoint import check_range, latest_checkpoint
+from rotation_advisor.settings import DEFAULT_POOL, Settings
+from rotation_advisor.settings.service import KafkaSettings
+from rotation_advisor.text import plural
+
+Level = Literal["ok", "warning", "problem"]
+
+
+class CheckResult(NamedTuple):
+    """The outcome of one check. Unless it is `ok`, the text says how to mend it."""
+
+    level: Level
+    about: str
+    text: str
+
+
+def _grant(resource: str, *operations: str) -> str:
+    flags = "".join(f" --operation {operation}" for operation in operations)
+    return f"grant it with: kafka-acls.sh --add --allow-principal User:NAME{flags} {resource}"
+
+
+def _attempt(about: str, check: Callable[[], CheckResult | str]) -> CheckResult:
+    try:
+        outcome = check()
+    except AdvisorError as error:
+        return CheckResult("problem", about, str(error))
+    return outcome if isinstance(outcome, CheckResult) else CheckResult("ok", about, outcome)
+
+
+def inspect(settings: Settings) -> Iterator[CheckResult]:
+    """Yield a finding for the settings, the connection, each topic, the group and the state.
+
+    Raises:
+        SettingsError: The settings, or a file that they name, cannot be used.
+    """
+    pools, kafka = Pools(settings), settings.kafka
+    names = pools.declared or (DEFAULT_POOL,)
+    if unpriced := [name for name in names if settings.pool(name).example_costs]:
+        text = f"no costs are set for {', '.join(unpriced)}; set rotation_cost and breach_cost"
+        yield CheckResult("warning", "settings", text)
+    else:
+        yield CheckResult("ok", "settings", f"pools: {', '.join(names)}")
+    cluster = Cluster(settings)
+    cluster.check_credentials()
+    try:
+        admin = Admin(cluster)
+    except AdvisorError as error:
+        yield CheckResult("problem", "connection", str(error))
+        return
+    with admin:
+        servers = ", ".join(kafka.bootstrap_servers)
+        yield CheckResult("ok", "connection", f"{servers} over {kafka.security_protocol}")
+        found = admin.topics(topics.all_topics(kafka))
+        plans = topics.plans(kafka, found)
+        findings = [_check_topic(kafka, admin, n, found, plans) for n in topics.all_topics(kafka)]
+        findings.append(_attempt(f"group {kafka.group_id}", lambda: _check_group(kafka, admin)))
+        findings.append(_attempt("transactions", lambda: _check_transactions(cluster)))
+        yield from findings
+        if all(finding.level != "problem" for finding in findings):
+            yield _attempt("state", lambda: _check_state(pools, cluster, admin, found))
+
+
+def _check_topic(
+    kafka: KafkaSettings,
+    admin: Admin,
+    name: str,
+    found: Mapping[str, TopicInfo],
+    plans: Mapping[str, TopicPlan],
+) -> CheckResult:
+    about, topic = f"topic {name}", found[name]
+    if lacking := topics.lacking_operations(kafka, name, topic):
+        mend = _grant(f"--topic {name}", *lacking)
+        return CheckResult("problem", about, f"{' and '.join(lacking)} is not permitted; {mend}")
+
+    def check() -> CheckResult | str:
+        if not topic.partitions and name not in plans:
+            text = "does not exist, and `run` would wait for it; create it, or correct input_topics"
+            return CheckResult("problem", about, text)
+        if not topic.partitions:
+            admin.create(name, plans[name], dry_run=True)
+            return "will be created by `run`"
+        if name == kafka.output_topic and admin.cleanup_policy(name) not in (None, "compact"):
+            text = "advice that has not changed will expire; set cleanup.policy=compact"
+            return CheckResult("warning", about, text)
+        if name in kafka.internal_topics and not topics.check_cleanup(kafka, admin, name):
+            mend = _grant(f"--topic {name}", "DescribeConfigs")
+            return CheckResult("warning", about, f"its cleanup.policy cannot be checked; {mend}")
+        return plural(topic.partitions, "partition")
+
+    return _attempt(about, check)
+
+
+def _check_group(kafka: KafkaSettings, admin: Admin) -> CheckResult | str:
+    about = f"group {kafka.group_id}"
+    try:
+        members = admin.members()
+        admin.check_group_read()
+    except NotPermittedError:
+        mend = _grant(f"--group {kafka.group_id}", "Read")
+        return CheckResult("problem", about, f"Read is not permitted; {mend}")
+    if "" in members:
+        return CheckResult("problem", about, "another application uses it; choose another group_id")
+    if instance_id(kafka) in members:
+        return f"workers: {', '.join(sorted(members))} (another needs its own instance_id)"
+    return f"workers: {', '.join(sorted(members)) or 'none'}"
+
+
+def _check_transactions(cluster: Cluster) -> CheckResult | str:
+    kafka = cluster.settings
+    # Not the worker's own id, which would fence it if it is running.
+    name = f"{transactional_id(kafka, instance_id(kafka))}:check"
+    try:
+        with TransactionalProducer(cluster, name) as writer:
+            writer.fence()
+    except NotPermittedError:
+        resource = f"--transactional-id {kafka.group_id}- --resource-pattern-type prefixed"
+        return CheckResult("problem", "transactions", f"not permitted; {_grant(resource, 'Write')}")
+    except InterruptedKafkaError as error:
+        raise AdvisorError(
+            f"{error}; on a cluster of fewer than three brokers, lower its "
+            "transaction.state.log.replication.factor and transaction.state.log.min.isr"
+        ) from None
+    return "permitted"
+
+
+def _check_state(
+    pools: Pools, cluster: Cluster, admin: Admin, found: Mapping[str, TopicInfo]
+) -> CheckResult | str:
+    kafka = cluster.settings
+    with PartitionReader(cluster) as reader:
+        pools_topic = topics.read_pools_topic(kafka, admin, reader, accept=False)
+    if found[kafka.routed_topic].partitions and found[kafka.state_topic].partitions:
+        topics.topic_layout(kafka, found, pools_topic.layout)
+    if pools_topic.layout is None:
+        return "none yet"
+    # Starts, then offsets, then ends: in any other order a running worker could seem out of range.
+    partitions = [p for p in admin.committed() if p.topic in found]
+    starts, committed = admin.starts(partitions), admin.committed()
+    for partition, end in admin.ends(partitions).items():
+        if checkpoint := latest_checkpoint(found[partition.topic].id, committed.get(partition)):
+            check_range(partition, checkpoint, range(starts[partition], end), accept=False)
+    if any(
+        tables.fingerprint != fingerprint(pools) for tables in pools_topic.shard_tables.values()
+    ):
+        text = "the service last ran on other settings; every worker must be given the same ones"
+        return CheckResult("warning", "state", text)
+    return f"{pools_topic.layout.shards} partitions, in order"

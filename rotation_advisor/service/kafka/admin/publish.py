@@ -1,0 +1,60 @@
+"""Send the records of files to an input topic."""
+
+from collections.abc import Callable, Iterable
+
+from rotation_advisor.errors import AdvisorError
+from rotation_advisor.formats import Rejected, to_message
+from rotation_advisor.formats.readers.files import Located
+from rotation_advisor.service.kafka import topics
+from rotation_advisor.service.kafka.client.admin import Admin, TopicPlan
+from rotation_advisor.service.kafka.client.connection import Cluster
+from rotation_advisor.service.kafka.client.producer import IdempotentProducer
+from rotation_advisor.service.kafka.client.types import ProducerRecord
+from rotation_advisor.settings import Settings
+
+MESSAGE_BYTES = 1_000_000
+"""What brokers accept by default."""
+
+_BATCH_BYTES = 2 * 2**20
+"""The producer's buffer has no bound of its own."""
+
+
+def publish_records(
+    settings: Settings,
+    topic: str,
+    records: Iterable[Located],
+    on_skip: Callable[[str, int, str], None],
+) -> int:
+    """Send records as `read_records` yields them, creating the topic if it is missing.
+
+    Return how many were sent.
+    `on_skip` is given the file, the line and the reason for each record that cannot be sent.
+    """
+    cluster, sent = Cluster(settings), 0
+    with Admin(cluster) as admin:
+        if not topics.describe(settings.kafka, admin, [topic])[topic].partitions:
+            admin.create(topic, TopicPlan(settings.kafka.partitions, {}))
+    batch: list[ProducerRecord] = []
+    size = 0
+    with IdempotentProducer(cluster) as sender:
+        try:
+            for file, line, record in records:
+                message = to_message(record)
+                if isinstance(message, bytes) and len(message) > MESSAGE_BYTES:
+                    message = Rejected(f"over {MESSAGE_BYTES:,} bytes, too large for a message")
+                if isinstance(message, Rejected):
+                    on_skip(file, line, message.reason)
+                    continue
+                batch.append(ProducerRecord(topic, None, message))
+                size += len(message)
+                if size >= _BATCH_BYTES:
+                    sender.send(batch)
+                    sent, batch, size = sent + len(batch), [], 0
+            sender.send(batch)
+        except AdvisorError as error:
+            if not sent:
+                raise
+            raise AdvisorError(
+                f"{error}. At least {sent:,} records were sent; sending them again is harmless"
+            ) from None
+    return sent + len(batch)

@@ -1,0 +1,101 @@
+"""Read what the service has stored. No worker need be running, and nothing is written."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rotation_advisor.advisor import Shard
+from rotation_advisor.analysis.summary import EventCounts, Summary
+from rotation_advisor.errors import AdvisorError, StateError
+from rotation_advisor.events.model import fold_case
+from rotation_advisor.pools import Pools
+from rotation_advisor.service.kafka import topics
+from rotation_advisor.service.kafka.client.admin import Admin
+from rotation_advisor.service.kafka.client.connection import Cluster
+from rotation_advisor.service.kafka.client.reader import PartitionReader
+from rotation_advisor.service.kafka.client.types import Offset, Partition
+from rotation_advisor.service.kafka.stages.route import shard_of
+from rotation_advisor.service.kafka.state.changelog import Changelog
+from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
+from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic
+from rotation_advisor.settings import Settings
+from rotation_advisor.units import to_datetime
+
+_ATTEMPTS = 3
+
+
+@contextmanager
+def _open(settings: Settings) -> Iterator[tuple[PoolsTopic, Admin, PartitionReader]]:
+    cluster, kafka = Cluster(settings), settings.kafka
+    with Admin(cluster) as admin, PartitionReader(cluster) as reader:
+        pools_topic = PoolsTopic(kafka.pools_topic)
+        if topics.describe(kafka, admin, [kafka.pools_topic])[kafka.pools_topic].partitions:
+            pools_topic.catch_up(reader, admin, from_start=True)
+        if pools_topic.layout is None:
+            raise AdvisorError(
+                f"the group {kafka.group_id} has no state on this cluster; "
+                "check kafka.group_id, or start the service with `rotation-advisor run`"
+            )
+        yield pools_topic, admin, reader
+
+
+def read_pools_topic(settings: Settings) -> PoolsTopic:
+    """Return every partition's newest life tables, and the newest update."""
+    with _open(settings) as (pools_topic, _, _):
+        return pools_topic
+
+
+def read_summary(settings: Settings) -> Summary:
+    """Return the pools as the learner last saw them, under the service's own settings.
+
+    Why records were rejected is in the dead-letter topic, not in the summary.
+
+    Raises:
+        AdvisorError: Kafka cannot be reached, or the service has decided nothing yet.
+    """
+    with _open(settings) as (pools_topic, admin, _):
+        committed = admin.committed()
+    update = pools_topic.update
+    if update is None:
+        raise AdvisorError("the service has not finished reading its input yet; try again soon")
+    if (pools := update.pools()) is None:
+        raise StateError("the service runs another release; use the same one here")
+    offsets = {Partition(*row[:2]): Offset(*row[2:]) for row in update.offsets} | committed
+    checkpoints = [Checkpoint.from_offset(offset) for offset in offsets.values()]
+    events = EventCounts(
+        read=sum(checkpoint.read for checkpoint in checkpoints),
+        ignored=sum(checkpoint.ignored for checkpoint in checkpoints),
+        rejected=sum(checkpoint.rejected for checkpoint in checkpoints),
+    )
+    return Summary(as_of=to_datetime(update.as_of), events=events, pools=pools)
+
+
+def read_subject(settings: Settings, subject: str) -> Shard:
+    """Return a shard with one subject's credentials in every scope, following the live policies.
+
+    It is advanced to the clock of the subject's partition. An unknown subject leaves it empty.
+
+    Raises:
+        AdvisorError: Kafka cannot be reached, or the service has never run.
+    """
+    subject, pools = fold_case(subject.strip()), Pools(settings)
+    with _open(settings) as (pools_topic, admin, reader):
+        assert pools_topic.layout is not None
+        partition = Partition(
+            settings.kafka.state_topic, shard_of(subject, pools_topic.layout.shards)
+        )
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            shard = Shard(pools)
+            reader.seek(partition, admin.starts([partition])[partition])
+            batches = reader.read_to(admin.ends([partition])[partition])
+            try:
+                Changelog(partition, shard).restore(batches, subject=subject)
+                break
+            except StateError:
+                # The owner may have rewritten the state, and deleted the old, while it was read.
+                if not attempts_left:
+                    raise
+    for policy in pools_topic.update.policies.values() if pools_topic.update else ():
+        shard.follow(policy)
+    if tables := pools_topic.shard_tables.get(partition.number):
+        shard.advance(tables.as_of)
+    return shard

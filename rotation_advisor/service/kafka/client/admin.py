@@ -1,0 +1,192 @@
+"""Ask the cluster about topics, offsets and the group."""
+
+import time
+from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple, TypeVar
+
+from kafka import KafkaAdminClient, TopicPartition, errors
+from kafka.admin import ConfigResource, MemberToRemove, OffsetSpec
+
+from rotation_advisor.errors import AdvisorError
+from rotation_advisor.service.kafka.client.connection import REQUEST_SECONDS, Client, Cluster
+from rotation_advisor.service.kafka.client.errors import DuplicateInstanceError, guarded, within
+from rotation_advisor.service.kafka.client.types import Offset, Partition
+
+T = TypeVar("T")
+_USUAL_REPLICAS = 3
+_RETRY_SECONDS = 5
+
+
+class TopicInfo(NamedTuple):
+    """What the cluster says of a topic. One that is missing or hidden has no partitions."""
+
+    id: str
+    partitions: int
+    allowed: frozenset[str] | None
+    """Operations such as `READ` that we may do to it; `None` if the broker does not say."""
+    hidden: bool = False
+    """Whether we may not even describe it."""
+
+
+class TopicPlan(NamedTuple):
+    """How to create a topic."""
+
+    partitions: int
+    configs: Mapping[str, str]
+
+
+class Admin(Client):
+    """An administrative client. Use it from one thread."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._group = cluster.settings.group_id
+        self._client = cluster.open(KafkaAdminClient)
+
+    def _close(self) -> None:
+        self._client.close()
+
+    def _ask(self, doing: str, request: Callable[[], T]) -> T:
+        def patiently() -> T:
+            # Leaders and coordinators take a moment to appear on a new topic or cluster.
+            deadline = time.monotonic() + _RETRY_SECONDS
+            while True:
+                try:
+                    return request()
+                except errors.RetriableError:
+                    if time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.1)
+
+        with guarded(doing):
+            return within(REQUEST_SECONDS, patiently, self._cluster.tick)
+
+    def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
+        """Describe topics, without ever creating one."""
+
+        def describe() -> dict[str, TopicInfo]:
+            found = {}
+            for topic in self._client.describe_topics(list(names)):
+                error = errors.for_code(topic["error_code"])
+                hidden = error is errors.TopicAuthorizationFailedError
+                missing = error is errors.UnknownTopicOrPartitionError
+                if not (hidden or missing or error is errors.NoError):
+                    raise error(topic["name"])
+                allowed = topic.get("authorized_operations")
+                found[topic["name"]] = TopicInfo(
+                    str(topic.get("topic_id") or ""),
+                    len(topic["partitions"]),
+                    None if allowed is None else frozenset(allowed),
+                    hidden,
+                )
+            return found
+
+        return self._ask("describe topics", describe)
+
+    def create(self, name: str, plan: TopicPlan, *, dry_run: bool = False) -> None:
+        """Create a topic unless it exists, and wait until it can be used."""
+
+        def create() -> None:
+            replicas = self._cluster.settings.replication_factor or min(
+                _USUAL_REPLICAS, len(self._client.describe_cluster()["brokers"])
+            )
+            topic = {
+                "num_partitions": plan.partitions,
+                "replication_factor": replicas,
+                "configs": dict(plan.configs),
+            }
+            reply = self._client.create_topics(
+                {name: topic}, validate_only=dry_run, raise_errors=False
+            )["topics"][0]
+            error = errors.for_code(reply["error_code"])
+            if issubclass(error, errors.RetriableError):
+                raise error(name)
+            if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                configs = "".join(f" --config {key}={value}" for key, value in plan.configs.items())
+                raise AdvisorError(
+                    f"the topic {name} does not exist and cannot be created "
+                    f"({reply['error_message'] or error.__name__}); have it made with: "
+                    f"kafka-topics.sh --create --topic {name} "
+                    f"--partitions {plan.partitions}{configs}"
+                )
+            if not dry_run:
+                self._client.wait_for_topics([name])
+
+        self._ask(f"create the topic {name}", create)
+
+    def cleanup_policy(self, name: str) -> str | None:
+        """Return a topic's `cleanup.policy`, or `None` if we may not read it."""
+        resource = ConfigResource("TOPIC", name, ["cleanup.policy"])
+        found = self._ask(
+            f"read the configuration of {name}",
+            lambda: self._client.describe_configs([resource], config_filter="all"),
+        )
+        policy: str | None = found["topic"][name].get("cleanup.policy", {}).get("value")
+        return policy
+
+    def starts(self, partitions: Collection[Partition]) -> dict[Partition, int]:
+        """Return the first offset that retention has left in each partition."""
+        return self._offsets(partitions, OffsetSpec.EARLIEST, "read_uncommitted")
+
+    def ends(self, partitions: Collection[Partition]) -> dict[Partition, int]:
+        """Return each high watermark. Nothing that is committed lies past it."""
+        return self._offsets(partitions, OffsetSpec.LATEST, "read_uncommitted")
+
+    def readable_ends(self, partitions: Collection[Partition]) -> dict[Partition, int]:
+        """Return how far each partition can be read now: up to its first open transaction."""
+        return self._offsets(partitions, OffsetSpec.LATEST, "read_committed")
+
+    def _offsets(
+        self, partitions: Collection[Partition], which: int, isolation: str
+    ) -> dict[Partition, int]:
+        wanted = {TopicPartition(*partition): which for partition in partitions}
+        found = self._ask(
+            "list offsets", lambda: self._client.list_partition_offsets(wanted, isolation)
+        )
+        return {Partition(*partition): entry.offset for partition, entry in found.items()}
+
+    def committed(self) -> dict[Partition, Offset]:
+        """Return the group's offsets, without waiting for open transactions."""
+        found = self._ask(
+            f"read the offsets of the group {self._group}",
+            lambda: self._client.list_group_offsets(self._group),
+        )
+        return {
+            Partition(*partition): Offset(entry.offset, entry.metadata or "")
+            for partition, entry in found[self._group].items()
+            if entry.offset >= 0
+        }
+
+    def members(self) -> dict[str, str]:
+        """Return the client id of each member of the group, by instance id.
+
+        The client id is empty during a rebalance, and the instance id for another application.
+        """
+        found = self._ask(
+            f"describe the group {self._group}",
+            lambda: self._client.describe_groups([self._group]),
+        )
+        members = {}
+        for member in found[self._group]["members"]:
+            subscription = member["member_metadata"]
+            signature = subscription["user_data"] if isinstance(subscription, dict) else ""
+            members[member["group_instance_id"] or ""] = signature or ""
+        return members
+
+    def check_unique_instance(self, instance_id: str) -> None:
+        """Raise `DuplicateInstanceError` if another process holds this one's place in the group."""
+        if self.members().get(instance_id, "") not in ("", self._cluster.client_id):
+            raise DuplicateInstanceError
+
+    def check_group_read(self) -> None:
+        """Raise `NotPermittedError` unless we may join the group, which need not exist yet."""
+        # Leaving takes the same permission as joining, and no worker can have this name.
+        self.remove_member("rotation-advisor check")
+
+    def remove_member(self, instance_id: str) -> None:
+        """Take a member out of the group, if it is there. A static one never leaves by itself."""
+        member = MemberToRemove(group_instance_id=instance_id)
+        self._ask(
+            f"leave the group {self._group}",
+            lambda: self._client.remove_group_members(self._group, [member]),
+        )

@@ -1,0 +1,163 @@
+"""One worker's place in the consumer group."""
+
+from collections.abc import Collection, Mapping
+from functools import partial
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
+from kafka.coordinator.assignors.range import RangePartitionAssignor
+from kafka.protocol.consumer.metadata import ConsumerProtocolSubscription
+from kafka.structs import MemberState
+
+from rotation_advisor.service.kafka.client.connection import (
+    CONSUMER_OPTIONS,
+    REQUEST_SECONDS,
+    Client,
+    Cluster,
+    detached,
+)
+from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, guarded, within
+from rotation_advisor.service.kafka.client.types import ConsumerRecord, Offset, Partition
+from rotation_advisor.units import SECOND, span
+
+POLL_RECORDS = 5000
+_JOIN_POLL_MS = 500
+_FETCH_WAIT_MS = 50
+
+
+class _SignedRange(RangePartitionAssignor):  # type: ignore[misc]
+    """Signs the subscription, since the group keeps a replaced member's old client id."""
+
+    def __init__(self, signature: str) -> None:
+        self._signature = signature.encode()
+
+    def metadata(self, topics: Collection[str]) -> Any:
+        return ConsumerProtocolSubscription(self.version, list(topics), self._signature)
+
+
+class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Runs on the client's I/O thread, where most calls raise and a slow one stops heartbeats."""
+
+    def __init__(self, consumer: Any) -> None:
+        self._consumer = consumer
+        self.joining = True
+        self.assignments = 0
+
+    def on_partitions_revoked(self, revoked: Collection[Any]) -> None:
+        self.joining = True
+
+    def on_partitions_assigned(self, assigned: Collection[Any]) -> None:
+        self._consumer.pause(*assigned)
+        # A stand-in position, or the poll under way would fail for want of a committed one.
+        for partition in assigned:
+            self._consumer.seek(partition, 0)
+        self.assignments += 1
+        self.joining = False
+
+
+class GroupConsumer(Client):
+    """A consumer that hands out records only for an assignment that its caller has taken up.
+
+    Call `poll` in a loop. Whenever `settled` is false after it, and `assignment` is not `None`,
+    bring state up to `committed` and call `begin`.
+    """
+
+    def __init__(self, cluster: Cluster, instance_id: str, topics: Collection[str]) -> None:
+        self._cluster = cluster
+        session_ms = span(cluster.settings.session_timeout)
+        self._patience = session_ms // SECOND + 60
+        self._consumer = cluster.open(
+            KafkaConsumer,
+            **CONSUMER_OPTIONS,
+            group_id=cluster.settings.group_id,
+            group_instance_id=instance_id,
+            partition_assignment_strategy=[_SignedRange(cluster.client_id)],
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(SECOND, session_ms // 5),
+            max_poll_records=POLL_RECORDS,
+            fetch_max_wait_ms=_FETCH_WAIT_MS,
+            # A fetch is drained before the next is sent, so a large one starves other partitions.
+            fetch_max_bytes=4 * 2**20,
+            # How soon the group's leader notices new partitions.
+            metadata_max_age_ms=5 * SECOND,
+        )
+        self._listener = _Listener(self._consumer)
+        self._consumer.subscribe(list(topics), listener=self._listener)
+        self._topics = topics
+        self._polled: tuple[int, int, str] | None = None
+        self._begun: tuple[int, int, str] | None = None
+        self.membership: Any = None
+        """The generation as of the last poll, by which the broker fences a stale commit."""
+
+    def _close(self) -> None:
+        self._consumer.close(autocommit=False, timeout_ms=SECOND)
+
+    def look_up_topics(self) -> None:
+        """Call before the first poll, or this worker may lead a rebalance that assigns nothing."""
+        with guarded("look up the input topics"):
+            for topic in self._topics:
+                look_up = partial(self._consumer.partitions_for_topic, topic)
+                within(REQUEST_SECONDS, look_up, self._cluster.tick)
+
+    @property
+    def term(self) -> object:
+        """Differs after every rebalance, and is `None` during one."""
+        return self._polled
+
+    @property
+    def settled(self) -> bool:
+        """Whether the assignment is still the one that `begin` was called for."""
+        return self._polled is not None and self._polled == self._begun
+
+    @property
+    def assignment(self) -> set[Partition] | None:
+        """This worker's partitions, or `None` while the group is rebalancing."""
+        if self._polled is None:
+            return None
+        return {Partition(*partition) for partition in self._consumer.assignment()}
+
+    def poll(self, wait_ms: int) -> dict[Partition, list[ConsumerRecord]]:
+        """Return the next records. It also keeps the worker in the group, or gets it back in.
+
+        Clear the result after use; see `detached`.
+        """
+        # A join that completes between two polls is thrown away, so stay inside one meanwhile.
+        wait_ms = _JOIN_POLL_MS if self._polled is None else wait_ms
+        with guarded("read the input"):
+            records = detached(self._consumer.poll(wait_ms))
+            self.membership = group = self._consumer.group_metadata()
+        # The callback for lost partitions can be skipped, so the generation is what counts.
+        stable = group.state is MemberState.STABLE and not self._listener.joining
+        term = (self._listener.assignments, group.generation_id, group.member_id)
+        self._polled = term if stable else None
+        return records if self.settled else {}
+
+    def committed(self, partition: Partition) -> Offset | None:
+        """Return the group's offset, once any open transaction that would move it has ended."""
+        for _ in range(self._patience):
+            self._cluster.tick()
+            with guarded(f"read the group's offset in {partition.topic}"):
+                try:
+                    found = self._consumer.committed(TopicPartition(*partition), True, SECOND)
+                except errors.KafkaTimeoutError:
+                    continue
+            return None if found is None else Offset(found.offset, found.metadata or "")
+        raise InterruptedKafkaError(f"the group's offset in {partition.topic} never settled")
+
+    def begin(self, positions: Mapping[Partition, int]) -> None:
+        """Start reading. Positions and pauses survive a rebalance, so both are always set."""
+        with guarded("seek"):
+            for partition, position in positions.items():
+                self._consumer.seek(TopicPartition(*partition), position)
+                self._consumer.resume(TopicPartition(*partition))
+        self._begun = self._polled
+
+    def positions(self) -> dict[Partition, int]:
+        """Return the next offsets to read. They move past markers and aborted records too."""
+        # The public `position` walks every partition for each one that is asked about.
+        states = list(self._consumer._subscription.assignment.items())
+        return {Partition(*partition): state.position.offset for partition, state in states}
+
+    def set_paused(self, partition: Partition, paused: bool) -> None:
+        """Stop or resume fetching one partition."""
+        (self._consumer.pause if paused else self._consumer.resume)(TopicPartition(*partition))

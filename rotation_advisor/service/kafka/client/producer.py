@@ -1,0 +1,125 @@
+"""Write records: in transactions for the service, and plainly for `publish`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from typing import Any
+
+from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
+
+from rotation_advisor.service.kafka.client.connection import REQUEST_SECONDS, Client, Cluster
+from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, guarded, within
+from rotation_advisor.service.kafka.client.partitioner import key_hashes
+from rotation_advisor.service.kafka.client.types import Offset, Partition, ProducerRecord
+from rotation_advisor.units import SECOND, span
+
+_LEAST_TRANSACTION_MS = 5 * SECOND
+_OPTIONS = {
+    "batch_size": 256 * 2**10,
+    # Every batch of sends ends in a flush, which cuts the wait short.
+    "linger_ms": 50,
+    "retry_backoff_ms": 10,
+    "max_block_ms": REQUEST_SECONDS * SECOND,
+    "metrics_enabled": False,
+}
+
+
+def _deliver(producer: Any, records: Iterable[ProducerRecord]) -> None:
+    """Send records and make sure of each. A failed batch fails its futures and nothing else."""
+    records = list(records)
+    hashes = iter(key_hashes([r.key for r in records if r.partition is None and r.key is not None]))
+    count = cache(lambda topic: len(producer.partitions_for(topic)))
+    futures = []
+    for topic, key, value, partition in records:
+        if partition is None and key is not None:
+            partition = next(hashes) % count(topic)
+        futures.append(producer.send(topic, value, key, None, partition))
+    producer.flush()
+    for future in futures:
+        if not future.succeeded():
+            future.get(REQUEST_SECONDS)
+
+
+class _Producer(Client):
+    def __init__(self, cluster: Cluster, **options: Any) -> None:
+        self._cluster = cluster
+        self._producer = cluster.open(KafkaProducer, **_OPTIONS, **options)
+        self._spent = False
+
+    def _close(self) -> None:
+        try:
+            self._producer.close(timeout=0.5)
+        finally:
+            # `close` gives up before this when records are stuck, and the thread would retry on.
+            self._producer._sender.force_close()
+            self._producer._closed = True
+
+    def _attempt(self, doing: str, seconds: float, work: Callable[[], None]) -> None:
+        # After a failure the client resends the old offsets with the next transaction.
+        if self._spent:
+            raise InterruptedKafkaError(f"could not {doing}: the producer has failed before")
+        self._spent = True
+        with guarded(doing):
+            within(seconds, work, self._cluster.tick)
+        self._spent = False
+
+
+class TransactionalProducer(_Producer):
+    """A transactional producer. After any failure it refuses to work, and must be replaced."""
+
+    def __init__(self, cluster: Cluster, transactional_id: str) -> None:
+        timeout_ms = max(span(cluster.settings.session_timeout), _LEAST_TRANSACTION_MS)
+        super().__init__(
+            cluster, transactional_id=transactional_id, transaction_timeout_ms=timeout_ms
+        )
+        # By then the broker has aborted the transaction anyway.
+        self._seconds = timeout_ms / SECOND + 5
+
+    def fence(self) -> None:
+        """Take over the transactional id, ending whatever its last holder left open."""
+        self._attempt("start transactions", REQUEST_SECONDS, self._producer.init_transactions)
+
+    def commit(
+        self,
+        records: Iterable[ProducerRecord],
+        offsets: Mapping[Partition, Offset] | None = None,
+        membership: object = None,
+    ) -> None:
+        """Make records and offsets visible together, or not at all.
+
+        1. Begin a transaction.
+        2. Send the records, and see each acknowledged.
+        3. Add the offsets. The broker refuses them from a worker that has lost its place.
+        4. Commit.
+
+        If this raises, the transaction may yet have committed: only the topics can tell.
+
+        Args:
+            records: What to send, in order.
+            offsets: At least one for each partition whose state the records change.
+            membership: `GroupConsumer.membership` as of the poll that the work is based on.
+        """
+        producer = self._producer
+        positions = {
+            TopicPartition(*partition): OffsetAndMetadata(offset.position, offset.metadata, -1)
+            for partition, offset in (offsets or {}).items()
+        }
+
+        def transact() -> None:
+            producer.begin_transaction()  # 1
+            _deliver(producer, records)  # 2
+            if positions:
+                producer.send_offsets_to_transaction(positions, membership)  # 3
+            producer.commit_transaction()  # 4
+
+        self._attempt("commit a transaction", self._seconds, transact)
+
+
+class IdempotentProducer(_Producer):
+    """An idempotent producer without transactions."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        super().__init__(cluster, compression_type="lz4")
+
+    def send(self, records: Iterable[ProducerRecord]) -> None:
+        """Return once the broker has every record."""
+        self._attempt("send", 2 * REQUEST_SECONDS, lambda: _deliver(self._producer, records))

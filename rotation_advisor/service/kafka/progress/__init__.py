@@ -1,0 +1,1 @@
+"""How far the input has been read, and so when it is safe to advise."""

@@ -1,0 +1,116 @@
+"""Everything that lasts from connecting to Kafka until the first failure."""
+
+import secrets
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from rotation_advisor.metrics import Monitor
+from rotation_advisor.pools import Pools
+from rotation_advisor.service.kafka import topics
+from rotation_advisor.service.kafka.client.admin import Admin
+from rotation_advisor.service.kafka.client.connection import Cluster
+from rotation_advisor.service.kafka.client.consumer import GroupConsumer
+from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError
+from rotation_advisor.service.kafka.client.producer import TransactionalProducer
+from rotation_advisor.service.kafka.client.reader import PartitionReader
+from rotation_advisor.service.kafka.progress.offset_monitor import OffsetMonitor
+from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic, TopicLayout
+from rotation_advisor.settings.service import KafkaSettings
+
+_POOLS_TOPIC_WAIT_MS = 500
+
+
+def instance_id(settings: KafkaSettings) -> str:
+    """Return the worker's stable name."""
+    return settings.instance_id or "".join(
+        c if c.isascii() and (c.isalnum() or c in "._-") else "-" for c in socket.gethostname()
+    )
+
+
+def transactional_id(settings: KafkaSettings, instance: str) -> str:
+    """Return the id under which a restarted worker ends the transaction that it left open."""
+    return f"{settings.group_id}-{instance}"
+
+
+@dataclass
+class ProcessContext:
+    """What all of one process's sessions share.
+
+    Args:
+        pools: The settings, resolved.
+        monitor: Told of all that happens.
+        clock: Milliseconds since 1970.
+        tick: Called often during every long wait.
+        accept_changes: Carry on past expired records and changed topics.
+    """
+
+    pools: Pools
+    monitor: Monitor
+    clock: Callable[[], int]
+    tick: Callable[[], None]
+    accept_changes: bool
+    has_joined: bool = False
+
+    def __post_init__(self) -> None:
+        self.settings = self.pools.settings.kafka
+        self.instance_id = instance_id(self.settings)
+        # The suffix tells this process from a duplicate with the same instance id.
+        client_id = f"{self.instance_id}-{secrets.token_hex(4)}"
+        self.cluster = Cluster(self.pools.settings, client_id, self.tick)
+
+
+@dataclass(frozen=True)
+class Session:
+    """A worker's clients, and what it found on connecting. After any failure, none is reused."""
+
+    producer: TransactionalProducer
+    consumer: GroupConsumer
+    offset_monitor: OffsetMonitor
+    pools_topic_reader: PartitionReader
+    pools_topic: PoolsTopic
+    layout: TopicLayout
+
+
+@contextmanager
+def connect(process: ProcessContext) -> Iterator[Session]:
+    """Check and create the topics, and join the group."""
+    cluster, settings = process.cluster, process.settings
+    with ExitStack() as stack:
+        with Admin(cluster) as admin:
+            if process.has_joined:
+                admin.check_unique_instance(process.instance_id)
+            producer = TransactionalProducer(
+                cluster, transactional_id(settings, process.instance_id)
+            )
+            stack.enter_context(producer)
+            # First, since a transaction that this worker left open would block the reading below.
+            producer.fence()
+            reader = stack.enter_context(PartitionReader(cluster, _POOLS_TOPIC_WAIT_MS))
+            pools_topic = topics.read_pools_topic(settings, admin, reader, process.accept_changes)
+            topics.create_missing(settings, admin)
+            found = topics.describe(settings, admin)
+            if missing := [name for name, topic in found.items() if not topic.partitions]:
+                raise InterruptedKafkaError(
+                    f"the topic {', '.join(missing)} does not exist yet; "
+                    "create it, publish to it, or correct kafka.input_topics"
+                )
+            layout = topics.topic_layout(settings, found, pools_topic.layout)
+            if layout != pools_topic.layout:
+                producer.commit(pools_topic.post(layout))
+                pools_topic.catch_up(reader, admin, from_start=True)
+            subscription = [*settings.input_topics, settings.routed_topic]
+            consumer = stack.enter_context(
+                GroupConsumer(cluster, process.instance_id, subscription)
+            )
+            consumer.look_up_topics()
+            # Taking a predecessor's place would keep its assignment, whatever has changed since,
+            # and could leave the group with no leader to notice new partitions.
+            admin.remove_member(process.instance_id)
+        offset_monitor = OffsetMonitor(
+            process.pools.settings, cluster.client_id, process.instance_id, layout, process.clock
+        )
+        yield Session(
+            producer, consumer, stack.enter_context(offset_monitor), reader, pools_topic, layout
+        )

@@ -1,0 +1,17 @@
+"""The results of one step of a worker."""
+
+from dataclasses import dataclass, field
+
+from rotation_advisor.events import Observation
+from rotation_advisor.service.kafka.client.types import ProducerRecord
+
+
+@dataclass
+class StepOutput:
+    """What one transaction will write, and what to count once it has committed."""
+
+    records: list[ProducerRecord] = field(default_factory=list)
+    accepted: list[Observation] = field(default_factory=list)
+    ignored: int = 0
+    rejected: int = 0
+    actions: list[str] = field(default_factory=list)

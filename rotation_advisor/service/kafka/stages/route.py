@@ -1,0 +1,143 @@
+"""The route stage: turn input records into events, and send each to its subject's shard.
+
+Many events travel in one record of the routed topic. What cannot be used becomes a dead letter.
+"""
+
+import base64
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import orjson
+
+from rotation_advisor.advisor.admission import Admission
+from rotation_advisor.errors import RejectedError
+from rotation_advisor.events import Observation
+from rotation_advisor.events.observation import COMPROMISE
+from rotation_advisor.formats import Ignored, Normalizer, Rejected
+from rotation_advisor.pools import Pools
+from rotation_advisor.service.kafka.client.patches import oversize
+from rotation_advisor.service.kafka.client.types import ConsumerRecord, Partition, ProducerRecord
+from rotation_advisor.service.kafka.state import codec
+from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
+from rotation_advisor.settings.service import KafkaSettings
+
+EVENTS_PER_RECORD = 1000
+QUOTED_BYTES = 64 * 2**10
+
+
+def shard_of(subject: str, shards: int) -> int:
+    """Return the internal partition of a case-folded subject. This is part of the stored format."""
+    return zlib.crc32(subject.encode()) % shards
+
+
+def decode_events(body: bytes, topic: str) -> list[tuple[Partition, int, Observation]]:
+    """Return the events of one routed record, each after the input record that it came from."""
+    value = codec.decode(body, topic)
+    sources = [Partition(*source) for source in value["sources"]]
+    return [(sources[row[0]], row[1], Observation(*row[2:])) for row in value["events"]]
+
+
+def dead_letter(
+    settings: KafkaSettings,
+    source: Partition,
+    offset: int,
+    reason: str,
+    value: bytes | None = None,
+    rejected: int = 1,
+) -> ProducerRecord:
+    """Return the record that says why `rejected` events of one input record were refused."""
+    letter: dict[str, Any] = {
+        "version": 1,
+        "topic": source.topic,
+        "partition": source.number,
+        "offset": offset,
+        "reason": reason,
+        "rejected": rejected,
+        "value_base64": None if value is None else base64.b64encode(value[:QUOTED_BYTES]).decode(),
+        "truncated": value is not None and len(value) > QUOTED_BYTES,
+    }
+    key = orjson.dumps((*source, offset))
+    return ProducerRecord(settings.dead_letter_topic, key, orjson.dumps(letter))
+
+
+def summarize_letter(letter: bytes | None) -> dict[str, Any]:
+    """Return the fields of a dead letter that are fit for a log."""
+    fields = orjson.loads(letter or b"")
+    return {name: fields[name] for name in ("topic", "partition", "offset", "reason")}
+
+
+class RouteStage:
+    """Reads input records, and collects what is to be sent on."""
+
+    def __init__(self, pools: Pools, shards: int) -> None:
+        self.admission = Admission(pools)
+        self.alerted_at = 0
+        """When a compromise was last routed."""
+        self._settings = pools.settings.kafka
+        self._normalizer = Normalizer(pools.settings)
+        self._shards = shards
+        self._sources: list[Partition] = []
+        self._rows: defaultdict[int, list[tuple[Any, ...]]] = defaultdict(list)
+        self._letters: list[ProducerRecord] = []
+
+    def route(
+        self, source: Partition, records: Sequence[ConsumerRecord], checkpoint: Checkpoint, now: int
+    ) -> None:
+        """Take in one partition's records, and count what became of them in `checkpoint`."""
+        origin = len(self._sources)
+        self._sources.append(source)
+        rows, shards, admit = self._rows, self._shards, self.admission.admit
+        for record in records:
+            outcomes = self._outcomes(record)
+            checkpoint.read += len(outcomes)
+            reasons = []
+            for outcome in outcomes:
+                try:
+                    if isinstance(outcome, Observation):
+                        admit(outcome, now)
+                        if outcome.kind == COMPROMISE:
+                            self.alerted_at = now
+                        row = (origin, record.offset, *outcome)
+                        rows[shard_of(outcome.subject, shards)].append(row)
+                    elif isinstance(outcome, Rejected):
+                        reasons.append(outcome.reason)
+                    else:
+                        checkpoint.ignored += 1
+                except RejectedError as error:
+                    reasons.append(str(error))
+            if reasons:
+                checkpoint.rejected += len(reasons)
+                where = self._settings, source, record.offset
+                self._letters.append(dead_letter(*where, reasons[0], record.value, len(reasons)))
+
+    def take(self) -> list[ProducerRecord]:
+        """Return the routed records and dead letters collected since the last call."""
+        outgoing, self._letters = self._letters, []
+        for shard, rows in self._rows.items():
+            for start in range(0, len(rows), EVENTS_PER_RECORD):
+                outgoing += (
+                    ProducerRecord(self._settings.routed_topic, None, value, shard)
+                    for value in self._encode(rows[start : start + EVENTS_PER_RECORD])
+                )
+        self._rows.clear()
+        self._sources.clear()
+        return outgoing
+
+    def _outcomes(self, record: ConsumerRecord) -> Sequence[Observation | Ignored | Rejected]:
+        if record.value is None and oversize(record):
+            return [Rejected("expands too far when decompressed (limits.record_bytes)")]
+        try:
+            return self._normalizer.observations(record.value)
+        except Exception as error:  # noqa: BLE001 - one record must never stop the service for good
+            return [Rejected(f"could not be read ({type(error).__name__}); please report this")]
+
+    def _encode(self, rows: list[tuple[Any, ...]]) -> Iterator[bytes]:
+        """Yield values of one part each, so that an offset can be committed after any of them."""
+        parts = codec.encode({"sources": [tuple(each) for each in self._sources], "events": rows})
+        if len(parts) == 1:
+            yield parts[0]
+        else:
+            yield from self._encode(rows[: len(rows) // 2])
+            yield from self._encode(rows[len(rows) // 2 :])

@@ -1,0 +1,1 @@
+"""What the service stores in Kafka, and in which format."""

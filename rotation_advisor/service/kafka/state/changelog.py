@@ -1,0 +1,205 @@
+"""Keep a shard's credentials in its partition of the state topic.
+
+Each commit appends one numbered segment with the credentials that changed, since a record per
+credential would cost more than all other work. Once the segments outweigh the state, every
+credential is written again, a slice per commit, and the segments before that are deleted.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from rotation_advisor.advisor import Shard
+from rotation_advisor.errors import StateError
+from rotation_advisor.events.key import Key
+from rotation_advisor.service.kafka.client.types import ConsumerRecord, Partition, ProducerRecord
+from rotation_advisor.service.kafka.state import codec
+from rotation_advisor.units import DAY, HOUR
+
+SLICE = 500
+"""The credentials rewritten, and the old records deleted, in one commit."""
+SLACK_BYTES = 2**20
+PURGE_AFTER = HOUR
+"""How long a forgotten credential may stay in old segments."""
+
+_GROWTH = 3
+_SEGMENT_COST = 4096
+"""What the client's overhead for one transaction is worth in bytes, when restoring."""
+
+
+class Changelog:
+    """The stored form of one shard. Drop it, with the shard, if a transaction fails."""
+
+    def __init__(self, partition: Partition, shard: Shard) -> None:
+        self.segments = 0
+        """The number of the next segment."""
+        self.hold_until = 0
+        """Stored with every segment, so that a backfill's hold on advice survives a crash."""
+        self._partition = partition
+        self._shard = shard
+        self._first = 0
+        """The segments before this one are no longer needed."""
+        self._stored: deque[tuple[int, bytes, int]] = deque()
+        """The segment, key and weight of each record that has not been deleted."""
+        self._weight = 0
+        self._weight_when_rewritten = 0
+        self._folded: Any = None
+        self._forgot_at: int | None = None
+        self._last_forgetful_segment = -1
+        self._rewriting_from: int | None = None
+        self._to_rewrite: list[Key] = []
+        self._written_at: int | None = None
+
+    @property
+    def busy(self) -> bool:
+        """Whether `flush` has work left even if the shard does not change."""
+        return self._rewriting_from is not None or self._has_obsolete()
+
+    def restore(
+        self,
+        batches: Iterable[Sequence[ConsumerRecord]],
+        at_least: int = 0,
+        tick: Callable[[], None] = lambda: None,
+        subject: str | None = None,
+    ) -> None:
+        """Fill the shard from all of the partition's records.
+
+        Args:
+            batches: The records, in order.
+            at_least: How many segments are known to have been committed.
+            tick: Called after each segment.
+            subject: Restore only this subject, for reading.
+
+        Raises:
+            StateError: Segments are missing, damaged or in a newer format.
+        """
+        bodies = self._collect(batches)
+        self.segments = max(bodies, default=-1) + 1
+        topic = self._partition.topic
+        if bodies:
+            newest = codec.decode(bodies[self.segments - 1], topic)
+            self._first, self._weight_when_rewritten = newest["first"], newest["weight"]
+            self._forgot_at, self.hold_until = newest["forgot_at"], newest["hold_until"]
+            self._written_at = newest["at"]
+        needed = range(self._first, max(self.segments, at_least))
+        if any(number not in bodies for number in needed):
+            raise StateError(
+                f"part of the state in {topic} partition {self._partition.number} is gone; its "
+                "cleanup.policy must be compact and nothing else. Restore the topic from a "
+                "backup, or rebuild from the input under a new kafka.group_id"
+            )
+        # Newest first, so that each credential is built once.
+        seen: set[Key] = set()
+        for number in reversed(needed):
+            segment = codec.decode(bodies.pop(number), topic)
+            seen.update(map(tuple, segment["forgotten"]))
+            fresh = []
+            for entry in segment["credentials"]:
+                key = entry[0], entry[1], entry[2]
+                if key not in seen and subject in (None, key[0]):
+                    seen.add(key)
+                    fresh.append(entry)
+            self._shard.restore(fresh)
+            if self._folded is None:
+                self._folded = segment["folded"]
+            tick()
+        self._shard.restore((), self._folded)
+        self._weight = sum(weight for number, _, weight in self._stored if number >= self._first)
+
+    def _collect(self, batches: Iterable[Sequence[ConsumerRecord]]) -> dict[int, bytes]:
+        assembler = codec.Assembler(self._partition.topic)
+        bodies: dict[int, bytes] = {}
+        weights: dict[bytes, int] = {}
+        for batch in batches:
+            for record in batch:
+                whole, key = assembler.feed(record), record.key or b""
+                if record.value is not None:
+                    weights[key] = len(record.value) + _SEGMENT_COST
+                elif weights.pop(key, None):
+                    bodies.pop(_number(key), None)
+                if whole is not None:
+                    bodies[_number(key)] = whole[1]
+        self._stored = deque((_number(key), key, weight) for key, weight in weights.items())
+        return bodies
+
+    def flush(self, now: int) -> list[ProducerRecord]:
+        """Return the records that store what has changed since the last call."""
+        keys, folded = self._shard.take_changes(), self._shard.take_folded()
+        self._folded = self._folded if folded is None else folded
+        if self._rewriting_from is None and self._needs_rewriting(now):
+            self._rewriting_from, self._to_rewrite = self.segments, list(self._shard.keys())
+            folded = self._folded
+        credentials, forgotten = self._export(keys)
+        if forgotten:
+            self._forgot_at = self._forgot_at or now
+            self._last_forgetful_segment = self.segments
+        rewriting = self._rewriting_from is not None
+        if rewriting:
+            credentials += self._rewrite_slice(set(keys), now)
+        # The broker compacts a partition's newest records only once it is written to again.
+        idle = self._written_at is not None and now - self._written_at > DAY
+        records = []
+        if keys or rewriting or idle or folded is not None:
+            records = self._append(credentials, forgotten, folded, now)
+        while self._has_obsolete() and len(records) < SLICE:
+            records.append(self._record(self._stored.popleft()[1], None))
+        return records
+
+    def _export(self, keys: Iterable[Key]) -> tuple[list[Any], list[Key]]:
+        credentials, forgotten = [], []
+        for key in keys:
+            entry = self._shard.export(key)
+            if entry is None:
+                forgotten.append(key)
+            else:
+                credentials.append(entry)
+        return credentials, forgotten
+
+    def _needs_rewriting(self, now: int) -> bool:
+        overgrown = self._weight > _GROWTH * self._weight_when_rewritten + SLACK_BYTES
+        return overgrown or (self._forgot_at is not None and now - self._forgot_at >= PURGE_AFTER)
+
+    def _rewrite_slice(self, written: set[Key], now: int) -> list[Any]:
+        assert self._rewriting_from is not None
+        keys, self._to_rewrite[-SLICE:] = self._to_rewrite[-SLICE:], []
+        if not self._to_rewrite:
+            self._first, self._rewriting_from = self._rewriting_from, None
+            self._weight = sum(each[2] for each in self._stored if each[0] >= self._first)
+            self._weight_when_rewritten = self._weight
+            self._forgot_at = now if self._last_forgetful_segment >= self._first else None
+        return self._export(key for key in keys if key not in written)[0]
+
+    def _append(
+        self, credentials: list[Any], forgotten: list[Key], folded: Any, now: int
+    ) -> list[ProducerRecord]:
+        segment = {
+            "at": now,
+            "first": self._first,
+            "weight": self._weight_when_rewritten,
+            "forgot_at": self._forgot_at,
+            "hold_until": self.hold_until,
+            "credentials": credentials,
+            "forgotten": forgotten,
+            "folded": folded,
+        }
+        records = []
+        for key, part in codec.encode_named(str(self.segments), segment):
+            records.append(self._record(key, part))
+            self._stored.append((self.segments, key, len(part) + _SEGMENT_COST))
+            self._weight += len(part) + _SEGMENT_COST
+        if self._first == self.segments:
+            # A rewrite that fits in one segment could not weigh itself beforehand.
+            self._weight_when_rewritten = self._weight
+        self.segments += 1
+        self._written_at = now
+        return records
+
+    def _has_obsolete(self) -> bool:
+        return bool(self._stored) and self._stored[0][0] < self._first
+
+    def _record(self, key: bytes, value: bytes | None) -> ProducerRecord:
+        return ProducerRecord(self._partition.topic, key, value, self._partition.number)
+
+
+def _number(key: bytes) -> int:
+    return int(key.partition(b"#")[0])

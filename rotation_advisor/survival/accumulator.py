@@ -1,0 +1,210 @@
+"""Keep a life table up to date as rounds come, change and age."""
+
+import struct
+from collections import Counter
+from copy import deepcopy
+
+import numpy as np
+
+from rotation_advisor.rounds.join import Round
+from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.survival.bins import Ints, bin_of
+from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
+from rotation_advisor.survival.time_at_risk import Cohort, add_ages, add_spans
+from rotation_advisor.units import NEVER
+
+_ROW = struct.Struct("8q")
+_BATCH = 10_000
+_KNOWN, _SUSPECTED, _RETRACTED = 1, 2, 4
+_NEAR = 0.1
+"""A round whose length is this close to a period, relatively, is taken to have played it."""
+
+
+class _Pending:
+    """Columns of things that take effect once the horizon reaches the time in the first."""
+
+    def __init__(self, fields: int) -> None:
+        self._chunks = [np.zeros((fields, 0), np.int64)]
+
+    def hold(self, chosen: np.ndarray, *columns: Ints) -> None:
+        self._chunks.append(np.stack([column[chosen] for column in columns]))
+
+    def due(self, horizon: int) -> Ints:
+        if len(self._chunks) > 1:
+            self._chunks = [np.concatenate(self._chunks, axis=1)]
+        return self._chunks[0][:, self._chunks[0][0] <= horizon]
+
+    def take(self, horizon: int) -> Ints:
+        due = self.due(horizon)
+        if due.size:
+            self._chunks = [self._chunks[0][:, self._chunks[0][0] > horizon]]
+        return due
+
+
+class Accumulator:
+    """One pool's life table, which is always the sum of the rounds counted, up to the horizon.
+
+    A round that changes is counted out as it was and counted in as it is. Rounds are buffered and
+    handled in bulk, and open ones age together in a `Cohort`, so nothing here visits all history.
+    """
+
+    def __init__(self, spec: PoolSpec, horizon: int) -> None:
+        self._layout = spec
+        self._table = LifeTable.empty(spec, horizon)
+        self._horizon = horizon
+        self._buffer = bytearray()
+        self._cohort = Cohort()
+        self._moves = _Pending(3)
+        """Rounds that join or leave the cohort: when, their start, and 1 or -1."""
+        self._attacks = _Pending(3)
+        self._outcomes = _Pending(6)
+
+    def count(self, round_: Round, sign: int) -> None:
+        """Count a round in (1) or out (-1)."""
+        self._buffer += _ROW.pack(
+            sign,
+            round_.start,
+            round_.entry,
+            round_.end,
+            round_.attack,
+            round_.reported,
+            round_.advised,
+            round_.known | round_.suspected << 1 | round_.retracted << 2,
+        )
+        if len(self._buffer) >= _BATCH * _ROW.size:
+            self._flush()
+
+    def advance(self, horizon: int) -> None:
+        """Move the horizon on. It never moves back."""
+        self._horizon = max(self._horizon, horizon)
+
+    def table(self) -> LifeTable:
+        """Return the table as it stands. Later changes leave the result alone."""
+        self._flush()
+        self._release()
+        return deepcopy(self._table)
+
+    def _flush(self) -> None:
+        if self._horizon > self._table.horizon:
+            self._age()
+        if not self._buffer:
+            return
+        columns = np.frombuffer(self._buffer, np.int64).reshape(-1, _ROW.size // 8).T.copy()
+        sign, start, entry, end, attack, reported, advised, flags = columns
+        self._buffer = bytearray()
+        table, horizon = self._table, self._horizon
+        # An inventory that a rotation had already overtaken is no round of its own.
+        real = (flags & _KNOWN > 0) & ((entry < end) | (entry == NEVER) | (attack != NEVER))
+        self._count_states(sign, flags, real, entry, end, attack, reported)
+
+        # A round is at risk from entry to the first of compromise, end and horizon.
+        leave = np.minimum(attack, end)
+        watched = entry < leave
+        add_spans(
+            table.at_risk, table.edges, self._bounds(), start, entry, leave.clip(max=horizon), sign
+        )
+        lasting = watched & (leave > horizon)
+        self._moves.hold(lasting, entry.clip(min=horizon), start, sign)
+        self._moves.hold(lasting & (leave != NEVER), leave, start, -sign)
+        self._attacks.hold(watched & (attack != NEVER), attack, attack - start, sign)
+
+        closed = real & (end != NEVER)
+        self._close(*(column[closed] for column in (sign, start, entry, end, attack, advised)))
+
+    def _count_states(
+        self,
+        sign: Ints,
+        flags: Ints,
+        real: np.ndarray,
+        entry: Ints,
+        end: Ints,
+        attack: Ints,
+        reported: Ints,
+    ) -> None:
+        hit, open_ = attack != NEVER, real & (end == NEVER)
+        timed = hit & (reported != NEVER)
+        lags = np.maximum(reported - attack, 0)
+        states = {
+            "rounds": real,
+            "open": open_,
+            "compromised": real & hit,
+            "open_compromised": open_ & hit,
+            "unwatched": real & (entry == NEVER),
+            "unmatched": hit & ~real,
+            "late": timed & (lags > self._layout.detection_lag),
+            "suspected": ~hit & (flags & _SUSPECTED > 0),
+            "retracted": ~hit & (flags & _RETRACTED > 0),
+        }
+        self._table.counts.update(
+            Counter({name: int(sign[chosen].sum()) for name, chosen in states.items()})
+        )
+        bins = np.searchsorted(REPORT_LAG_EDGES, lags[timed], side="right") - 1
+        np.add.at(self._table.report_lags, bins, sign[timed])
+
+    def _close(
+        self, sign: Ints, start: Ints, entry: Ints, end: Ints, attack: Ints, advised: Ints
+    ) -> None:
+        """Record closed rounds by their length and by the period that they played."""
+        table, length, hit = self._table, end - start, attack != NEVER
+        periods = np.array(table.periods)
+        nearest = periods[_nearest(periods, length)]
+        # With no record of advice, a round that a compromise cut short had the current period.
+        cut_short = hit & (np.abs(length - nearest) > _NEAR * nearest)
+        guessed = np.where(cut_short, self._layout.current_period, nearest)
+        played = np.where(advised > 0, advised, guessed)
+
+        charged = np.where(hit, np.maximum(length, played), length)
+        bins = bin_of(table.edges, charged)
+        np.add.at(table.lengths[0], bins, sign)
+        np.add.at(table.lengths[1], bins, sign * charged)
+
+        # A round counts once its period is over, or the early ones would all be compromised.
+        leave = np.minimum(attack, end)
+        over = np.maximum(end, start + played)
+        arm = _nearest(periods, played)
+        self._outcomes.hold(entry < leave, over, arm, entry - start, leave - start, hit, sign)
+        if len(sign) > _BATCH // 2:
+            self._release()
+
+    def _release(self) -> None:
+        """Count the compromises and finished rounds that the horizon has reached."""
+        table = self._table
+        time, age, sign = self._attacks.take(self._horizon)
+        bins = bin_of(table.edges, age)
+        np.add.at(table.compromises, (np.searchsorted(self._bounds(), time) - 1, bins), sign)
+        np.add.at(table.attack_ages, bins, sign * age)
+
+        _, arm, low, high, hit, sign = self._outcomes.take(self._horizon)
+        add_ages(table.by_period[0], table.edges, arm, low, high, sign)
+        at = arm, bin_of(table.edges, high)
+        np.add.at(table.by_period[1], at, sign * hit)
+        np.add.at(table.by_period[2], at, sign * hit * high)
+
+    def _age(self) -> None:
+        """Add the time at risk between the table's horizon and the new one, slice by slice."""
+        since = self._table.horizon
+        table = self._table = self._table.regridded(self._layout, self._horizon)
+        bounds = self._bounds()
+        while since < self._horizon:
+            row = int(np.searchsorted(bounds, since, side="right")) - 1
+            until = min(int(bounds[row + 1]), self._horizon)
+            cells = table.at_risk[row : row + 1]
+            cells += self._cohort.exposure(table.edges, since, until)
+            time, start, sign = self._moves.due(until)
+            low = time.clip(min=since) - start
+            add_ages(cells, table.edges, np.zeros_like(time), low, until - start, sign)
+            # Sorting moves into the cohort touches all of it, so wait until there are enough.
+            if len(time) > 256 + len(self._cohort) // 32:
+                self._cohort.update(*self._moves.take(until)[1:])
+            since = until
+
+    def _bounds(self) -> Ints:
+        table = self._table
+        bounds = (table.first_slice - 1 + np.arange(len(table.at_risk) + 1)) * table.slice_width
+        bounds[0] = -NEVER
+        return bounds
+
+
+def _nearest(periods: Ints, lengths: Ints) -> Ints:
+    """Return the index of the period nearest to each length, by ratio."""
+    return np.searchsorted(np.sqrt(periods[:-1].astype(float) * periods[1:]), lengths)

@@ -1,0 +1,67 @@
+"""The grid of a life table: bins of age, and slices of calendar time."""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.units import WEEK, YEAR
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+_BINS_TO_THE_LONGEST_PERIOD = 100
+_BINS_BETWEEN_PERIODS = 4
+_OLDEST_AGE = 9000 * YEAR
+
+
+class Bins:
+    """The grid for one pool's settings, in milliseconds."""
+
+    def __init__(self, spec: PoolSpec) -> None:
+        self._history = spec.history
+        self.edges = age_edges((*spec.periods, spec.current_period, spec.first_period))
+        """The edges of the age bins, from 0. A bin holds its upper edge."""
+        self.slice_width = WEEK
+        """A week, halved or doubled until `history` holds between 26 and 260 slices."""
+        while spec.history < 26 * self.slice_width and self.slice_width > 1:
+            self.slice_width //= 2
+        while spec.history > 260 * self.slice_width:
+            self.slice_width *= 2
+        self.rows = spec.history // self.slice_width + 3
+        """The rows of the table: one for everything older than `history`, then one per slice."""
+
+    def first_slice(self, horizon: int) -> int:
+        """Return the number, counted from 1970, of the oldest slice within `history`."""
+        return (horizon - self._history) // self.slice_width
+
+
+@lru_cache(maxsize=256)
+def age_edges(periods: tuple[int, ...]) -> Ints:
+    """Return age bins with every period on an edge.
+
+    They are even up to the longest period, finer where the periods are short, and go on widening
+    past the longest so that rounds which overran still count when the periods change.
+    """
+    anchors = sorted({0, *periods})
+    step = anchors[-1] / _BINS_TO_THE_LONGEST_PERIOD
+    pieces = [np.geomspace(anchors[-1], 16 * anchors[-1], 25), np.array([_OLDEST_AGE])]
+    for low, high in pairwise(anchors):
+        # A gap that is wide for its age needs bins of its own, however short it is.
+        least = round(2 * _BINS_BETWEEN_PERIODS * (high - low) / high)
+        bins = max(int(np.ceil((high - low) / step - 1e-9)), least, 1)
+        even = low == 0 or high <= 4 * low
+        pieces.append((np.linspace if even else np.geomspace)(low, high, bins + 1))
+    return np.unique(np.round(np.concatenate(pieces)).astype(np.int64))
+
+
+def bin_of(edges: Ints, ages: Ints) -> Ints:
+    """Return the bin that holds each age."""
+    return np.searchsorted(edges[1:], ages)
+
+
+def bins_up_to(edges: Floats, ages: Floats | float) -> NDArray[np.intp]:
+    """Return how many bins it takes to reach each age. Rounding cannot push one past its edge."""
+    return np.asarray(np.searchsorted(edges, ages * (1 - 1e-12)))

@@ -1,0 +1,156 @@
+"""Keep the life tables in step with the credentials' events."""
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+from rotation_advisor.events.key import Key, qualified
+from rotation_advisor.events.observation import ALL_CREDENTIALS
+from rotation_advisor.rounds.folding import first_kept, without_past
+from rotation_advisor.rounds.history import History
+from rotation_advisor.rounds.join import PoolOf, Round, join
+from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.rounds.store import CredentialStore
+from rotation_advisor.survival.accumulator import Accumulator
+from rotation_advisor.survival.life_table import EXAMPLES, LifeTable
+from rotation_advisor.units import NEVER
+
+
+class LifeTableBuilder:
+    """The life tables of a set of credentials.
+
+    A pool's table is the sum of two parts: the rounds that can be rebuilt from events still held,
+    and those that were folded into sums and dropped. Only the second needs storing.
+    """
+
+    def __init__(self, store: CredentialStore, pool_of: PoolOf) -> None:
+        self.clock: int | None = None
+        self.folded: dict[str, list[LifeTable]] = {}
+        """Per pool, one table for each set of bins under which rounds were folded."""
+        self._store = store
+        self._pool_of = pool_of
+        self._live: dict[PoolSpec, Accumulator] = {}
+        self._unmatched: defaultdict[PoolSpec, Counter[str]] = defaultdict(Counter)
+
+    def advance(self, clock: int) -> None:
+        """Count what has changed, and move each horizon to `clock` less the detection lag."""
+        self.clock = clock if self.clock is None else max(self.clock, clock)
+        for spec, accumulator in self._live.items():
+            accumulator.advance(self.horizon(spec))
+        store = self._store
+        for history in store.uncounted:
+            since, history.dirty_since = history.dirty_since, NEVER
+            before = store.counted.get(history.key)
+            self._recount(history.key, before, store.view(history), since)
+        store.uncounted.clear()
+        store.counted.clear()
+
+    def horizon(self, spec: PoolSpec) -> int:
+        """Return the instant up to which a pool's compromises are taken to be known."""
+        return (self.clock or 0) - spec.detection_lag
+
+    def specs(self) -> Iterable[PoolSpec]:
+        """Return the pools that hold, or once held, a round that is not folded."""
+        return self._live.keys()
+
+    def table(self, spec: PoolSpec) -> LifeTable:
+        """Return a pool's table as of the last `advance`."""
+        horizon = self.horizon(spec)
+        live = self._live[spec].table() if spec in self._live else None
+        parts = [live or LifeTable.empty(spec, horizon)]
+        parts += [table.regridded(spec, horizon) for table in self.folded.get(spec.name, ())]
+        examples = tuple(heapq.nsmallest(EXAMPLES, self._unmatched[spec]))
+        return replace(LifeTable.total(parts), unmatched_examples=examples)
+
+    def rounds(self, history: History) -> list[Round]:
+        """Return all the rounds and gaps that are still held for a credential."""
+        return join(self._store.view(history), self._pool_of)
+
+    def current(self, history: History) -> Round:
+        """Return the round or gap that a credential is in."""
+        view = self._store.view(history)
+        return join(view, self._pool_of, self._cut_before(view, NEVER))[-1]
+
+    def fold(self, keys: Iterable[Key]) -> bool:
+        """Fold these credentials' old rounds, and return whether `folded` changed."""
+        if self.clock is None:
+            return False
+        self.advance(self.clock)
+        folding: dict[PoolSpec, Accumulator] = {}
+        for key in keys:
+            for round_ in self._drop_past(key, self.clock):
+                if round_.pool is not None:
+                    self._count(key, round_, -1)
+                    self._accumulator(folding, round_.pool).count(round_, 1)
+        for spec, accumulator in folding.items():
+            new, stored = accumulator.table(), self.folded.get(spec.name, [])
+            # Tables with other bins stay as they are, so that no change of settings blurs them.
+            alike = [old.regridded(spec, new.horizon) for old in stored if old.same_bins(new)]
+            others = [old for old in stored if not old.same_bins(new)]
+            self.folded[spec.name] = [*others, LifeTable.total([new, *alike])]
+        return bool(folding)
+
+    def _drop_past(self, key: Key, clock: int) -> list[Round]:
+        """Drop the events of a credential's old rounds, and return those rounds."""
+        store = self._store
+        history = store.histories.get(key)
+        if history is None:
+            return []
+        view = store.view(history)
+        rounds = join(view, self._pool_of)
+        kept = first_kept(history, rounds, self._pool_of(key, view.pool, view.source), clock)
+        if kept == 0:
+            return []
+        self._replace(store.resolved(key).values())
+        if kept == len(rounds):
+            store.forget(key)
+        else:
+            self._replace([without_past(view, rounds[kept])])
+        return rounds[:kept]
+
+    def _replace(self, histories: Iterable[History]) -> None:
+        """Store histories in place of those held, which give the same remaining rounds."""
+        for history in histories:
+            self._store.histories[history.key] = history
+            self._store.mark_changed(history)
+
+    def _recount(self, key: Key, before: History | None, after: History, since: int) -> None:
+        if key[1] == ALL_CREDENTIALS:
+            return
+        if before is None:
+            old, new = [], join(after, self._pool_of)
+        else:
+            # The two agree before `since`, so one cut serves both.
+            cut = self._cut_before(after, since)
+            old, new = join(before, self._pool_of, cut), join(after, self._pool_of, cut)
+        same = 0
+        for was, is_now in zip(old, new, strict=False):
+            if was != is_now:
+                break
+            same += 1
+        for round_ in old[same:]:
+            self._count(key, round_, -1)
+        for round_ in new[same:]:
+            self._count(key, round_, 1)
+
+    def _count(self, key: Key, round_: Round, sign: int) -> None:
+        spec = round_.pool
+        if spec is None:
+            return
+        accumulator = self._live.get(spec) or self._accumulator(self._live, spec)
+        accumulator.count(round_, sign)
+        if not round_.known and round_.attack != NEVER:
+            unmatched, name = self._unmatched[spec], qualified(key)
+            unmatched[name] += sign
+            if not unmatched[name]:
+                del unmatched[name]
+
+    def _accumulator(self, among: dict[PoolSpec, Accumulator], spec: PoolSpec) -> Accumulator:
+        if spec not in among:
+            among[spec] = Accumulator(spec, self.horizon(spec))
+        return among[spec]
+
+    def _cut_before(self, history: History, since: int) -> int:
+        pool = self._pool_of(history.key, history.pool, history.source)
+        return history.cut_before(since, pool.merge_window)

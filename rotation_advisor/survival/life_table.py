@@ -1,0 +1,191 @@
+"""The life table of one pool, as a value that can be added, stored and sent."""
+
+import base64
+import zlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from rotation_advisor.errors import StateError
+from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.survival.bins import Bins, Ints
+from rotation_advisor.units import DAY, HOUR, MINUTE
+
+REPORT_LAG_EDGES = (0, MINUTE, HOUR, 6 * HOUR, *(n * DAY for n in (1, 3, 7, 14, 30, 60, 90, 180)))
+"""The lower edges of the bins in `LifeTable.report_lags`. The last bin has no upper edge."""
+
+EXAMPLES = 5
+_SLICED = ("at_risk", "compromises")
+_WHOLE = ("attack_ages", "lengths", "by_period", "report_lags")
+
+
+@dataclass(frozen=True, eq=False)
+class LifeTable:
+    """Time at risk and first compromises, by slice of calendar time and by age.
+
+    Everything is a whole number (times in milliseconds), so tables add exactly in any order.
+    """
+
+    horizon: int
+    """Nothing later than this instant is counted."""
+    edges: Ints
+    periods: tuple[int, ...]
+    slice_width: int
+    first_slice: int
+    """Row 1 starts at `first_slice * slice_width`. Row 0 holds everything before that."""
+    at_risk: Ints
+    """By row and age bin."""
+    compromises: Ints
+    """By row and age bin."""
+    attack_ages: Ints
+    """By age bin: the sum of the ages of those compromises."""
+    lengths: Ints
+    """Closed rounds by length, for regret: their number, then the sum of their lengths."""
+    by_period: Ints
+    """Finished rounds by period played and age bin: time at risk, compromises, their ages."""
+    report_lags: Ints
+    counts: Counter[str] = field(default_factory=Counter)
+    """Rounds and credentials by state. These do not wait for the horizon."""
+    unmatched_examples: tuple[str, ...] = ()
+
+    @classmethod
+    def empty(cls, spec: PoolSpec, horizon: int) -> Self:
+        """Return a table that holds no rounds."""
+        grid = Bins(spec)
+        bins = len(grid.edges) - 1
+        return cls(
+            horizon=horizon,
+            edges=grid.edges,
+            periods=spec.periods,
+            slice_width=grid.slice_width,
+            first_slice=grid.first_slice(horizon),
+            at_risk=np.zeros((grid.rows, bins), np.int64),
+            compromises=np.zeros((grid.rows, bins), np.int64),
+            attack_ages=np.zeros(bins, np.int64),
+            lengths=np.zeros((2, bins), np.int64),
+            by_period=np.zeros((3, len(spec.periods), bins), np.int64),
+            report_lags=np.zeros(len(REPORT_LAG_EDGES), np.int64),
+        )
+
+    @classmethod
+    def total(cls, tables: Sequence["LifeTable"]) -> "LifeTable":
+        """Add one or more tables of one pool. The sum's horizon is the earliest of theirs.
+
+        Raises:
+            StateError: The tables were made under different settings; see `regridded`.
+        """
+        if not all(tables[0].same_bins(table) for table in tables):
+            raise StateError("life tables made under different settings cannot be added")
+        first = max(table.first_slice for table in tables)
+        moved = [t._resliced(first, t.slice_width, len(t.at_risk)) for t in tables]
+        counts: Counter[str] = Counter()
+        for table in tables:
+            counts.update(table.counts)
+        examples = sorted({name for table in tables for name in table.unmatched_examples})
+        sums: dict[str, Any] = {
+            name: sum(getattr(table, name) for table in moved) for name in (*_SLICED, *_WHOLE)
+        }
+        return replace(
+            moved[0],
+            horizon=min(table.horizon for table in tables),
+            counts=counts,
+            unmatched_examples=tuple(examples[:EXAMPLES]),
+            **sums,
+        )
+
+    def same_bins(self, other: "LifeTable") -> bool:
+        """Return whether the two tables can be added as they are."""
+        return (
+            (self.periods, self.slice_width) == (other.periods, other.slice_width)
+            and self.at_risk.shape == other.at_risk.shape
+            and np.array_equal(self.edges, other.edges)
+        )
+
+    def regridded(self, spec: PoolSpec, horizon: int) -> "LifeTable":
+        """Return the table on the bins and slices of a pool's settings, as they are at `horizon`.
+
+        With the same periods this is exact. With others, each bin is shared out by its width.
+        """
+        grid = Bins(spec)
+        table = self._resliced(grid.first_slice(horizon), grid.slice_width, grid.rows)
+        table = replace(table, horizon=horizon)
+        if self.periods == spec.periods and np.array_equal(self.edges, grid.edges):
+            return table
+        middle = (grid.edges[:-1] + grid.edges[1:]) // 2
+        compromises = _rebinned(table.compromises, self.edges, grid.edges)
+        closed = _rebinned(self.lengths[0], self.edges, grid.edges)
+        by_period = np.zeros((3, len(spec.periods), len(middle)), np.int64)
+        for arm, period in enumerate(spec.periods):
+            if period in self.periods:
+                old = self.by_period[:2, self.periods.index(period)]
+                by_period[:2, arm] = _rebinned(old, self.edges, grid.edges)
+        by_period[2] = by_period[1] * middle
+        return replace(
+            table,
+            edges=grid.edges,
+            periods=spec.periods,
+            at_risk=_rebinned(table.at_risk, self.edges, grid.edges),
+            compromises=compromises,
+            attack_ages=compromises.sum(axis=0) * middle,
+            lengths=np.stack([closed, closed * middle]),
+            by_period=by_period,
+        )
+
+    def dump(self) -> dict[str, Any]:
+        """Return the table as plain JSON. This is part of the stored format."""
+        return {
+            "horizon": self.horizon,
+            "periods": list(self.periods),
+            "slice_width": self.slice_width,
+            "first_slice": self.first_slice,
+            "counts": {name: count for name, count in sorted(self.counts.items()) if count},
+            "unmatched_examples": list(self.unmatched_examples),
+            **{name: _pack(getattr(self, name)) for name in ("edges", *_SLICED, *_WHOLE)},
+        }
+
+    @classmethod
+    def load(cls, stored: Mapping[str, Any]) -> Self:
+        """Reverse `dump`."""
+        return cls(
+            horizon=stored["horizon"],
+            periods=tuple(stored["periods"]),
+            slice_width=stored["slice_width"],
+            first_slice=stored["first_slice"],
+            counts=Counter(stored["counts"]),
+            unmatched_examples=tuple(stored["unmatched_examples"]),
+            **{name: _unpack(stored[name]) for name in ("edges", *_SLICED, *_WHOLE)},
+        )
+
+    def _resliced(self, first: int, width: int, rows: int) -> "LifeTable":
+        if (first, width, rows) == (self.first_slice, self.slice_width, len(self.at_risk)):
+            return self
+        starts = (self.first_slice - 1 + np.arange(len(self.at_risk))) * self.slice_width
+        target = np.clip(starts // width - first + 1, 0, rows - 1)
+        target[0] = 0
+        moved: dict[str, Any] = {}
+        for name in _SLICED:
+            moved[name] = np.zeros((rows, len(self.edges) - 1), np.int64)
+            np.add.at(moved[name], target, getattr(self, name))
+        return replace(self, first_slice=first, slice_width=width, **moved)
+
+
+def _rebinned(values: Ints, old: Ints, new: Ints) -> Ints:
+    """Share the last axis out over other bins, keeping each total."""
+    total = np.concatenate([np.zeros_like(values[..., :1]), values.cumsum(axis=-1)], axis=-1)
+    within = np.clip(np.searchsorted(old, new, side="right") - 1, 0, len(old) - 2)
+    share = np.clip((new - old[within]) / np.diff(old)[within], 0, 1)
+    below: Ints = total[..., within] + np.round(values[..., within] * share).astype(np.int64)
+    return np.diff(below)
+
+
+def _pack(values: Ints) -> dict[str, Any]:
+    packed = zlib.compress(values.astype("<i8").tobytes(), 1)
+    return {"shape": list(values.shape), "data": base64.b64encode(packed).decode()}
+
+
+def _unpack(stored: Mapping[str, Any]) -> Ints:
+    values = np.frombuffer(zlib.decompress(base64.b64decode(stored["data"])), "<i8")
+    return values.astype(np.int64).reshape(stored["shape"])

@@ -1,0 +1,94 @@
+"""From a life table to evidence about today's hazard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotation_advisor.survival.bins import Floats
+from rotation_advisor.survival.change_points import find_regimes, level_of_old
+from rotation_advisor.survival.counts import AgeCounts, Weighted
+from rotation_advisor.survival.evidence import Evidence
+from rotation_advisor.survival.life_table import LifeTable
+from rotation_advisor.units import DAY
+
+_COLLAPSE = 0.05
+_STRAYS = 10
+
+
+@dataclass(frozen=True)
+class Trend:
+    """What the calendar slices say about the overall rate."""
+
+    changed_at: int | None = None
+    """When the latest lasting change began, to the nearest slice."""
+    ratio: float = 1.0
+    """The rate since then over the rate just before."""
+    compromises_since: int = 0
+    dispersion: float = 1.0
+
+    @property
+    def stopped(self) -> bool:
+        """Whether compromises all but ceased, which is likelier a dead feed than an end to attacks.
+
+        A stray report by hand does not bring a feed back to life.
+        """
+        return self.ratio < _COLLAPSE and self.compromises_since < _STRAYS
+
+
+def evidence_from(table: LifeTable, detect_changes: bool) -> tuple[Evidence, Trend]:
+    """Return what a learner is shown, and the changes and bursts that shaped it."""
+    edges, at_risk = table.edges / DAY, table.at_risk / DAY
+    compromises = table.compromises.astype(float)
+    rounds = AgeCounts(edges, at_risk.sum(axis=0), compromises.sum(axis=0), table.attack_ages / DAY)
+    levels, trend, level_variance = np.ones(len(at_risk)), Trend(), 0.0
+    if detect_changes:
+        levels, trend = _levels(table, at_risk, compromises)
+
+    # Row 0, which is older than `history`, only fills gaps: at each age it is scaled down until
+    # the total time at risk is the larger of its own and that of the recent rows.
+    weights = np.ones_like(at_risk)
+    weights[0] = np.maximum(at_risk[0] - at_risk[1:].sum(axis=0), 0) / at_risk[0].clip(min=1e-300)
+    counted = (weights * compromises).sum(axis=0)
+    # A day at a tenth of today's level is worth a tenth of a day. The shape over age is thus kept,
+    # but today's level is known only from what has happened since the change.
+    exposure = levels @ (weights * at_risk) * _centred(rounds)
+    if trend.compromises_since and not trend.stopped:
+        level_variance = trend.dispersion * max(1 / trend.compromises_since - 1 / counted.sum(), 0)
+
+    by_period = tuple(
+        AgeCounts(edges, risk / DAY, hits.astype(float), ages / DAY)
+        for risk, hits, ages in zip(*table.by_period, strict=True)
+    )
+    weighted = Weighted(exposure / trend.dispersion, counted / trend.dispersion, level_variance)
+    return Evidence(rounds, weighted, by_period), trend
+
+
+def _centred(rounds: AgeCounts) -> Floats:
+    """Return the factor on each bin's time at risk that puts its compromises in its middle.
+
+    Logs with bare dates pile them on the bins' edges, where a constant hazard would count them
+    short. With this factor the curve follows Kaplan-Meier's, ties or not.
+    """
+    middle = (rounds.edges[:-1] + rounds.edges[1:]) / 2
+    late = rounds.attack_ages - rounds.compromises * middle
+    return np.asarray(np.clip(1 - late / rounds.at_risk.clip(min=1e-300), 0.5, 2))
+
+
+def _levels(table: LifeTable, at_risk: Floats, compromises: Floats) -> tuple[Floats, Trend]:
+    """Return each row's level relative to today's."""
+    regimes = find_regimes(at_risk[1:], compromises[1:])
+    levels, trend = regimes.levels, Trend(dispersion=regimes.dispersion)
+    if regimes.latest:
+        trend = Trend(
+            changed_at=(table.first_slice + regimes.latest) * table.slice_width,
+            ratio=1 / float(levels[regimes.latest - 1]) if regimes.compromises else 0.0,
+            compromises_since=round(regimes.compromises),
+            dispersion=regimes.dispersion,
+        )
+    if trend.stopped or not regimes.compromises:
+        return np.ones(len(at_risk)), trend
+    old = level_of_old(
+        (at_risk[0] * levels[0] / trend.dispersion, compromises[0] / trend.dispersion),
+        (levels @ at_risk[1:] / trend.dispersion, compromises[1:].sum(axis=0) / trend.dispersion),
+    )
+    return np.concatenate([[levels[0] * (old or 1)], levels]), trend

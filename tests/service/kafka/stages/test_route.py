@@ -1,0 +1,54 @@
+import json
+import random
+
+from rotation_advisor.formats import Normalizer
+from rotation_advisor.pools import Pools
+from rotation_advisor.service.kafka.client.types import Partition
+from rotation_advisor.service.kafka.stages.route import RouteStage, decode_events, shard_of
+from rotation_advisor.service.kafka.state import codec
+from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
+from rotation_advisor.settings import Settings
+from rotation_advisor.units import YEAR
+from tests.service.kafka.records import Fetched, fetched
+
+SOURCE = Partition("input", 4)
+
+
+def route(events):
+    router, checkpoint = RouteStage(Pools(Settings()), 1), Checkpoint(0, "id")
+    records = [Fetched(n, None, json.dumps(each).encode()) for n, each in enumerate(events)]
+    router.route(SOURCE, records, checkpoint, 60 * YEAR)
+    return router.take(), checkpoint
+
+
+def test_subjects_are_placed_by_crc_32():
+    # 0xCBF43926 is the published check value of CRC-32.
+    assert shard_of("123456789", 1000) == 0xCBF43926 % 1000
+
+
+def test_packs_of_long_events_stay_under_a_brokers_limit_and_keep_their_order():
+    rng = random.Random(1)
+    subjects = [rng.randbytes(1000).hex() for _ in range(1500)]
+
+    packs, checkpoint = route(
+        [{"type": "rotation", "time": "2026-01-01", "subject": s} for s in subjects]
+    )
+
+    assert max(len(pack.value) for pack in packs) < 10**6
+    assembler = codec.Assembler("routed")
+    routed = [
+        each for pack in fetched(packs) for each in decode_events(assembler.feed(pack)[1], "routed")
+    ]
+    assert [(source, offset, event.subject) for source, offset, event in routed] == [
+        (SOURCE, offset, subject) for offset, subject in enumerate(subjects)
+    ]
+    assert (checkpoint.read, checkpoint.rejected) == (1500, 0)
+
+
+def test_a_record_that_crashes_the_reader_is_dead_lettered(monkeypatch):
+    monkeypatch.setattr(Normalizer, "observations", lambda *_: 1 / 0)
+
+    [letter], checkpoint = route([{}])
+
+    assert "ZeroDivisionError" in json.loads(letter.value)["reason"]
+    assert checkpoint.rejected == 1
