@@ -14,7 +14,9 @@ from prometheus_client.registry import Collector
 from rotation_advisor.advice.recommendation import Action
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.events.observation import KIND_NAMES, Observation
-from rotation_advisor.metrics.catalog import POOL_METRICS, PREFIX, WORKER_METRICS, Metric, Sample
+from rotation_advisor.metrics.catalog import PREFIX, Metric, Sample
+from rotation_advisor.metrics.pool_metrics import POOL_METRICS
+from rotation_advisor.metrics.worker_metrics import WORKER_METRICS
 from rotation_advisor.metrics.worker_state import WorkerState
 from rotation_advisor.units import SECOND
 

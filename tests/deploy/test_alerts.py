@@ -5,7 +5,9 @@ import re
 import pytest
 import yaml
 
-from rotation_advisor.metrics.catalog import POOL_METRICS, PREFIX, WORKER_METRICS
+from rotation_advisor.metrics.catalog import PREFIX
+from rotation_advisor.metrics.pool_metrics import POOL_METRICS
+from rotation_advisor.metrics.worker_metrics import WORKER_METRICS
 from tests.deploy.tools import DEPLOY, ROOT, check
 
 RULES = DEPLOY / "prometheus/alerts.yml"

@@ -10,7 +10,9 @@ from rotation_advisor.analysis.summary import RateChange
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE, ROTATION
 from rotation_advisor.metrics import Monitor
-from rotation_advisor.metrics.catalog import POOL_METRICS, PREFIX, WORKER_METRICS
+from rotation_advisor.metrics.catalog import PREFIX
+from rotation_advisor.metrics.pool_metrics import POOL_METRICS
+from rotation_advisor.metrics.worker_metrics import WORKER_METRICS
 from rotation_advisor.settings import Settings
 from tests.deploy.tools import ROOT, check
 from tests.metrics.fleet import HOSTILE_POOL, events

@@ -19,7 +19,9 @@ from rotation_advisor import Recommendation, Settings, Summary
 from rotation_advisor.cli import app
 from rotation_advisor.events.model import Compromise, Inventory, Retirement, Retraction, Rotation
 from rotation_advisor.learning.registry import BUILT_IN
-from rotation_advisor.metrics.catalog import POOL_METRICS, PREFIX, WORKER_METRICS
+from rotation_advisor.metrics.catalog import PREFIX
+from rotation_advisor.metrics.pool_metrics import POOL_METRICS
+from rotation_advisor.metrics.worker_metrics import WORKER_METRICS
 
 PUBLIC = {
     "rotation_advisor": rotation_advisor.__all__,

@@ -1,0 +1,178 @@
+"""The metrics of a pool."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import get_args
+
+from rotation_advisor.analysis.summary import CurvePoint, PoolSummary, Verdict
+from rotation_advisor.metrics.catalog import Metric, Sample, by_label, single
+from rotation_advisor.units import DAY, SECOND, format_duration
+
+
+def _by_arm(name: str, text: str, value: Callable[[CurvePoint], float]) -> Metric[PoolSummary]:
+    return by_label(
+        "period", name, text, lambda p: {_period(a.period_days): value(a) for a in p.curve}
+    )
+
+
+def _seconds(days: float) -> float:
+    return round(days * DAY) / SECOND
+
+
+def _period(days: float) -> str:
+    return format_duration(round(days * DAY))
+
+
+def _membership(pool: PoolSummary, members: Iterable[float]) -> dict[str, float]:
+    """Give every arm a sample, so that one that drops out reads 0 rather than going stale."""
+    inside = set(map(_period, members))
+    return {label: label in inside for label in (_period(a.period_days) for a in pool.curve)}
+
+
+def _rounds(pool: PoolSummary) -> dict[str, float]:
+    closed_compromised = pool.compromised_rounds - pool.open_compromised_rounds
+    return {
+        "open": pool.credentials - pool.open_compromised_rounds,
+        "open_compromised": pool.open_compromised_rounds,
+        "closed": pool.rounds - pool.credentials - closed_compromised,
+        "closed_compromised": closed_compromised,
+    }
+
+
+def _state_numbers(pool: PoolSummary) -> dict[str, float]:
+    return {k: v for k, v in pool.learner_state.items() if isinstance(v, int | float)}
+
+
+def _state_periods(pool: PoolSummary) -> Iterator[Sample]:
+    for key, value in pool.learner_state.items():
+        if isinstance(value, list | tuple) and all(isinstance(v, int | float) for v in value):
+            # Another package's learner may keep lists of other numbers, which name no arm.
+            arms = [arm.period_days for arm in pool.curve]
+            members = [min(arms, key=lambda arm: abs(arm - days)) for days in value]
+            if all(abs(a - days) * DAY < 1 for a, days in zip(members, value, strict=True)):
+                yield from (((key, p), v) for p, v in _membership(pool, members).items())
+
+
+POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
+    single(
+        "recommended_period_seconds",
+        "The period advised for every round that is not a trial.",
+        lambda p: _seconds(p.period_days),
+    ),
+    single(
+        "current_period_seconds",
+        "The current_period of the settings, against which savings are measured.",
+        lambda p: _seconds(p.current.period_days),
+    ),
+    by_label(
+        "verdict",
+        "verdict",
+        "1 for the verdict that holds, 0 for the others.",
+        lambda p: {verdict: verdict == p.verdict for verdict in get_args(Verdict)},
+    ),
+    single(
+        "mostly_compromised",
+        "1 if most rounds are compromised even at the best period, so rotation is not the cure.",
+        lambda p: p.mostly_compromised,
+    ),
+    single("example_costs", "1 if the costs are examples, not yours.", lambda p: p.example_costs),
+    by_label(
+        "code",
+        "warning",
+        "1 for each reason to doubt the figures; the log spells them out.",
+        lambda p: {warning.code: 1 for warning in p.warnings},
+    ),
+    single("active_arms", "Periods that may still be best.", lambda p: len(p.arm_set_days)),
+    by_label(
+        "period",
+        "arm_active",
+        "1 if the period may still be best, else 0.",
+        lambda p: _membership(p, p.arm_set_days),
+    ),
+    _by_arm("arm_period_seconds", "The period as a number.", lambda a: _seconds(a.period_days)),
+    _by_arm("arm_cost_per_day", "Expected cost per credential and day.", lambda a: a.cost_per_day),
+    _by_arm(
+        "arm_cost_per_day_low",
+        "Lower end of the 90% interval on that cost.",
+        lambda a: a.cost_per_day_low,
+    ),
+    _by_arm(
+        "arm_cost_per_day_high",
+        "Upper end of the 90% interval on that cost.",
+        lambda a: a.cost_per_day_high,
+    ),
+    _by_arm(
+        "arm_compromise_probability",
+        "The chance that a round of this length has a detected compromise.",
+        lambda a: a.compromise_probability,
+    ),
+    _by_arm(
+        "arm_supported",
+        "1 if enough rounds have reached this age, 0 if the period's figures are extrapolated.",
+        lambda a: a.supported,
+    ),
+    single(
+        "estimated_regret",
+        "Estimated cost of the closed rounds beyond that of the best period. It can fall.",
+        lambda p: p.estimated_regret,
+    ),
+    single("credentials", "Credentials with an open round.", lambda p: p.credentials),
+    single(
+        "overdue_credentials", "Credentials past their period.", lambda p: p.overdue_credentials
+    ),
+    single("trial_credentials", "Credentials on a trial period.", lambda p: p.trial_credentials),
+    by_label(
+        "state",
+        "rounds",
+        "Rounds, each in one state: open, open_compromised, closed or closed_compromised.",
+        _rounds,
+    ),
+    single("compromised_rounds", "Rounds with a compromise.", lambda p: p.compromised_rounds),
+    single(
+        "unmatched_compromises",
+        "Compromises that fall in no known round, and so are no evidence.",
+        lambda p: p.unmatched_compromises,
+    ),
+    single(
+        "late_compromises",
+        "Compromises detected more than detection_lag after they happened.",
+        lambda p: p.late_compromises,
+    ),
+    single(
+        "evidence_compromises",
+        "First compromises in the life table, which ends at the horizon.",
+        lambda p: p.evidence.compromises,
+    ),
+    single(
+        "evidence_at_risk_seconds",
+        "Time at risk in the life table, summed over credentials.",
+        lambda p: _seconds(p.evidence.credential_years * 365),
+    ),
+    single(
+        "rate_change_ratio",
+        "The compromise rate since the latest lasting change over the rate before; 1 with none.",
+        lambda p: p.rate_change.ratio if p.rate_change else 1,
+    ),
+    single(
+        "rate_change_timestamp_seconds",
+        "When the latest lasting change in the compromise rate began; 0 with none.",
+        lambda p: p.rate_change.since.timestamp() if p.rate_change else 0,
+    ),
+    single(
+        "dispersion_ratio",
+        "How many times more compromises vary than independent ones would; 1 without bursts.",
+        lambda p: p.dispersion,
+    ),
+    by_label(
+        "learner", "learner_info", "1, labelled with the pool's learner.", lambda p: {p.learner: 1}
+    ),
+    by_label(
+        "key", "learner_state", "Each number in the learner's state, such as stage.", _state_numbers
+    ),
+    Metric(
+        "learner_state_period",
+        "For each list of periods in the learner's state, 1 if it holds the period, else 0.",
+        ("key", "period"),
+        _state_periods,
+    ),
+)
+"""These also carry the label `pool`, and read the same on every worker."""

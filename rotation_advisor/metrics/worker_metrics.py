@@ -1,0 +1,49 @@
+"""The metrics of a worker."""
+
+from rotation_advisor.metrics.catalog import Metric, by_label, single
+from rotation_advisor.metrics.worker_state import WorkerState
+
+WORKER_METRICS: tuple[Metric[WorkerState], ...] = (
+    by_label(
+        "outcome",
+        "events_total",
+        "Events read, each with one outcome: accepted, ignored or rejected.",
+        lambda w: w.events,
+        "counter",
+    ),
+    by_label(
+        "action", "recommendations_total", "Recommendations sent.", lambda w: w.advice, "counter"
+    ),
+    Metric(
+        "consumer_lag_records",
+        "Unread records in each partition that this worker owns.",
+        ("topic", "partition"),
+        lambda w: [((topic, str(number)), lag) for (topic, number), lag in w.lag.items()],
+    ),
+    single("file_lag_bytes", "Unread bytes of a followed file.", lambda w: w.file_lag),
+    by_label(
+        "type",
+        "newest_event_timestamp_seconds",
+        "The latest time or observed_at in the events that this worker has accepted or restored.",
+        lambda w: w.newest,
+    ),
+    by_label(
+        "type",
+        "newest_event_age_seconds",
+        "How long ago that was.",
+        lambda w: {kind: max(w.now - at, 0) for kind, at in w.newest.items()},
+    ),
+    single(
+        "policy_age_seconds",
+        "Time since the pools' figures were worked out; before the first, since the start.",
+        lambda w: max(w.now - w.decided_at, 0),
+    ),
+    single(
+        "settings_disagree",
+        "1 if another worker of the group has other settings.",
+        lambda w: w.settings_disagree,
+    ),
+    single("ready", "1 if /readyz succeeds.", lambda w: w.ready),
+    by_label("version", "build_info", "1, labelled with the release.", lambda w: {w.version: 1}),
+)
+"""These describe one worker."""
