@@ -3,7 +3,7 @@
 import fnmatch
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import timedelta
 from hashlib import blake2b
 
@@ -12,11 +12,12 @@ import orjson
 from rotation_advisor.events.key import Key
 from rotation_advisor.events.model import fold_case
 from rotation_advisor.learning import Costs, Learner, Problem
+from rotation_advisor.learning.base import Detection
 from rotation_advisor.learning.registry import find_learner
 from rotation_advisor.learning.thompson import Thompson
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.settings import DEFAULT_POOL, PoolSettings, Settings
-from rotation_advisor.settings.pools import EXAMPLE_COSTS
+from rotation_advisor.settings.pools import ASSUMED_DETECTED_SHARE, EXAMPLE_COSTS
 from rotation_advisor.units import DAY, MINUTE, YEAR, span
 
 
@@ -30,7 +31,7 @@ class Pool:
     problem: Problem
     learner: Learner
     signature: str
-    """Changes with the learner, the arms or the costs, and then the learner starts afresh."""
+    """Changes with the learner, the arms, the costs or the detection. It then starts afresh."""
 
     @property
     def plays_to_learn(self) -> bool:
@@ -70,10 +71,20 @@ def resolve(name: str, settings: PoolSettings) -> Pool:
         costs=_costs(settings),
         explore_share=settings.explore_share,
         planned_rounds=settings.planned_rounds,
+        detection=_detection(settings),
     )
     costs = problem.costs
     prices = (costs.rotation, costs.breach, costs.exposure_per_day, costs.response_time)
-    signature = _digest((settings.learner, periods, start, prices, settings.planned_rounds))
+    named = (settings.learner, periods, start, prices, settings.planned_rounds)
+    # Settings that release 0.1.0 could read keep their signature, and so their learner's state.
+    newer = (
+        settings.detected_share,
+        settings.time_to_detect,
+        settings.response_time == "never" or None,
+    )
+    signature = _digest(
+        named if newer == (None, None, None) else (*named, *astuple(problem.detection))
+    )
     return Pool(name, settings, spec, problem, learner(problem), signature)
 
 
@@ -128,8 +139,15 @@ def _costs(settings: PoolSettings) -> Costs:
         example if settings.example_costs else getattr(settings, key) or 0.0
         for key, example in EXAMPLE_COSTS.items()
     )
-    response = math.inf if settings.response_time is None else span(settings.response_time) / DAY
+    stay = settings.response_time
+    response = span(stay) / DAY if isinstance(stay, timedelta) else math.inf
     return Costs(rotation, breach, exposure, response, settings.loss)
+
+
+def _detection(settings: PoolSettings) -> Detection:
+    learned, delay = settings.response_time is None, settings.time_to_detect
+    share = settings.detected_share or (ASSUMED_DETECTED_SHARE if learned else 1.0)
+    return Detection(share, learned, None if delay is None else span(delay) / DAY)
 
 
 def _or(duration: timedelta | None, default: int) -> int:

@@ -103,7 +103,7 @@ def cost_table() -> table.Panel:
         "Cost a day": pooled("arm_cost_per_day", "period"),
         "Low": pooled("arm_cost_per_day_low", "period"),
         "High": pooled("arm_cost_per_day_high", "period"),
-        "Compromised": pooled("arm_compromise_probability", "period"),
+        "Seen compromised": pooled("arm_compromise_probability", "period"),
         "May be best": pooled("arm_active", "period"),
         "Enough evidence": pooled("arm_supported", "period"),
     }
@@ -126,7 +126,7 @@ def cost_table() -> table.Panel:
         .with_transformation(model.DataTransformerConfig(id_val="sortBy", options=order))
         .with_transformation(model.DataTransformerConfig(id_val="organize", options=organize))
         .min_width(80)
-        .override_by_name("Compromised", styled(unit="percentunit"))
+        .override_by_name("Seen compromised", styled(unit="percentunit"))
         .override_by_name("May be best", styled(unit="bool_yes_no"))
         .override_by_name("Enough evidence", styled(unit="bool_yes_no"))
         .span(12)
@@ -194,6 +194,56 @@ def advice() -> Iterator[Panel]:
         .height(10)
     )
     yield cost_table()
+
+
+def assumptions() -> Iterator[Panel]:
+    """Yield the saving beside what it assumes, and the risk."""
+
+    def or_none(query: str) -> str:
+        """Give NaN, which reads as "none", where a metric is rightly absent."""
+        return f"{query} or on () {pooled('credentials')} * NaN"
+
+    none = model.SpecialValueMap(
+        options=model.DashboardSpecialValueMapOptions(
+            match=model.SpecialValueMatch.NA_N, result=model.ValueMappingResult(text="none")
+        )
+    )
+    yield number(
+        "Saving a year",
+        "Against the current period, with its 90% interval, if the detected share is right.",
+        "short",
+        {"{{bound}}": pooled("saving_per_year", "bound")},
+    )
+    yield number(
+        "Detected share (assumed)",
+        "The share of compromises that every cost takes to be detected. No log shows it.",
+        "percentunit",
+        {"share": pooled("detected_share_ratio")},
+    )
+    yield number(
+        "Break-even share",
+        "The detected share at which the recommended and the current period cost the same.",
+        "percentunit",
+        {"share": or_none(pooled("break_even_detected_share_ratio"))},
+    ).mappings([none])
+    yield number(
+        "Time to a reset",
+        "response_time, or the median from the log. With none, attackers stay until the rotation.",
+        "s",
+        {"time": or_none(pooled("response_time_seconds"))},
+    ).mappings([none])
+    yield number(
+        "Compromises a year",
+        "Those that the pool would see at the current period, with a 90% interval.",
+        "short",
+        {"{{bound}}": pooled("compromises_per_year", "bound")},
+    )
+    yield number(
+        "Risk grows with age",
+        "How likely it is that old credentials are compromised more often than new ones.",
+        "percentunit",
+        {"chance": pooled("risk_grows_with_age_probability")},
+    )
 
 
 def evidence() -> Iterator[Panel]:
@@ -319,7 +369,13 @@ def render() -> str:
         .with_variable(selector("pool", "Pool", worker("credentials")))
     )
     ids = iter(range(1, 1000))
-    for title, panels in (("Advice", advice), ("Evidence", evidence), ("Pipeline", pipeline)):
+    rows = {
+        "Advice": advice,
+        "Saving and risk": assumptions,
+        "Evidence": evidence,
+        "Pipeline": pipeline,
+    }
+    for title, panels in rows.items():
         board.with_row(dashboard.Row(title).id(next(ids)))
         for panel in panels():
             board.with_panel(panel.id(next(ids)).datasource(SOURCE))

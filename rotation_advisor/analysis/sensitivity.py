@@ -1,13 +1,12 @@
 """How the cheapest period moves if the costs are wrong or compromises go unseen."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.summary import PoolSummary
-from rotation_advisor.learning import CostModel
+from rotation_advisor.analysis.verdict import is_priced
 
 COST_FACTORS = (0.1, 1 / 3, 1.0, 3.0, 10.0)
 DETECTED_SHARES = (1.0, 0.5, 0.25, 0.1)
@@ -16,7 +15,7 @@ NEARLY_AS_CHEAP = 0.05
 
 @dataclass(frozen=True)
 class SensitivityCase:
-    """The answer if one assumption is wrong. Only supported periods are compared."""
+    """The answer if one assumption is wrong. Only periods with evidence are compared."""
 
     value: float
     """The factor on the cost of a compromise, or the share of compromises that is detected."""
@@ -32,21 +31,16 @@ def sensitivity(
 ) -> tuple[list[SensitivityCase], list[SensitivityCase]]:
     """Return the answers under `COST_FACTORS` and under `DETECTED_SHARES`.
 
-    The recommended period must be supported.
+    The recommended period must be priced.
     """
-    tried = {point.period_days for point in summary.curve if point.supported}
+    tried = {point.period_days for point in summary.curve if is_priced(summary, point)}
     periods = np.array(sorted({*tried, summary.period_days}))
     chosen = int(np.searchsorted(periods, summary.period_days))
-    costs, posterior = fit.pool.problem.costs, fit.posterior
+    forecast, rotation = fit.forecast, fit.pool.problem.costs.rotation
 
-    def case(value: float, factor: float, detected: float) -> SensitivityCase:
-        masses = posterior.mean(1 / detected)
-        # Nobody responds to a compromise that nobody sees: it lasts until the next rotation.
-        seen = CostModel(costs, posterior.edges, periods)
-        unseen = CostModel(replace(costs, response_time=math.inf), posterior.edges, periods)
-        loss = detected * seen.round_loss(masses) + (1 - detected) * unseen.round_loss(masses)
-        length = detected * seen.round_length(masses) + (1 - detected) * periods
-        cost = (costs.rotation + factor * (loss - costs.rotation)) / length
+    def case(value: float, factor: float, detected: float | None) -> SensitivityCase:
+        loss, length = forecast.per_round(periods, detected)
+        cost = forecast.typical((rotation + factor * (loss - rotation)) / length, periods)
         least = float(cost.min())
         nearly = periods[cost <= least * (1 + NEARLY_AS_CHEAP)].tolist()
         excess = float(cost[chosen]) / least - 1 if least > 0 else 0.0
@@ -55,6 +49,6 @@ def sensitivity(
         )
 
     return (
-        [case(factor, factor, 1) for factor in COST_FACTORS],
+        [case(factor, factor, None) for factor in COST_FACTORS],
         [case(share, 1, share) for share in DETECTED_SHARES],
     )

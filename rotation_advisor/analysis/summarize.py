@@ -3,19 +3,20 @@
 import numpy as np
 
 from rotation_advisor.advice.policy import Policy
+from rotation_advisor.analysis.detection import break_even_share, describe_detection
 from rotation_advisor.analysis.diagnostics import diagnose
 from rotation_advisor.analysis.fit import PoolFit, interval
 from rotation_advisor.analysis.summary import (
     CurvePoint,
+    Estimate,
     EvidenceSummary,
     PoolSummary,
     RateChange,
-    Saving,
 )
 from rotation_advisor.analysis.verdict import decide_verdict
-from rotation_advisor.learning import CostModel
-from rotation_advisor.survival.bins import Floats
-from rotation_advisor.survival.posterior import SUPPORTING_ROUNDS
+from rotation_advisor.learning.forecast import Forecast
+from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
+from rotation_advisor.survival.gamma import Z_95, gamma_quantile
 from rotation_advisor.units import DAY, YEAR, to_datetime
 
 
@@ -24,26 +25,20 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
     pool, table, evidence, trend = fit.pool, fit.table, fit.evidence, fit.trend
     spec, counts = pool.spec, table.counts
     priced = sorted({*spec.periods, spec.current_period, policy.period})
-    periods = np.array(priced) / DAY
-    posterior = fit.posterior
-    model = CostModel(pool.problem.costs, posterior.edges, periods)
-    mean, draws = posterior.mean(), fit.draws
-    costs, drawn, risks = model.cost_per_day(mean), model.cost_per_day(draws), model.risk(draws)
-    # Upper bounds allow for one more compromise, at any age up to the period.
-    extra, anywhere = fit.unseen_risk(periods, risks), np.diff(posterior.edges)
-    per_attack = (model.round_loss(anywhere) - pool.problem.costs.rotation) / model.risk(anywhere)
-    cautious = drawn + extra * per_attack / model.round_length(draws)
-    risk, (risk_low, risk_high) = model.risk(mean), interval(risks, risks + extra)
-    (cost_low, cost_high), reached = interval(drawn, cautious), evidence.rounds.reached(periods)
+    forecast, periods = fit.forecast, np.array(priced) / DAY
+    same = np.array_equal(periods, forecast.periods)
+    drawn = forecast.costs if same else forecast.cost_per_day(periods)
+    costs, (cost_low, cost_high) = forecast.typical(drawn, periods), interval(drawn)
+    risk, reached = fit.seen_risk(periods), evidence.rounds.reached(periods)
     points = [
         CurvePoint(
             period_days=period,
-            compromise_probability=min(risk[n], 1),
-            compromise_probability_low=min(risk_low[n], 1),
-            compromise_probability_high=min(risk_high[n], 1),
+            compromise_probability=risk.estimate[n],
+            compromise_probability_low=risk.low[n],
+            compromise_probability_high=risk.high[n],
             cost_per_day=costs[n],
-            cost_per_day_low=cost_low[n],
-            cost_per_day_high=cost_high[n],
+            cost_per_day_low=min(cost_low[n], costs[n]),
+            cost_per_day_high=max(cost_high[n], costs[n]),
             rounds_reached=int(reached[n]),
             supported=bool(reached[n] >= SUPPORTING_ROUNDS),
         )
@@ -55,8 +50,14 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
     best = min(arms, key=lambda arm: costs[arm])
     tried = min((arm for arm in arms if points[arm].supported), key=costs.item, default=None)
     days = counts["open"] * YEAR / DAY
-    savings = drawn[:, current] - cautious[:, chosen], cautious[:, current] - drawn[:, chosen]
-    low, high = (days * float(b) if chosen != current else 0 for b in interval(*savings))
+    low, high = interval(days * (drawn[:, current] - drawn[:, chosen]))
+    saving = float(np.clip(days * (costs[current] - costs[chosen]), low, high))
+
+    def cheaper_among(others: list[int]) -> float:
+        return float((drawn[:, others] < drawn[:, [current]]).any(axis=1).mean())
+
+    shorter = cheaper_among([arm for arm in arms if arm < current])
+    excess = drawn[:, chosen].mean() / max(drawn[:, arms].min(axis=1).mean(), 1e-300) - 1
 
     return PoolSummary(
         credentials=counts["open"],
@@ -64,17 +65,13 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         compromised_rounds=counts["compromised"],
         period_days=policy.period / DAY,
         arm_set_days=[period / DAY for period in policy.arm_set],
-        estimated_regret=_regret(fit, costs[best]),
+        estimated_regret=_regret(fit),
         curve=[points[arm] for arm in arms],
-        verdict=decide_verdict(
-            pool, policy, points[chosen], points[best], drawn[:, chosen], drawn[:, arms]
-        ),
+        verdict=decide_verdict(fit, policy, points[chosen], points[best], excess, shorter),
         mostly_compromised=tried is not None and points[tried].compromise_probability > 0.5,
         recommended=points[chosen],
         current=points[current],
-        saving_per_year=Saving(
-            estimate=days * (costs[current] - costs[chosen]), low=low, high=high
-        ),
+        saving_per_year=Estimate(estimate=saving, low=low, high=high),
         trial_periods_days=[period / DAY for period, _ in policy.trials],
         learner=pool.settings.learner,
         learner_state=policy.state,
@@ -103,17 +100,41 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         retracted_rounds=counts["retracted"],
         unwatched_rounds=counts["unwatched"],
         warnings=diagnose(pool, table, trend),
+        detection=describe_detection(fit),
+        compromises_per_year=_compromises_per_year(fit, days),
+        risk_grows_with_age=_risk_grows(forecast),
+        shorter_is_cheaper=shorter,
+        longer_is_cheaper=cheaper_among([arm for arm in arms if arm > current]),
+        oldest_supported_days=forecast.oldest,
+        break_even_detected_share=break_even_share(forecast, periods[chosen], periods[current]),
     )
 
 
-def _regret(fit: PoolFit, best_rate: float) -> float:
+def _compromises_per_year(fit: PoolFit, credential_days: float) -> Estimate:
+    forecast, current = fit.forecast, np.array([fit.pool.spec.current_period / DAY])
+    drawn = credential_days * forecast.risk_as_dated(current) / forecast.per_round(current)[1]
+    (low,), (high,) = interval(drawn)
+    # The upper bound allows for a whole compromise more, not the prior's half: with none, three.
+    seen = fit.evidence.weighted.total_compromises
+    high *= gamma_quantile(seen + 1, Z_95) / gamma_quantile(seen + 0.5, Z_95)
+    return Estimate(estimate=min(forecast.typical(drawn, current)[0], high), low=low, high=high)
+
+
+def _risk_grows(forecast: Forecast) -> float:
+    edges, half = forecast.hazards.edges, (forecast.oldest or forecast.problem.periods[-1]) / 2
+    younger, older = (
+        forecast.hazards.of_entry @ np.diff(np.clip(edges, start, start + half))
+        for start in (0, half)
+    )
+    return float((older > younger * (1 + 1e-6)).mean())
+
+
+def _regret(fit: PoolFit) -> float:
     """Sum, over closed rounds, the expected loss less what the best period costs in that time."""
-    pool, table = fit.pool, fit.table
-    rounds, total = table.lengths[:, table.lengths[0] > 0]
+    rounds, total = fit.table.lengths[:, fit.table.lengths[0] > 0]
     if not len(rounds):
         return 0.0
-    lengths: Floats = total / rounds / DAY
-    longest = max(lengths.max(), pool.problem.periods[-1])
-    posterior = fit.evidence.posterior(longest)
-    model, mean = CostModel(pool.problem.costs, posterior.edges, lengths), posterior.mean()
-    return max(float(rounds @ (model.round_loss(mean) - best_rate * model.round_length(mean))), 0)
+    priced = np.append(total / rounds / DAY, fit.pool.problem.periods)
+    loss, length = fit.forecast.per_typical_round(priced)
+    best_rate = (loss / length)[len(rounds) :].min()
+    return max(float(rounds @ (loss - best_rate * length)[: len(rounds)]), 0)

@@ -15,24 +15,24 @@ class _Model(BaseModel):
 
 
 class CurvePoint(_Model):
-    """One period, under the posterior mean hazard. `_low` and `_high` bound a 90% interval."""
+    """One period. `_low` and `_high` bound a 90% interval."""
 
     period_days: float
     compromise_probability: float
-    """The chance that a round of this length is compromised."""
+    """The share of rounds seen compromised by this age, as Kaplan-Meier gives it."""
     compromise_probability_low: float
     compromise_probability_high: float
     cost_per_day: float
-    """Per credential."""
+    """Per credential, under the model, with unseen compromises included."""
     cost_per_day_low: float
     cost_per_day_high: float
     rounds_reached: int
     supported: bool
-    """False where too few rounds have reached this age, so that the figures are extrapolation."""
+    """False where too few rounds have reached this age, so that the cost is extrapolation."""
 
 
-class Saving(_Model):
-    """The whole pool's yearly saving against the current period, with a 90% interval."""
+class Estimate(_Model):
+    """A figure with its 90% interval."""
 
     estimate: float
     low: float
@@ -55,6 +55,21 @@ class RateChange(_Model):
     ratio: float
     """The rate since then over the rate before; 0 if compromises have stopped altogether."""
     compromises_since: int
+
+
+class DetectionSummary(_Model):
+    """How compromises are taken to come to light."""
+
+    detected_share: float
+    detected_share_assumed: bool
+    """Whether the settings left it open."""
+    response_time_days: float | None
+    """As set, or else the median time from a compromise's date to its reset. `None` is never."""
+    response_time_learned: bool
+    resets: int
+    """The resets that answered a compromise, from which it is learned."""
+    dated_at_detection: float
+    """The share of compromises with no `observed_at` later than their `time`."""
 
 
 class Diagnostic(_Model):
@@ -82,7 +97,8 @@ class PoolSummary(_Model):
     """Whether most rounds are compromised even at the best period."""
     recommended: CurvePoint
     current: CurvePoint
-    saving_per_year: Saving
+    saving_per_year: Estimate
+    """For the whole pool, against the current period."""
     trial_periods_days: list[float]
     learner: str
     learner_state: dict[str, Any]
@@ -108,6 +124,19 @@ class PoolSummary(_Model):
     unwatched_rounds: int
     """Known only from an inventory that gave no snapshot time, so no evidence."""
     warnings: list[Diagnostic]
+
+    # These are `None` only in a summary that release 0.1.0 stored.
+    detection: DetectionSummary | None = None
+    compromises_per_year: Estimate | None = None
+    """Those that would be seen in the whole pool at the current period."""
+    risk_grows_with_age: float | None = None
+    """The chance that the older half of the ages seen has a higher hazard than the younger."""
+    shorter_is_cheaper: float | None = None
+    """The chance that some allowed period below the current one costs less than it."""
+    longer_is_cheaper: float | None = None
+    oldest_supported_days: float | None = None
+    break_even_detected_share: float | None = None
+    """At which the recommended and the current period cost the same; `None` too if at none."""
 
 
 class EventCounts(_Model):

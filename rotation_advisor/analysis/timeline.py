@@ -8,7 +8,6 @@ import numpy as np
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.learning.thompson import Thompson
 from rotation_advisor.survival.life_table import LifeTable
-from rotation_advisor.survival.posterior import SUPPORTING_ROUNDS
 from rotation_advisor.units import to_datetime
 
 _MOST_DATES = 40
@@ -43,9 +42,7 @@ def past_advice(fit: PoolFit) -> list[PastAdvice]:
         then = PoolFit(pool, cut)
         decision = then.decide({})
         plausible = decision.arm_set[0], decision.arm_set[-1]
-        known = (
-            then.evidence.rounds.reached(np.array(pool.problem.periods)).max() >= SUPPORTING_ROUNDS
-        )
+        known = then.forecast.oldest >= pool.problem.periods[0]
         past.append(PastAdvice(to_datetime(clock), decision.period, plausible if known else None))
     return past
 

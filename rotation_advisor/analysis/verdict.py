@@ -1,26 +1,48 @@
 """Decide what a pool's evidence amounts to. Text, JSON, page and metrics only repeat it."""
 
 from rotation_advisor.advice.policy import Policy
+from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.summary import CurvePoint, PoolSummary, Verdict
-from rotation_advisor.pools import Pool
-from rotation_advisor.survival.bins import Floats
+from rotation_advisor.learning.thompson import LONGEST_STEP, PLAUSIBLE
 
 _NEAR_ENOUGH = 0.1
 """An unchanged period is right, not just unrefuted, if it should cost this little over the best."""
 
 
 def decide_verdict(
-    pool: Pool, policy: Policy, chosen: CurvePoint, best: CurvePoint, drawn: Floats, arms: Floats
+    fit: PoolFit,
+    policy: Policy,
+    chosen: CurvePoint,
+    best: CurvePoint,
+    excess: float,
+    shorter_is_cheaper: float,
 ) -> Verdict:
-    """Judge the chosen period, given its cost and every allowed period's in each posterior draw."""
-    near_best = drawn.mean() <= (1 + _NEAR_ENOUGH) * arms.min(axis=1).mean()
-    spec = pool.spec
+    """Judge the chosen period.
+
+    Args:
+        fit: The pool's evidence.
+        policy: What its learner decided.
+        chosen: The policy's period.
+        best: The period that looks cheapest.
+        excess: The chosen period's expected cost over the truly best one's, as a share.
+        shorter_is_cheaper: The chance that a period below the current one costs less than it.
+    """
+    pool, spec = fit.pool, fit.pool.spec
     if pool.plays_to_learn and len(policy.arm_set) > 1:
         return "exploring"
-    unmoved = chosen.period_days == pool.problem.current_period
-    if unmoved and not (chosen.supported and near_best):
+    priced = chosen.period_days <= LONGEST_STEP * fit.forecast.oldest
+    # That no shorter period is cheaper is an answer too, unless it is only the silence of a feed.
+    long_enough = shorter_is_cheaper < PLAUSIBLE and fit.evidence.weighted.total_compromises > 0
+    if policy.period == spec.first_period and not (
+        priced and (excess <= _NEAR_ENOUGH or long_enough)
+    ):
         return "too_little_evidence"
-    if chosen == best and policy.period == spec.periods[-1] and len(spec.periods) > 1:
+    if (
+        chosen == best
+        and chosen.supported
+        and policy.period == spec.periods[-1]
+        and len(spec.periods) > 1
+    ):
         return "longest_is_best"
     if policy.period == spec.current_period:
         return "keep"
@@ -30,7 +52,12 @@ def decide_verdict(
 def has_figures(pool: PoolSummary) -> bool:
     """Return whether the evidence bears out a cost and a risk for the recommended period."""
     doubtful = pool.verdict == "too_little_evidence" or compromises_missing(pool)
-    return pool.recommended.supported and not doubtful
+    return is_priced(pool, pool.recommended) and not doubtful
+
+
+def is_priced(pool: PoolSummary, point: CurvePoint) -> bool:
+    """Return whether a period's cost may be stated: it is supported, or a cautious step beyond."""
+    return point.supported or point.period_days <= LONGEST_STEP * (pool.oldest_supported_days or 0)
 
 
 def compromises_missing(pool: PoolSummary) -> bool:

@@ -11,6 +11,18 @@ from rotation_advisor.survival.evidence import Evidence
 
 
 @dataclass(frozen=True)
+class Detection:
+    """How compromises come to light. The defaults are the paper's model."""
+
+    share: float = 1.0
+    """The share of compromises that are detected. The others last until the round ends."""
+    learn_stay: bool = False
+    """Whether a detected attacker's stay comes from the evidence, not `Costs.response_time`."""
+    time_to_detect: float | None = None
+    """The mean delay in days of compromises that are dated at detection, if it is known."""
+
+
+@dataclass(frozen=True)
 class Problem:
     """What one pool asks of a learner. Periods are in days."""
 
@@ -22,6 +34,8 @@ class Problem:
     explore_share: float = 0.1
     planned_rounds: int = 100_000
     """T in the paper."""
+    detection: Detection = field(default_factory=Detection)
+    """The paper's learners ignore it."""
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,10 @@ class CostModel:
         self._rotation = costs.rotation
         self._periods = periods
 
+    def per_attack(self) -> tuple[Floats, Floats]:
+        """Return, by age bin and period, an attack's loss and the days that its reset cuts off."""
+        return self._loss, self._cut_short
+
     def risk(self, masses: Floats) -> Floats:
         """Return F(x) for each period."""
         return masses @ self._share

@@ -6,26 +6,38 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rotation_advisor.learning.base import Decision, Problem
-from rotation_advisor.learning.costs import CostModel
+from rotation_advisor.learning.forecast import Forecast
 from rotation_advisor.survival.bins import Floats
 from rotation_advisor.survival.evidence import Evidence
-from rotation_advisor.survival.posterior import SUPPORTING_ROUNDS
 from rotation_advisor.units import DAY, HOUR, MINUTE, SECOND
 
 CONFIDENCE_TO_MOVE = 0.8
 """The share of draws in which a period must beat the incumbent to replace it."""
 
 PLAUSIBLE = 0.05
-"""A period is in the arm set if it beats the apparent best in this share of draws."""
+"""A period is in the arm set if it beats the apparent best, and the best supported
+period, each in this share of draws."""
+
+LONGEST_STEP = 1.5
+"""No period is recommended or tried past this multiple of the oldest supported age."""
+
+DRAWS = 1000
+
+_LONGEST_NEXT_TRIAL = 2.5
+"""The next period up may be tried to this multiple, so that a list with wide gaps is no barrier."""
+
+_FEWEST_TO_SHORTEN = 2
+"""Compromises. In a log's first weeks, one alone would too often pass for a high rate."""
 
 _STEP_IN_A_RANGE = 1.1
 
 
 class Thompson:
-    """Learns the hazard at each age and prices every period under draws from its posterior.
+    """Draws plausible hazards, prices every period under each, and moves on a clear majority.
 
-    It keeps the paper's model, pooling and side observations. Unlike the paper's confidence
-    widths, the posterior narrows with the variance, so it can decide at real compromise rates.
+    It keeps the paper's pooling and side observations. Unlike the paper's confidence widths, the
+    posterior narrows with the variance and lets neighbouring ages inform each other, so it can
+    decide at real compromise rates.
 
     Thompson, "On the Likelihood that One Unknown Probability Exceeds Another in View of the
     Evidence of Two Samples", Biometrika 25 (1933).
@@ -36,22 +48,18 @@ class Thompson:
         2.0
 
     Args:
-        problem: The arms and costs.
+        problem: The arms, the costs and how compromises are detected.
         draws: How many hazard curves each decision draws.
         safeguards: With `False`, as in the paper's benchmark, every round plays the longer of a
-            draw's best period and the posterior mean's.
+            draw's best period and the apparent best.
     """
 
     by_period: ClassVar[bool] = False
 
-    def __init__(self, problem: Problem, draws: int = 256, safeguards: bool = True) -> None:
+    def __init__(self, problem: Problem, draws: int = DRAWS, safeguards: bool = True) -> None:
         self.problem = problem
         self.draws = draws
         self.safeguards = safeguards
-        extra = {problem.current_period} if safeguards else set()
-        self._periods = np.array(sorted({*problem.periods, *extra}))
-        self._is_arm = np.isin(self._periods, problem.periods)
-        self._model: tuple[Floats, CostModel] | None = None
 
     @staticmethod
     def arms(shortest: float, longest: float, planned_rounds: int) -> tuple[float, ...]:
@@ -63,56 +71,70 @@ class Thompson:
     def decide(
         self, evidence: Evidence, state: Mapping[str, Any], rng: np.random.Generator
     ) -> Decision:
-        """Keep the incumbent unless a well-tried period clearly beats it."""
-        periods = self._periods
-        posterior = evidence.posterior(periods[-1])
-        model = self._cost_model(posterior.edges)
-        mean = model.cost_per_day(posterior.mean())
-        drawn = model.cost_per_day(posterior.draw(rng, self.draws))
-        best = int(np.argmin(np.where(self._is_arm, mean, np.inf)))
-        winners = np.argmin(np.where(self._is_arm, drawn, np.inf), axis=1)
-        plausible = self._is_arm & ((drawn <= drawn[:, [best]]).mean(axis=0) >= PLAUSIBLE)
+        """Keep the incumbent unless a period within a cautious step of what was seen beats it."""
+        periods = np.union1d(self.problem.periods, self.problem.current_period)
+        return self.choose(Forecast(self.problem, evidence, periods, rng, self.draws), state)
+
+    def choose(self, forecast: Forecast, state: Mapping[str, Any]) -> Decision:
+        """Decide from a forecast that prices the arms and the current period."""
+        periods, drawn, typical = forecast.periods, forecast.costs, forecast.typical()
+        is_arm = np.isin(periods, self.problem.periods)
+        best = int(np.argmin(np.where(is_arm, typical, np.inf)))
+        winners = np.argmin(np.where(is_arm, drawn, np.inf), axis=1)
+        plausible = is_arm & _may_beat(drawn, best)
         if not self.safeguards:
-            trials = self._shares(winners, best, 1.0)
+            trials = _shares(periods, winners, best, 1.0)
             return Decision(float(periods[best]), _listed(periods[plausible]), trials)
 
-        supported = evidence.rounds.reached(periods) >= SUPPORTING_ROUNDS
+        # Where the apparent best is extrapolation, nearly anything may beat it.
+        if (seen := is_arm & (periods <= forecast.oldest)).any():
+            plausible &= _may_beat(drawn, int(np.argmin(np.where(seen, typical, np.inf))))
+            plausible[best] = True
+
         chosen = int(np.argmin(np.abs(periods - state.get("period", self.problem.current_period))))
-        if (supported & self._is_arm).any():
-            challenger = int(np.argmin(np.where(supported & self._is_arm, mean, np.inf)))
-            if (drawn[:, challenger] < drawn[:, chosen]).mean() >= CONFIDENCE_TO_MOVE:
-                chosen = challenger
+        if (better := is_arm & beats(forecast, chosen)).any():
+            chosen = int(np.argmin(np.where(better, typical, np.inf)))
 
         # Only a longer period teaches anything new. One far past what is known is a gamble.
-        limit = min(2 * periods[supported].max(initial=0), periods[plausible].max())
-        longer = np.flatnonzero(self._is_arm & (periods > periods[chosen]) & (periods <= limit))
-        trials = {}
-        if len(longer) and self.problem.explore_share > 0:
-            trials = self._shares(
-                np.minimum(winners, longer[-1]), chosen, self.problem.explore_share
-            )
+        longer = np.flatnonzero(is_arm & (periods > periods[chosen]))
+        limits = np.where(longer == longer[:1], _LONGEST_NEXT_TRIAL, LONGEST_STEP)
+        limits = np.minimum(limits * forecast.oldest, periods[plausible].max())
+        longer = longer[(periods[longer] <= limits) & (self.problem.explore_share > 0)]
+        winners = np.minimum(winners, longer.max(initial=chosen))
         return Decision(
             period=float(periods[chosen]),
             arm_set=_listed(periods[plausible]),
-            trials=trials,
-            keep=_listed(periods[longer]) if self.problem.explore_share > 0 else (),
+            trials=_shares(periods, winners, chosen, self.problem.explore_share),
+            keep=_listed(periods[longer]),
             state={"period": float(periods[chosen])},
         )
 
-    def _shares(self, winners: Any, chosen: int, total: float) -> dict[float, float]:
-        """Give each period longer than the chosen one its share of the draws that it won."""
-        wins = np.bincount(winners, minlength=len(self._periods))
-        return {
-            float(self._periods[arm]): total * int(wins[arm]) / self.draws
-            for arm in np.flatnonzero(wins)
-            if arm > chosen
-        }
 
-    def _cost_model(self, edges: Floats) -> CostModel:
-        """Reuse the model while the bins stay the same: a custom loss can be slow to tabulate."""
-        if self._model is None or not np.array_equal(self._model[0], edges):
-            self._model = edges, CostModel(self.problem.costs, edges, self._periods)
-        return self._model[1]
+def beats(forecast: Forecast, incumbent: int) -> np.ndarray:
+    """Return which of a forecast's periods the evidence allows to replace the incumbent."""
+    periods, drawn = forecast.periods, forecast.costs
+    mean = drawn.mean(axis=0)
+    enough = forecast.evidence.rounds.compromises.sum() >= _FEWEST_TO_SHORTEN
+    return np.asarray(
+        ((drawn < drawn[:, [incumbent]]).mean(axis=0) >= CONFIDENCE_TO_MOVE)
+        & (mean < mean[incumbent])
+        & (periods <= LONGEST_STEP * forecast.oldest * (1 + 1e-9))
+        & (enough | (periods > periods[incumbent]))
+    )
+
+
+def _may_beat(drawn: Floats, rival: int) -> np.ndarray:
+    return np.asarray((drawn <= drawn[:, [rival]]).mean(axis=0) >= PLAUSIBLE)
+
+
+def _shares(periods: Floats, winners: Any, chosen: int, total: float) -> dict[float, float]:
+    """Give each period longer than the chosen one its share of the draws that it won."""
+    wins = np.bincount(winners, minlength=len(periods)) / len(winners)
+    return {
+        float(periods[arm]): total * float(wins[arm])
+        for arm in np.flatnonzero(wins)
+        if arm > chosen
+    }
 
 
 def _listed(periods: Floats) -> tuple[float, ...]:

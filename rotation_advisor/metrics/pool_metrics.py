@@ -38,6 +38,11 @@ def _rounds(pool: PoolSummary) -> dict[str, float]:
     }
 
 
+def _response_time(pool: PoolSummary) -> float | None:
+    days = pool.detection.response_time_days if pool.detection else None
+    return None if days is None else _seconds(days)
+
+
 def _state_numbers(pool: PoolSummary) -> dict[str, float]:
     return {k: v for k, v in pool.learner_state.items() if isinstance(v, int | float)}
 
@@ -114,6 +119,38 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
         "estimated_regret",
         "Estimated cost of the closed rounds beyond that of the best period. It can fall.",
         lambda p: p.estimated_regret,
+    ),
+    by_label(
+        "bound",
+        "saving_per_year",
+        "The pool's yearly saving against current_period, under detected_share_ratio.",
+        lambda p: p.saving_per_year.model_dump(),
+    ),
+    single(
+        "detected_share_ratio",
+        "The share of compromises that every cost and saving takes to be detected.",
+        lambda p: p.detection.detected_share if p.detection else None,
+    ),
+    single(
+        "break_even_detected_share_ratio",
+        "The detected share at which the recommended and the current period cost the same, if any.",
+        lambda p: p.break_even_detected_share,
+    ),
+    single(
+        "response_time_seconds",
+        "response_time, or the median time from a compromise to its reset; absent if never.",
+        _response_time,
+    ),
+    single(
+        "risk_grows_with_age_probability",
+        "The chance that old credentials are likelier to be compromised than new ones.",
+        lambda p: p.risk_grows_with_age,
+    ),
+    by_label(
+        "bound",
+        "compromises_per_year",
+        "The compromises that the pool would see in a year at current_period.",
+        lambda p: p.compromises_per_year.model_dump() if p.compromises_per_year else {},
     ),
     single("credentials", "Credentials with an open round.", lambda p: p.credentials),
     single(

@@ -19,13 +19,14 @@ from rotation_advisor.analysis.risk_curve import RiskCurve
 from rotation_advisor.analysis.sensitivity import NEARLY_AS_CHEAP, SensitivityCase
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.analysis.timeline import PastAdvice
-from rotation_advisor.analysis.verdict import has_figures
+from rotation_advisor.analysis.verdict import has_figures, is_priced
 from rotation_advisor.report import words
 from rotation_advisor.report.findings import DAYS_A_YEAR
 from rotation_advisor.survival.bins import bins_up_to
 from rotation_advisor.units import DAY, NAMED_UNITS
 
 _INK, _GREY, _BLUE, _BAND, _ORANGE = "#1c2430", "#667085", "#1f5fa8", "#cfe0f3", "#b4530a"
+_GREEN = "#0b7a53"
 _WIDTH = 7.4
 """Inches: the width of the text on A4 or Letter, so that charts print at their own size."""
 _ROUND_PERIODS = [
@@ -57,12 +58,13 @@ _STYLE: dict[str, Any] = {
 
 
 def cost_chart(pool: PoolSummary) -> str:
-    """Draw yearly cost against period, for supported periods only."""
+    """Draw yearly cost against period, up to a cautious step past the ages seen."""
     points = pool.curve
     periods = np.array([point.period_days for point in points])
     costs = [(p.cost_per_day, p.cost_per_day_low, p.cost_per_day_high) for p in points]
     supported = np.array([point.supported for point in points])
-    mean, low, high = np.where(supported, np.array(costs).T * DAYS_A_YEAR, np.nan)
+    priced = np.array([is_priced(pool, point) for point in points])
+    mean, low, high = np.where(priced, np.array(costs).T * DAYS_A_YEAR, np.nan)
     with _figure(2.7) as figure:
         axes = figure.subplots()
         _period_axis(
@@ -87,7 +89,7 @@ def cost_chart(pool: PoolSummary) -> str:
             )
         axes.axvline(pool.current.period_days, color=_ORANGE, linestyle="--", label="Current")
         if not supported[-1]:
-            start, end = periods[supported][-1], axes.get_xlim()[1]
+            start, end = periods[supported].max(initial=periods[0]), axes.get_xlim()[1]
             axes.axvspan(start, end, color="#f2f4f7", zorder=0, label="Too few rounds")
         # On a linear axis, one very dear period would flatten the part that matters.
         if 0 < 20 * np.nanmin(mean) < np.nanmax(high):
@@ -115,7 +117,8 @@ def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
         axes.fill_between(
             ages, curve.low, curve.high, color=_BAND, linewidth=0, label="90% interval"
         )
-        axes.plot(ages, curve.mean, color=_BLUE)
+        axes.plot(ages, curve.seen, color=_BLUE, label="Seen")
+        axes.plot(ages, curve.model, color=_GREEN, linestyle=(0, (4, 1.5)), label="Model")
         if pool.period_days != pool.current.period_days and pool.period_days <= oldest:
             axes.axvline(pool.period_days * per_day, color=_INK, linestyle=":", label="Recommended")
         if pool.current.period_days <= oldest:
@@ -134,7 +137,7 @@ def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
             linespacing=1.7,
             color=_GREY,
         )
-        axes.set(xlim=(-0.02 * ages[-1], 1.02 * ages[-1]), ylabel="Compromised by this age")
+        axes.set(xlim=(-0.02 * ages[-1], 1.02 * ages[-1]), ylabel="Seen compromised by this age")
         axes.set_ylim(bottom=0)
         axes.yaxis.set_major_formatter(FuncFormatter(lambda v, _: f"{words.amount(100 * v)}%"))
         _legend(figure)
@@ -188,7 +191,7 @@ def sensitivity_chart(
     """Draw the cheapest period under other costs, beside that under other detected shares."""
     with _figure(2.4) as figure:
         left, right = figure.subplots(1, 2, sharey=True, width_ratios=(5, 4))
-        periods = {pool.period_days, *(p.period_days for p in pool.curve if p.supported)}
+        periods = {pool.period_days, *(p.period_days for p in pool.curve if is_priced(pool, p))}
         _period_axis(left.yaxis, sorted(periods), most=9)
         _cases(left, costs, [times(each.value) for each in costs], pool)
         _legend(figure)

@@ -1,24 +1,26 @@
 """A pool's verdict in plain words, the same on the terminal and in the report.
 
-No figure is stated for a period that too few rounds have reached: it would be extrapolation.
+No figure is stated for a period far beyond the ages that rounds have reached.
 """
 
 from dataclasses import dataclass
 from datetime import timedelta
 
 from rotation_advisor.analysis.summary import CurvePoint, PoolSummary
-from rotation_advisor.analysis.verdict import compromises_missing, has_figures
+from rotation_advisor.analysis.verdict import compromises_missing, has_figures, is_priced
+from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE, PLAUSIBLE
 from rotation_advisor.report import words
+from rotation_advisor.report.detection import assumption, break_even, response
 from rotation_advisor.settings.pools import EXAMPLE_COSTS, PoolSettings
-from rotation_advisor.survival.posterior import SUPPORTING_ROUNDS
+from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, YEAR
 
 DAYS_A_YEAR = YEAR / DAY
 
 ONLY_DETECTED = (
-    "Only detected compromises are seen. If many go unnoticed, the risk is higher than stated "
-    "and a shorter period may be better."
+    "Only detected compromises are seen. Scheduled rotation mostly ends the others, so costs "
+    "and savings depend on the share that is detected."
 )
 EXAMPLES_USED = (
     "The costs are examples, not yours (a rotation {rotation_cost:,.0f}, a breach "
@@ -48,10 +50,14 @@ def findings(pool: PoolSummary, settings: PoolSettings | None = None) -> Finding
     if pool.example_costs and pool.rounds:
         warnings.append(EXAMPLES_USED)
     statements = {
+        "Shown": _shown(pool),
         "Plausible": _plausible(pool),
         "Saving": _saving(pool),
+        "Break-even": break_even(pool) if _has_saving(pool) else "",
         "Cost": _cost(pool),
         "Risk": _risk(pool),
+        "Age": _age(pool),
+        "Response": response(pool),
         "Evidence": _evidence(pool),
         "Change": _change(pool),
         "Bursts": _bursts(pool),
@@ -70,11 +76,17 @@ def headline(pool: PoolSummary) -> str:
     period, current = words.period(pool.period_days), words.period(pool.current.period_days)
     moved = pool.period_days != pool.current.period_days
     instead = f"every {period} instead of every {current}"
+    if not pool.recommended.supported:
+        instead += ", as a step that is not yet confirmed"
+    elif pool.saving_per_year.low < 0:
+        instead += ", though the saving is not certain"
     match pool.verdict:
         case "too_little_evidence" if moved:
             return f"Too little evidence: use {period}, the allowed period nearest to {current}."
         case "too_little_evidence":
             return f"Too little evidence: keep the current period, {period}."
+        case "keep" if _longer_is_likely(pool):
+            return f"Keep the current period, {period}, for now: a longer one may well be cheaper."
         case "keep":
             return f"Keep the current period, {period}."
         case "exploring":
@@ -109,6 +121,47 @@ def risk(point: CurvePoint) -> str:
     return f"{mean} ({words.percent(low)} to {words.percent(high)})"
 
 
+def _longer_is_likely(pool: PoolSummary) -> bool:
+    return (pool.longer_is_cheaper or 0) > 0.5 and not compromises_missing(pool)
+
+
+def _shown(pool: PoolSummary) -> str:
+    """Say what the evidence settles about the periods on each side of the current one."""
+    shorter, longer, current = pool.shorter_is_cheaper, pool.longer_is_cheaper, pool.current
+    if (
+        shorter is None
+        or longer is None
+        or compromises_missing(pool)
+        or not is_priced(pool, current)
+    ):
+        return ""
+
+    def verb(chance: float, side: str, sure: bool) -> str:
+        if chance < PLAUSIBLE:
+            return f"no {side} period is cheaper"
+        if sure:
+            return f"a {side} period is cheaper"
+        if chance > 0.5:
+            return f"a {side} period is probably cheaper, and is not yet confirmed"
+        return f"a {side} period may be cheaper ({words.percent(chance)} likely)"
+
+    sure = pool.recommended.supported and pool.saving_per_year.low > 0
+    parts = []
+    if pool.curve[0].period_days < current.period_days:
+        parts.append(verb(shorter, "shorter", sure and pool.period_days < current.period_days))
+    if pool.curve[-1].period_days > current.period_days:
+        parts.append(verb(longer, "longer", sure and pool.period_days > current.period_days))
+    text = "; ".join(parts).replace(
+        "; a longer period is probably cheaper", "; a longer one probably is"
+    )
+    return text and f"Against {words.period(current.period_days)}, {text}."
+
+
+def _has_saving(pool: PoolSummary) -> bool:
+    moved = pool.period_days != pool.current.period_days
+    return moved and has_figures(pool) and is_priced(pool, pool.current) and pool.credentials > 0
+
+
 def _plausible(pool: PoolSummary) -> str:
     tried = [point.period_days for point in pool.curve if point.supported]
     if not tried or not pool.arm_set_days:
@@ -129,7 +182,7 @@ def _saving(pool: PoolSummary) -> str:
     current = words.period(pool.current.period_days)
     if pool.period_days == pool.current.period_days or not has_figures(pool):
         return ""
-    if not pool.current.supported:
+    if not is_priced(pool, pool.current):
         return f"Unknown: too few rounds have reached the current period, {current}."
     if not pool.credentials:
         return ""
@@ -144,14 +197,16 @@ def _saving(pool: PoolSummary) -> str:
     else:
         interval = f"from a loss of {low} to a saving of {high}"
     about = "About" if saving.estimate >= 0 else "A loss of about"
-    return f"{about} {estimate} a year against {current} (90% interval: {interval})."
+    return (
+        f"{about} {estimate} a year against {current} (90% interval: {interval}){assumption(pool)}."
+    )
 
 
 def _cost(pool: PoolSummary) -> str:
     if not has_figures(pool):
         return ""
     text = f"{yearly_cost(pool.recommended)} per credential and year"
-    if pool.current.supported and pool.current != pool.recommended:
+    if is_priced(pool, pool.current) and pool.current != pool.recommended:
         text += f", against {yearly_cost(pool.current)} at {words.period(pool.current.period_days)}"
     return f"{text}."
 
@@ -159,8 +214,30 @@ def _cost(pool: PoolSummary) -> str:
 def _risk(pool: PoolSummary) -> str:
     if not has_figures(pool):
         return ""
-    period = words.period(pool.period_days)
-    return f"{risk(pool.recommended)} of rounds are compromised within {period}."
+    point = pool.recommended if pool.recommended.supported else pool.current
+    text = f"{risk(point)} of rounds are seen compromised within {words.period(point.period_days)}."
+    yearly = pool.compromises_per_year
+    if yearly is None or not is_priced(pool, pool.current):
+        return text
+    return (
+        f"{text if point.supported else ''} "
+        f"At {words.period(pool.current.period_days)}, expect to see "
+        f"{words.amount(yearly.estimate, 2)} ({words.amount(yearly.low, 2)} to "
+        f"{words.amount(yearly.high, 2)}) compromises a year."
+    ).lstrip()
+
+
+def _age(pool: PoolSummary) -> str:
+    chance = pool.risk_grows_with_age
+    if chance is None or not has_figures(pool):
+        return ""
+    answer = "It is not known whether risk grows"
+    if not 1 - CONFIDENCE_TO_MOVE < chance < CONFIDENCE_TO_MOVE:
+        answer = "Risk grows" if chance > 0.5 else "There is no sign that risk grows"
+    oldest = words.length(pool.oldest_supported_days or 0)
+    # A thousand draws cannot show certainty.
+    likely = words.percent(min(max(chance, 0.001), 0.999))
+    return f"{answer} with age ({likely} likely that it does, over the first {oldest})."
 
 
 def _evidence(pool: PoolSummary) -> str:
@@ -201,11 +278,12 @@ def _change(pool: PoolSummary) -> str:
 
 
 def _bursts(pool: PoolSummary) -> str:
-    if pool.dispersion <= 1:
+    if pool.dispersion < 1.05:
         return ""
     return (
-        f"Compromises come in bursts, varying {words.amount(pool.dispersion, 2)} times as much as "
-        "independent ones would. The intervals are widened to match."
+        "Compromises come in bursts, or several to an owner, and so vary "
+        f"{words.amount(pool.dispersion, 2)} times as much as independent ones would. "
+        "The intervals are widened to match."
     )
 
 

@@ -13,13 +13,13 @@ from rotation_advisor.analysis.risk_curve import risk_curve
 from rotation_advisor.analysis.sensitivity import sensitivity
 from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.analysis.timeline import compromises_by_slice, past_advice
-from rotation_advisor.analysis.verdict import has_figures
-from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE
+from rotation_advisor.analysis.verdict import has_figures, is_priced
+from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE, LONGEST_STEP
 from rotation_advisor.report import charts, tables, words
 from rotation_advisor.report.findings import ONLY_DETECTED, Findings, findings
 from rotation_advisor.report.input_quality import input_warnings, rejections
 from rotation_advisor.settings import Settings
-from rotation_advisor.survival.posterior import SUPPORTING_ROUNDS
+from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 from rotation_advisor.text import plural, printable
 from rotation_advisor.units import DAY
 
@@ -67,6 +67,7 @@ def render_page(
         rejections=rejections(inputs, summary.events),
         only_detected=ONLY_DETECTED,
         supporting_rounds=SUPPORTING_ROUNDS,
+        longest_step=LONGEST_STEP,
         confidence_to_move=CONFIDENCE_TO_MOVE,
         version=version("rotation-advisor"),
     )
@@ -88,7 +89,7 @@ def _section(fit: PoolFit, summary: PoolSummary, anchor: str) -> _Section:
     drawn = {}
     if curve := risk_curve(fit):
         drawn["risk"] = charts.risk_chart(curve, summary)
-    tried = [point.period_days for point in summary.curve if point.supported]
+    tried = [point.period_days for point in summary.curve if is_priced(summary, point)]
     if tried:
         drawn["cost"] = charts.cost_chart(summary)
         if len(past := past_advice(fit)) > 1:
@@ -98,10 +99,10 @@ def _section(fit: PoolFit, summary: PoolSummary, anchor: str) -> _Section:
         costs, detection = sensitivity(fit, summary)
         drawn["sensitivity"] = charts.sensitivity_chart(costs, detection, summary)
         cases = {
-            "The settings are right": detection[0],
+            "The settings are right": next(each for each in costs if each.value == 1),
             f"A compromise costs {1 / costs[0].value:g} times less": costs[0],
             f"A compromise costs {costs[-1].value:g} times more": costs[-1],
-            **{f"{words.percent(s.value)} of compromises are detected": s for s in detection[1:]},
+            **{f"{words.percent(s.value)} of compromises are detected": s for s in detection},
         }
         section.scenarios = [
             (case, _cheapest(each.cheapest, tried, summary), _excess(each.excess))

@@ -1,9 +1,10 @@
 """The rows of the report's tables, as text."""
 
+from datetime import timedelta
 from typing import NamedTuple
 
 from rotation_advisor.analysis.summary import CurvePoint, PoolSummary
-from rotation_advisor.analysis.verdict import has_figures
+from rotation_advisor.analysis.verdict import has_figures, is_priced
 from rotation_advisor.pools import Pool
 from rotation_advisor.report import words
 from rotation_advisor.report.findings import risk, yearly_cost
@@ -12,10 +13,11 @@ from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.units import DAY, span
 
 _MOST_PERIODS = 14
+_ASSUMED = " (not set, so assumed)"
 
 
 class PeriodRow(NamedTuple):
-    """One period. An unsupported one has neither cost nor risk."""
+    """One period. One that is unsupported has no risk, and a cost only if it is a step away."""
 
     period: str
     roles: str
@@ -42,8 +44,8 @@ def period_rows(pool: PoolSummary) -> list[PeriodRow]:
     """
     listed = pool.curve
     if len(listed) > _MOST_PERIODS:
-        tried = [point for point in listed if point.supported]
-        untried = [point for point in listed if not point.supported]
+        tried = [point for point in listed if is_priced(pool, point)]
+        untried = [point for point in listed if not is_priced(pool, point)]
         listed = [*tried[:: len(tried) // _MOST_PERIODS + 1], *tried[-1:], *untried[:1]]
     points = {point.period_days: point for point in (*listed, pool.current, pool.recommended)}
     return [_period_row(points[period], pool) for period in sorted(points)]
@@ -51,16 +53,18 @@ def period_rows(pool: PoolSummary) -> list[PeriodRow]:
 
 def _period_row(point: CurvePoint, pool: PoolSummary) -> PeriodRow:
     recommended = point.period_days == pool.period_days and has_figures(pool)
-    plausible = point.supported and point.period_days in pool.arm_set_days
+    priced = is_priced(pool, point)
+    plausible = priced and point.period_days in pool.arm_set_days
     roles = {
         "recommended": recommended,
         "current": point.period_days == pool.current.period_days,
         "plausibly best": plausible and not recommended,
+        "not yet confirmed": priced and not point.supported,
     }
     return PeriodRow(
         period=words.period(point.period_days),
         roles=", ".join(role for role, holds in roles.items() if holds),
-        cost=yearly_cost(point) if point.supported else "",
+        cost=yearly_cost(point) if priced else "",
         risk=risk(point) if point.supported else "",
         rounds=f"{point.rounds_reached:,}",
         recommended=recommended,
@@ -113,17 +117,19 @@ def pool_settings(pool: Pool) -> dict[str, str]:
     else:
         allowed = ", ".join(map(words.period, periods))
     example = " (an example)" if given.example_costs else ""
-    assumed = " (not set, so assumed)" if given.current_period is None else ""
-    response = given.response_time
+    response, delay, detection = given.response_time, given.time_to_detect, pool.problem.detection
     return {
         "periods": allowed,
-        "current_period": words.period(spec.current_period / DAY) + assumed,
+        "current_period": words.period(spec.current_period / DAY)
+        + _ASSUMED * (given.current_period is None),
         "rotation_cost": words.amount(costs.rotation, 12) + example,
         "breach_cost": words.amount(costs.breach, 12) + example,
         "exposure_cost_per_day": words.amount(costs.exposure_per_day, 12) + example,
-        "response_time": "not set: an attacker stays until the scheduled rotation"
-        if response is None
-        else words.period(span(response) / DAY),
+        "response_time": words.period(costs.response_time)
+        if isinstance(response, timedelta)
+        else response or "learned from the log",
+        "detected_share": f"{detection.share:g}" + _ASSUMED * (given.detected_share is None),
+        "time_to_detect": "unknown" if delay is None else words.period(span(delay) / DAY),
         "detection_lag": words.period(spec.detection_lag / DAY),
         "history": words.period(spec.history / DAY),
         "merge_window": words.period(spec.merge_window / DAY),

@@ -7,6 +7,8 @@ from datetime import datetime
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, NAMED_UNITS, YEAR, describe_days
 
+_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+
 
 def amount(value: float, digits: int = 3) -> str:
     """Write an estimate to a few significant digits, without an exponent."""
@@ -22,6 +24,17 @@ def percent(share: float) -> str:
     if 0 < share < 1e-5:
         return "<0.001%"
     return ">99%" if 0.995 <= share < 1 else f"{amount(100 * share, 2)}%"
+
+
+def odds(share: float) -> str:
+    """Write a share as people say it, to within about a twentieth of itself: `two in three`."""
+    for whole in (2, 3, 4, 5, 10, 6, 8, 20, 50):
+        part = round(share * whole)
+        if 0 < part < min(whole, 10) and abs(part / whole - share) <= 0.05 * min(
+            share, 2 - 2 * share
+        ):
+            return " in ".join(_NUMBERS[n] if n < len(_NUMBERS) else str(n) for n in (part, whole))
+    return f"{amount(100 * share, 2 if share < 0.99 else 3)} in 100"
 
 
 def period(days: float) -> str:

@@ -2,9 +2,16 @@
 
 from collections.abc import Callable
 from datetime import timedelta
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 from pydantic.json_schema import SkipJsonSchema
 
 from rotation_advisor.settings.base import CommaSeparated, Duration, Section
@@ -12,6 +19,7 @@ from rotation_advisor.settings.base import CommaSeparated, Duration, Section
 DEFAULT_POOL = "default"
 MAX_POOL_NAME = 100
 
+ASSUMED_DETECTED_SHARE = 0.5
 EXAMPLE_COSTS = {"rotation_cost": 20.0, "breach_cost": 2000.0, "exposure_cost_per_day": 100.0}
 _PERIOD_KEYS = ("periods", "min_period", "max_period")
 _EXAMPLE_PERIODS = tuple(
@@ -33,6 +41,16 @@ def _period(period: timedelta) -> timedelta:
     return period
 
 
+def _response_time(value: object, check: ValidatorFunctionWrapHandler) -> object:
+    """Check it here, or a faulty value would get one error for each form that it may take."""
+    if value is None or value == "never":
+        return value
+    try:
+        return check(value)
+    except ValidationError:
+        raise ValueError('write a duration such as "12h" or "3d", or "never"') from None
+
+
 PoolName = Annotated[str, AfterValidator(_pool_name)]
 Period = Annotated[Duration, AfterValidator(_period)]
 Cost = Annotated[float, Field(ge=0, le=1e15)]
@@ -49,7 +67,11 @@ class PoolSettings(Section):
     rotation_cost: Cost | None = None
     breach_cost: Cost | None = None
     exposure_cost_per_day: Cost | None = None
-    response_time: Duration | None = None
+    response_time: Annotated[Duration | Literal["never"] | None, WrapValidator(_response_time)] = (
+        None
+    )
+    detected_share: float | None = Field(default=None, gt=0, le=1)
+    time_to_detect: Duration | None = None
     loss: SkipJsonSchema[Callable[[float], float] | None] = Field(default=None, exclude=True)
     """Python only: any increasing cost of one compromise, given the days the attacker stays."""
 
@@ -80,6 +102,9 @@ class PoolSettings(Section):
             raise ValueError("min_period must be shorter than max_period")
         if self.merge_window is not None and self.merge_window >= self.shortest:
             raise ValueError("merge_window must be shorter than the shortest period")
+        stay, delay = self.response_time, self.time_to_detect
+        if isinstance(stay, timedelta) and delay is not None and delay > stay:
+            raise ValueError("time_to_detect cannot exceed response_time, which includes it")
         if not self.example_costs:
             if self.rotation_cost is None:
                 raise ValueError("rotation_cost is missing; costs only mean something together")

@@ -10,6 +10,8 @@ from rotation_advisor.rounds.join import Round
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.survival.bins import Ints, bin_of
 from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
+from rotation_advisor.survival.pending import Pending
+from rotation_advisor.survival.stay_counter import StayCounter
 from rotation_advisor.survival.time_at_risk import Cohort, add_ages, add_spans
 from rotation_advisor.units import NEVER
 
@@ -18,27 +20,6 @@ _BATCH = 10_000
 _KNOWN, _SUSPECTED, _RETRACTED = 1, 2, 4
 _NEAR = 0.1
 """A round whose length is this close to a period, relatively, is taken to have played it."""
-
-
-class _Pending:
-    """Columns of things that take effect once the horizon reaches the time in the first."""
-
-    def __init__(self, fields: int) -> None:
-        self._chunks = [np.zeros((fields, 0), np.int64)]
-
-    def hold(self, chosen: np.ndarray, *columns: Ints) -> None:
-        self._chunks.append(np.stack([column[chosen] for column in columns]))
-
-    def due(self, horizon: int) -> Ints:
-        if len(self._chunks) > 1:
-            self._chunks = [np.concatenate(self._chunks, axis=1)]
-        return self._chunks[0][:, self._chunks[0][0] <= horizon]
-
-    def take(self, horizon: int) -> Ints:
-        due = self.due(horizon)
-        if due.size:
-            self._chunks = [self._chunks[0][:, self._chunks[0][0] > horizon]]
-        return due
 
 
 class Accumulator:
@@ -54,13 +35,20 @@ class Accumulator:
         self._horizon = horizon
         self._buffer = bytearray()
         self._cohort = Cohort()
-        self._moves = _Pending(3)
+        self._moves = Pending(3)
         """Rounds that join or leave the cohort: when, their start, and 1 or -1."""
-        self._attacks = _Pending(3)
-        self._outcomes = _Pending(6)
+        self._attacks = Pending(3)
+        self._outcomes = Pending(6)
+        self._clean_ends = Pending(3)
+        self._stays = StayCounter()
 
-    def count(self, round_: Round, sign: int) -> None:
-        """Count a round in (1) or out (-1)."""
+    def count(self, round_: Round, sign: int, companions: int = 0) -> None:
+        """Count a round in (1) or out (-1).
+
+        `companions` is the number of its owner's other credentials that were compromised with it.
+        """
+        if companions:
+            self._table.counts["pairs"] += sign * companions
         self._buffer += _ROW.pack(
             sign,
             round_.start,
@@ -82,7 +70,9 @@ class Accumulator:
         """Return the table as it stands. Later changes leave the result alone."""
         self._flush()
         self._release()
-        return deepcopy(self._table)
+        table = deepcopy(self._table)
+        self._stays.add_unended(table)
+        return table
 
     def _flush(self) -> None:
         if self._horizon > self._table.horizon:
@@ -107,6 +97,9 @@ class Accumulator:
         self._moves.hold(lasting, entry.clip(min=horizon), start, sign)
         self._moves.hold(lasting & (leave != NEVER), leave, start, -sign)
         self._attacks.hold(watched & (attack != NEVER), attack, attack - start, sign)
+        self._clean_ends.hold(watched & (attack == NEVER) & (end != NEVER), end, end - start, sign)
+        hit = watched & (attack != NEVER)
+        self._stays.count(*(column[hit] for column in (sign, start, attack, reported, end)))
 
         closed = real & (end != NEVER)
         self._close(*(column[closed] for column in (sign, start, entry, end, attack, advised)))
@@ -131,6 +124,7 @@ class Accumulator:
             "open_compromised": open_ & hit,
             "unwatched": real & (entry == NEVER),
             "unmatched": hit & ~real,
+            "dated_at_entry": timed & (lags > 0),
             "late": timed & (lags > self._layout.detection_lag),
             "suspected": ~hit & (flags & _SUSPECTED > 0),
             "retracted": ~hit & (flags & _RETRACTED > 0),
@@ -167,12 +161,16 @@ class Accumulator:
             self._release()
 
     def _release(self) -> None:
-        """Count the compromises and finished rounds that the horizon has reached."""
+        """Count the compromises and the ends of rounds that the horizon has reached."""
         table = self._table
         time, age, sign = self._attacks.take(self._horizon)
         bins = bin_of(table.edges, age)
         np.add.at(table.compromises, (np.searchsorted(self._bounds(), time) - 1, bins), sign)
         np.add.at(table.attack_ages, bins, sign * age)
+
+        _, length, sign = self._clean_ends.take(self._horizon)
+        np.add.at(table.clean_ends, bin_of(table.edges, length), sign)
+        self._stays.release(table)
 
         _, arm, low, high, hit, sign = self._outcomes.take(self._horizon)
         add_ages(table.by_period[0], table.edges, arm, low, high, sign)

@@ -7,10 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rotation_advisor.rounds.pool_spec import PoolSpec
-from rotation_advisor.units import WEEK, YEAR
+from rotation_advisor.units import SECOND, WEEK, YEAR
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+
+STAY_EDGES = np.concatenate(
+    [[0], np.round(SECOND * 2 ** (np.arange(64) / 2)), [9000 * YEAR]]
+).astype(np.int64)
+"""The bins of an attacker's stay: from a second to a century, two to each doubling."""
 
 _BINS_TO_THE_LONGEST_PERIOD = 100
 _BINS_BETWEEN_PERIODS = 4

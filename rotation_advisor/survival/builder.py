@@ -13,6 +13,7 @@ from rotation_advisor.rounds.join import PoolOf, Round, join
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.rounds.store import CredentialStore
 from rotation_advisor.survival.accumulator import Accumulator
+from rotation_advisor.survival.incidents import Incidents
 from rotation_advisor.survival.life_table import EXAMPLES, LifeTable
 from rotation_advisor.units import NEVER
 
@@ -31,6 +32,7 @@ class LifeTableBuilder:
         self._store = store
         self._pool_of = pool_of
         self._live: dict[PoolSpec, Accumulator] = {}
+        self._incidents = Incidents()
         self._unmatched: defaultdict[PoolSpec, Counter[str]] = defaultdict(Counter)
 
     def advance(self, clock: int) -> None:
@@ -81,8 +83,8 @@ class LifeTableBuilder:
         for key in keys:
             for round_ in self._drop_past(key, self.clock):
                 if round_.pool is not None:
-                    self._count(key, round_, -1)
-                    self._accumulator(folding, round_.pool).count(round_, 1)
+                    companions = self._count(key, round_, -1)
+                    self._accumulator(folding, round_.pool).count(round_, 1, companions)
         for spec, accumulator in folding.items():
             new, stored = accumulator.table(), self.folded.get(spec.name, [])
             # Tables with other bins stay as they are, so that no change of settings blurs them.
@@ -134,17 +136,21 @@ class LifeTableBuilder:
         for round_ in new[same:]:
             self._count(key, round_, 1)
 
-    def _count(self, key: Key, round_: Round, sign: int) -> None:
-        spec = round_.pool
+    def _count(self, key: Key, round_: Round, sign: int) -> int:
+        """Count a round in or out, and return how many others were compromised with it."""
+        spec, companions = round_.pool, 0
         if spec is None:
-            return
+            return 0
+        if round_.known and round_.attack != NEVER:
+            companions = self._incidents.count(key, spec, round_.attack, sign)
         accumulator = self._live.get(spec) or self._accumulator(self._live, spec)
-        accumulator.count(round_, sign)
+        accumulator.count(round_, sign, companions)
         if not round_.known and round_.attack != NEVER:
             unmatched, name = self._unmatched[spec], qualified(key)
             unmatched[name] += sign
             if not unmatched[name]:
                 del unmatched[name]
+        return companions
 
     def _accumulator(self, among: dict[PoolSpec, Accumulator], spec: PoolSpec) -> Accumulator:
         if spec not in among:

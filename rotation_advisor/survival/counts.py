@@ -6,6 +6,9 @@ import numpy as np
 
 from rotation_advisor.survival.bins import Floats, bins_up_to
 
+SUPPORTING_ROUNDS = 20
+"""An age is supported once this many rounds have reached it."""
+
 _NEARLY_ALL_COMPROMISED = 0.02
 
 
@@ -67,6 +70,11 @@ class AgeCounts:
         bins = bins_up_to(self.edges, ages) - 1
         return np.asarray(np.round(reached[np.clip(bins, 0, len(reached) - 1)]))
 
+    def oldest_supported(self) -> float:
+        """Return the oldest age that `SUPPORTING_ROUNDS` rounds have reached, or 0."""
+        supported = self.reached(self.edges[1:]) >= SUPPORTING_ROUNDS
+        return float(self.edges[1:][supported].max(initial=0))
+
     def _steps(self) -> tuple[Floats, Floats, Floats]:
         """Return per bin: rounds entering, their chance of compromise, and survival up to it."""
         of_compromised = self.attack_ages - self.compromises * self.edges[:-1]
@@ -92,3 +100,10 @@ class Weighted:
     compromises: Floats
     level_variance: float = 0.0
     """Doubt about the overall rate beyond what the counts imply, as a squared relative error."""
+    dated_at_detection: float = 0.0
+    """The share of the compromises whose date is their detection, not the attacker's entry."""
+
+    @property
+    def total_compromises(self) -> float:
+        """How many independent compromises the evidence is worth."""
+        return float(self.compromises.sum())

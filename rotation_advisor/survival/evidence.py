@@ -1,9 +1,9 @@
 """What a learner is shown."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from rotation_advisor.survival.counts import AgeCounts, Weighted
-from rotation_advisor.survival.posterior import Posterior
+from rotation_advisor.survival.stays import Stays
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,5 @@ class Evidence:
 
     The paper's simulator fills it only for a learner that sets `by_period`.
     """
-    _fitted: dict[float, Posterior] = field(
-        default_factory=dict, init=False, repr=False, compare=False
-    )
-
-    def posterior(self, longest: float) -> Posterior:
-        """Return the posterior over the hazard up to an age. It is fitted once, for all who ask."""
-        if longest not in self._fitted:
-            self._fitted[longest] = Posterior(self.rounds.edges, self.weighted, longest)
-        return self._fitted[longest]
+    stays: Stays | None = None
+    """How soon detected compromises were reset, where that is known."""

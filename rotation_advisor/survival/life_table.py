@@ -11,7 +11,7 @@ import numpy as np
 
 from rotation_advisor.errors import StateError
 from rotation_advisor.rounds.pool_spec import PoolSpec
-from rotation_advisor.survival.bins import Bins, Ints
+from rotation_advisor.survival.bins import STAY_EDGES, Bins, Ints
 from rotation_advisor.units import DAY, HOUR, MINUTE
 
 REPORT_LAG_EDGES = (0, MINUTE, HOUR, 6 * HOUR, *(n * DAY for n in (1, 3, 7, 14, 30, 60, 90, 180)))
@@ -19,7 +19,7 @@ REPORT_LAG_EDGES = (0, MINUTE, HOUR, 6 * HOUR, *(n * DAY for n in (1, 3, 7, 14, 
 
 EXAMPLES = 5
 _SLICED = ("at_risk", "compromises")
-_WHOLE = ("attack_ages", "lengths", "by_period", "report_lags")
+_WHOLE = ("attack_ages", "lengths", "by_period", "report_lags", "clean_ends", "resets", "stays")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,12 @@ class LifeTable:
     by_period: Ints
     """Finished rounds by period played and age bin: time at risk, compromises, their ages."""
     report_lags: Ints
+    clean_ends: Ints
+    """By age bin: the watched rounds that ended with no compromise."""
+    resets: Ints
+    """Rounds that ended after their compromise was detected, by `STAY_EDGES` and final age bin."""
+    stays: Ints
+    """By `STAY_EDGES`: the sum of those stays, the number of censored ones, and their sum."""
     counts: Counter[str] = field(default_factory=Counter)
     """Rounds and credentials by state. These do not wait for the horizon."""
     unmatched_examples: tuple[str, ...] = ()
@@ -68,6 +74,7 @@ class LifeTable:
             lengths=np.zeros((2, bins), np.int64),
             by_period=np.zeros((3, len(spec.periods), bins), np.int64),
             report_lags=np.zeros(len(REPORT_LAG_EDGES), np.int64),
+            **_no_stays(bins),
         )
 
     @classmethod
@@ -132,6 +139,8 @@ class LifeTable:
             attack_ages=compromises.sum(axis=0) * middle,
             lengths=np.stack([closed, closed * middle]),
             by_period=by_period,
+            clean_ends=_rebinned(self.clean_ends, self.edges, grid.edges),
+            resets=_rebinned(self.resets, self.edges, grid.edges),
         )
 
     def dump(self) -> dict[str, Any]:
@@ -148,15 +157,22 @@ class LifeTable:
 
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> Self:
-        """Reverse `dump`."""
+        """Reverse `dump`. What release 0.1.0 did not count starts at nothing."""
+        arrays = {
+            name: _unpack(stored[name]) for name in ("edges", *_SLICED, *_WHOLE) if name in stored
+        }
+        counts = Counter(stored["counts"])
+        if "stays" not in stored:
+            arrays |= _no_stays(len(arrays["edges"]) - 1)
+            counts["dated_at_entry"] = int(arrays["report_lags"][1:].sum())
         return cls(
             horizon=stored["horizon"],
             periods=tuple(stored["periods"]),
             slice_width=stored["slice_width"],
             first_slice=stored["first_slice"],
-            counts=Counter(stored["counts"]),
+            counts=counts,
             unmatched_examples=tuple(stored["unmatched_examples"]),
-            **{name: _unpack(stored[name]) for name in ("edges", *_SLICED, *_WHOLE)},
+            **arrays,
         )
 
     def _resliced(self, first: int, width: int, rows: int) -> "LifeTable":
@@ -170,6 +186,12 @@ class LifeTable:
             moved[name] = np.zeros((rows, len(self.edges) - 1), np.int64)
             np.add.at(moved[name], target, getattr(self, name))
         return replace(self, first_slice=first, slice_width=width, **moved)
+
+
+def _no_stays(bins: int) -> dict[str, Any]:
+    stays = len(STAY_EDGES) - 1
+    shapes = {"clean_ends": (bins,), "resets": (stays, bins), "stays": (3, stays)}
+    return {name: np.zeros(shape, np.int64) for name, shape in shapes.items()}
 
 
 def _rebinned(values: Ints, old: Ints, new: Ints) -> Ints:

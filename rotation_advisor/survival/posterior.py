@@ -1,64 +1,137 @@
-"""A posterior over the hazard of compromise at each age."""
+"""The posterior over the hazard of compromise at each age: an average over models.
+
+Each model is weighted by its marginal likelihood. There are two kinds: every smooth shape of
+`shapes` behind every plausible detection delay, and the steps at any ages of `steps`. Few
+compromises thus give nearly a steady hazard, and many give whatever they show.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rotation_advisor.survival.bins import Floats, bins_up_to
+from rotation_advisor.survival.bins import Floats
 from rotation_advisor.survival.counts import Weighted
+from rotation_advisor.survival.delays import Delay
+from rotation_advisor.survival.gamma import gamma_draws
+from rotation_advisor.survival.shapes import shape_library
+from rotation_advisor.survival.steps import Steps, log_evidence
 
-SUPPORTING_ROUNDS = 100
-"""An age is supported once this many rounds have reached it."""
+_PRIOR_OF_STEPS = 0.2
+_LEVEL_SHAPE = 0.5
+"""Jeffreys' prior on the level: half a compromise, in no time."""
+_MOST_BINS = 200
+_NO_DELAY = {Delay(0): 1.0}
+
+
+@dataclass(frozen=True)
+class Hazards:
+    """Draws of the hazard of detected compromise, per day. Each row is a draw."""
+
+    edges: Floats
+    of_entry: Floats
+    """By the age bin in which the attacker gets in."""
+    as_dated: Floats
+    """By the age bin in which the log dates it."""
+    delays: NDArray[np.intp]
+    """Each draw's detection delay, as an index into `Posterior.delays`."""
 
 
 class Posterior:
-    """Independent Gamma posteriors for a hazard that is constant within each age bin.
-
-    The prior centres on the pool's overall rate and is worth one compromise in all: a fixed prior
-    per bin would swamp rare events.
+    """The models' weights, given one pool's evidence.
 
     Args:
-        edges: The edges of the evidence's bins.
+        edges: The edges of the evidence's age bins, in days.
         evidence: Time at risk and compromises per bin.
-        longest: The oldest age of interest. Bins past it are left out.
+        longest: The longest allowed period, which sets the scale of the shapes.
+        delays: The prior over detection delays.
     """
 
-    def __init__(self, edges: Floats, evidence: Weighted, longest: float) -> None:
-        bins = min(int(bins_up_to(edges, longest)), len(edges) - 1)
-        self.edges = edges[: bins + 1]
-        self._widths = np.diff(self.edges)
-        self._level_variance = evidence.level_variance
-        compromises = evidence.compromises[:bins]
-        overall = (evidence.compromises.sum() + 0.5) / (evidence.at_risk.sum() or longest)
-        self._shape = compromises + 1 / bins
-        self._rate = evidence.at_risk[:bins] + 1 / (bins * overall)
+    def __init__(
+        self,
+        edges: Floats,
+        evidence: Weighted,
+        longest: float,
+        delays: Mapping[Delay, float] = _NO_DELAY,
+    ) -> None:
+        starts = np.arange(0, len(edges) - 1, -(-(len(edges) - 1) // _MOST_BINS))
+        self.edges = np.append(edges[starts], edges[-1])
+        # The last bin may be open-ended. Its hazard is taken at its start.
+        self.edges[-1] = min(self.edges[-1], max(2 * self.edges[-2], longest))
+        self._at_risk = np.add.reduceat(evidence.at_risk, starts)
+        if not self._at_risk.any():
+            self._at_risk = np.diff(self.edges) * (self.edges[:-1] < longest)  # One round's worth.
+        hits = np.add.reduceat(evidence.compromises, starts).astype(float)
+        self._hits, self._level_variance = float(hits.sum()), evidence.level_variance
 
-    def mean(self, factor: float = 1.0) -> Floats:
-        """Return the attack-time distribution under the posterior mean hazard times `factor`.
+        late = round(evidence.dated_at_detection, 1)
+        delays = delays if late else _NO_DELAY
+        self.delays = tuple(delays)
+        self._library = library = _library(self.edges.tobytes(), longest, self.delays, late)
+        time = self._at_risk.sum()
+        overall = (self._hits + _LEVEL_SHAPE) / time
+        # With the level integrated out, a shape is judged by where the compromises fell.
+        expected = (library.kernels @ self._at_risk) @ library.shapes.T
+        fit = library.logs @ hits.astype(np.float32) - self._hits * np.log(expected / time)
+        fit += np.log((1 - _PRIOR_OF_STEPS) * np.outer([*delays.values()], library.prior))
+        fit += log_evidence(time, np.array(self._hits), _LEVEL_SHAPE, overall)
 
-        The mean of the survival curves themselves would understate risk where rounds are few.
-        """
-        return attack_masses(self._shape * self._widths / self._rate * factor)
+        # Steps cannot be told from what a delay would blur, so they go with the shortest.
+        self._steps = Steps(self._at_risk, hits, overall)
+        soonest = sum(
+            chance for delay, chance in delays.items() if delay.mean == self.delays[0].mean
+        )
+        logs = np.append(fit, self._steps.log_evidence + np.log(_PRIOR_OF_STEPS * soonest))
+        weights = np.exp(logs - logs.max())
+        self._cumulative = np.cumsum(weights / weights.sum())
+        self._shift = late * min(self.delays[0].mean, self.delays[0].limit)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Return `count` plausible attack-time distributions, one per row."""
-        hazards = rng.standard_gamma(self._shape, (count, len(self._shape)))
-        if self._level_variance > 0:
-            hazards *= rng.gamma(1 / self._level_variance, self._level_variance, (count, 1))
-        return attack_masses(hazards * (self._widths / self._rate))
+    def draw(self, rng: np.random.Generator, count: int) -> Hazards:
+        """Return `count` plausible hazards."""
+        library, own = self._library, rng.spawn(1)[0]
+        models = np.searchsorted(self._cumulative[:-1], (np.arange(count) + rng.random()) / count)
+        delays, shapes = np.divmod(models, len(library.shapes))
+        stepped = delays == len(self.delays)
+        delays[stepped] = 0
+        of_entry = library.shapes[shapes]
+        as_dated = np.empty_like(of_entry)
+        for index in np.unique(delays):
+            as_dated[delays == index] = of_entry[delays == index] @ library.kernels[index]
+        level = gamma_draws(self._hits + _LEVEL_SHAPE, rng.normal(size=count), rng.random(count))
+        level /= as_dated @ self._at_risk
+        if stepped.any():
+            middles = (self.edges[:-1] + self.edges[1:]) / 2
+            dated_in = np.searchsorted(self.edges[1:-1], middles + self._shift)
+            as_dated[stepped] = self._steps.draw(own, int(stepped.sum()), count)[::-1]
+            of_entry[stepped], level[stepped] = as_dated[stepped][:, dated_in], 1
+        if variance := self._level_variance:
+            level *= gamma_draws(1 / variance, rng.normal(size=count), rng.random(count)) * variance
+        return Hazards(self.edges, of_entry * level[:, None], as_dated * level[:, None], delays)
 
-    def one_more(self, rng: np.random.Generator, count: int, ages: Floats) -> Floats:
-        """Draw, for each age, the chance of compromise that a cautious bound should add.
 
-        Only part of the prior's one event lies below a short age, so with no compromise there the
-        posterior is surer of safety than the data allow. Making that part up to a whole event
-        gives the exact Poisson upper bound: three events in however many rounds, when none is seen.
-        """
-        bins = bins_up_to(self.edges, ages).clip(1, len(self._rate))
-        rounds = np.cumsum(self._rate)[bins - 1] / ages
-        events = rng.standard_gamma(1 - bins / len(self._rate), (count, len(ages)))
-        return np.asarray(-np.expm1(-events / rounds))
+@dataclass(frozen=True)
+class _Library:
+    shapes: Floats
+    prior: Floats
+    kernels: Floats
+    """By delay: from a shape to the shape as it is dated."""
+    logs: NDArray[np.float32]
+    """By delay, shape and bin: the logarithm of the shape as it is dated."""
+
+
+@lru_cache(maxsize=8)
+def _library(edge_bytes: bytes, longest: float, delays: tuple[Delay, ...], late: float) -> _Library:
+    """Lay the shapes on some bins, where the share `late` of compromises is dated at detection."""
+    edges = np.frombuffer(edge_bytes)
+    shapes, prior = shape_library((edges[:-1] + edges[1:]) / 2 / longest)
+    prompt = (1 - late) * np.eye(len(edges) - 1)
+    kernels = np.stack([prompt + late * delay.kernel(edges) for delay in delays])
+    dated = shapes.astype(np.float32) @ kernels.astype(np.float32)
+    return _Library(shapes, prior, kernels, np.log(np.maximum(dated, 1e-30, out=dated), out=dated))
 
 
 def attack_masses(hazard_per_bin: Floats) -> Floats:
-    """Turn the hazard accumulated within each bin (the last axis) into masses."""
-    before = np.cumsum(hazard_per_bin, axis=-1) - hazard_per_bin
-    return np.asarray(np.exp(-before) * -np.expm1(-hazard_per_bin))
+    """Turn the hazard accumulated within each bin (the last axis) into the chance of each bin."""
+    return -np.diff(np.exp(-np.cumsum(hazard_per_bin, axis=-1)), prepend=1)

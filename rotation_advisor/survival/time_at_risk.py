@@ -78,6 +78,12 @@ class Cohort:
         """Return the time at risk that the rounds add to each age bin between two instants."""
         return -np.diff(self._lived_past(edges, until) - self._lived_past(edges, since))
 
+    def by_age(self, edges: Ints, now: int) -> Ints:
+        """Return, for each age bin, how many of the rounds are in it, and the sum of their ages."""
+        older = np.searchsorted(self._starts, now - edges)
+        count = -np.diff(self._count[older])
+        return np.stack([count, count * now + np.diff(self._sum[older])])
+
     def _lived_past(self, ages: Ints, now: int) -> Ints:
         """Return, for each age, the sum over the rounds of the time they have lived past it."""
         older = np.searchsorted(self._starts, now - ages)

@@ -1,6 +1,7 @@
 """From a life table to evidence about today's hazard."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from rotation_advisor.survival.bins import Floats
 from rotation_advisor.survival.change_points import find_regimes, level_of_old
 from rotation_advisor.survival.counts import AgeCounts, Weighted
 from rotation_advisor.survival.evidence import Evidence
-from rotation_advisor.survival.life_table import LifeTable
+from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
+from rotation_advisor.survival.stays import Stays
 from rotation_advisor.units import DAY
 
 _COLLAPSE = 0.05
@@ -35,14 +37,28 @@ class Trend:
         return self.ratio < _COLLAPSE and self.compromises_since < _STRAYS
 
 
-def evidence_from(table: LifeTable, detect_changes: bool) -> tuple[Evidence, Trend]:
-    """Return what a learner is shown, and the changes and bursts that shaped it."""
+class Summed(NamedTuple):
+    """A life table with its calendar slices summed."""
+
+    evidence: Evidence
+    """What a learner is shown."""
+    as_reported: Weighted
+    """The same, with no allowance for reports that are still to come."""
+    trend: Trend
+
+
+def evidence_from(table: LifeTable, detection_lag: int, detect_changes: bool) -> Summed:
+    """Sum a table over calendar time, allowing for changes of rate, bursts and late reports."""
     edges, at_risk = table.edges / DAY, table.at_risk / DAY
-    compromises = table.compromises.astype(float)
+    compromises, counts = table.compromises.astype(float), table.counts
     rounds = AgeCounts(edges, at_risk.sum(axis=0), compromises.sum(axis=0), table.attack_ages / DAY)
+    reported = _share_reported(table, detection_lag)
     levels, trend, level_variance = np.ones(len(at_risk)), Trend(), 0.0
     if detect_changes:
-        levels, trend = _levels(table, at_risk, compromises)
+        levels, trend = _levels(table, at_risk * reported[:, None], compromises)
+    # Clusters of sizes k have a variance of the sum of k squared: the count, plus twice the pairs.
+    together = 1 + 2 * counts["pairs"] / max(counts["compromised"], 1)
+    trend = replace(trend, dispersion=max(trend.dispersion, together))
 
     # Row 0, which is older than `history`, only fills gaps: at each age it is scaled down until
     # the total time at risk is the larger of its own and that of the recent rows.
@@ -51,7 +67,7 @@ def evidence_from(table: LifeTable, detect_changes: bool) -> tuple[Evidence, Tre
     counted = (weights * compromises).sum(axis=0)
     # A day at a tenth of today's level is worth a tenth of a day. The shape over age is thus kept,
     # but today's level is known only from what has happened since the change.
-    exposure = levels @ (weights * at_risk) * _centred(rounds)
+    exposure = weights * at_risk * _centred(rounds) / trend.dispersion
     if trend.compromises_since and not trend.stopped:
         level_variance = trend.dispersion * max(1 / trend.compromises_since - 1 / counted.sum(), 0)
 
@@ -59,8 +75,24 @@ def evidence_from(table: LifeTable, detect_changes: bool) -> tuple[Evidence, Tre
         AgeCounts(edges, risk / DAY, hits.astype(float), ages / DAY)
         for risk, hits, ages in zip(*table.by_period, strict=True)
     )
-    weighted = Weighted(exposure / trend.dispersion, counted / trend.dispersion, level_variance)
-    return Evidence(rounds, weighted, by_period), trend
+    at_entry = counts["dated_at_entry"] / max(counts["compromised"] + counts["unmatched"], 1)
+    seen = Weighted(levels @ exposure, counted / trend.dispersion, level_variance, 1 - at_entry)
+    weighted = replace(seen, at_risk=(levels * reported) @ exposure)
+    return Summed(Evidence(rounds, weighted, by_period, Stays.of(table, together)), seen, trend)
+
+
+def _share_reported(table: LifeTable, detection_lag: int) -> Floats:
+    """Return the share of each row's compromises that is reported by now, by the lags seen."""
+    counts = table.counts
+    edges = np.array([*REPORT_LAG_EDGES, 2 * REPORT_LAG_EDGES[-1]])
+    longer = np.append(np.cumsum(table.report_lags[::-1])[::-1], 0)
+    beyond = edges > detection_lag
+    middles = (table.first_slice - 0.5 + np.arange(len(table.at_risk))) * table.slice_width
+    waited = table.horizon - middles
+    awaited = np.interp(
+        waited, [0, *(edges[beyond] - detection_lag)], [counts["late"], *longer[beyond]]
+    )
+    return np.asarray(1 - awaited / (counts["compromised"] + counts["unmatched"] + 1))
 
 
 def _centred(rounds: AgeCounts) -> Floats:

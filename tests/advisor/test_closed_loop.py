@@ -32,7 +32,9 @@ def obey(risk, seed=0, **pool):
     # Owners wait to be told that a date has come, so that every message is sent and counted.
     scenario = Scenario(5000, risk, 3 * YEAR, report_lag=10 * DAY, reaction=STEP, seed=seed)
     world = World(scenario, 90 * DAY)
-    each = advisor(periods=[f"{days}d" for days in PERIODS], detection_lag="10d", **pool)
+    each = advisor(
+        periods=[f"{days}d" for days in PERIODS], detection_lag="10d", response_time="never", **pool
+    )
     planned, messages, rotations = [], 0, 0
     for now in range(scenario.start, scenario.start + scenario.duration, STEP):
         events = world.events_until(now)
@@ -48,7 +50,13 @@ def obey(risk, seed=0, **pool):
     return true_cost(risk, np.array(planned)).mean() / best, messages / rotations
 
 
-@pytest.mark.parametrize("world", WORLDS)
+@pytest.mark.parametrize(
+    "world",
+    [
+        name if name == "sharp rise" else pytest.param(name, marks=pytest.mark.slow)
+        for name in WORLDS
+    ],
+)
 def test_the_third_year_costs_within_10_percent_of_the_best_fixed_period(world):
     cost, messages = obey(WORLDS[world])
 

@@ -34,6 +34,8 @@ def test_the_learner_keeps_its_period_while_the_problem_stays_the_same(change):
         {"breach_cost": 1},
         {"exposure_cost_per_day": 1},
         {"response_time": "3d"},
+        {"detected_share": 0.9},
+        {"time_to_detect": "3d"},
         {"periods": ["30d", "90d"]},
         {"planned_rounds": 50},
     ],

@@ -41,7 +41,7 @@ def true_costs(factor, detected, response):
 
 @pytest.mark.parametrize("response", [np.inf, 2])
 def test_each_scenario_finds_the_period_that_is_truly_cheapest_in_it(events, response):
-    response_time = None if np.isinf(response) else f"{response}d"
+    response_time = "never" if np.isinf(response) else f"{response}d"
     fit, summary = learned(events, 720, response_time=response_time)
 
     by_cost, by_detection = sensitivity(fit, summary)
@@ -61,9 +61,10 @@ def test_the_risk_curve_follows_the_truth_and_agrees_with_the_summary(events):
     curve = risk_curve(fit)
 
     survival = np.exp(-HAZARD * curve.ages)
-    assert curve.mean == pytest.approx(1 - survival, abs=0.01)
+    assert curve.seen == pytest.approx(1 - survival, abs=0.01)
+    assert curve.model == pytest.approx(1 - survival, abs=0.01)
     assert curve.at_risk == pytest.approx(8000 * survival, rel=0.015)
-    assert np.interp(PERIODS, curve.ages, curve.mean) == pytest.approx(
+    assert np.interp(PERIODS, curve.ages, curve.seen) == pytest.approx(
         [point.compromise_probability for point in summary.curve]
     )
 
@@ -76,16 +77,18 @@ def test_the_band_follows_the_rule_of_three_where_nothing_was_seen():
     assert np.interp(30, curve.ages, curve.high) == pytest.approx(3 / 1000, rel=0.15)
 
 
-def test_nothing_is_drawn_or_compared_past_the_ages_that_rounds_reached():
-    fit, summary = learned(fleet(300, 60, 4, steady(HAZARD)), 240, current_period="60d")
+def test_nothing_is_compared_more_than_a_step_past_the_ages_that_rounds_reached():
+    fit, summary = learned(
+        fleet(300, 60, 4, steady(HAZARD)), 240, current_period="60d", rotation_cost=200
+    )
 
     by_cost, _ = sensitivity(fit, summary)
 
     assert risk_curve(fit).ages[-1] == 60
-    assert max(scenario.nearly[1] for scenario in by_cost) == 60
-    assert [row.period for row in tables.period_rows(summary) if not row.cost] == [
-        "90 days",
-        "180 days",
+    assert max(scenario.nearly[1] for scenario in by_cost) == 90
+    assert [row.period for row in tables.period_rows(summary) if not row.cost] == ["180 days"]
+    assert [row.period for row in tables.period_rows(summary) if "confirmed" in row.roles] == [
+        "90 days"
     ]
 
 

@@ -32,14 +32,14 @@ def codes(pool):
 
 
 def test_with_too_little_evidence_the_current_period_stays_and_nothing_is_tried():
-    pool = judged(yearly_rate(2), credentials=8)
+    pool = judged(yearly_rate(2), credentials=2)
 
     assert (pool.verdict, pool.period_days) == ("too_little_evidence", 90)
     assert pool.trial_periods_days == []
 
 
 def test_where_risk_is_negligible_the_longest_period_is_best():
-    pool = judged(yearly_rate(0.002))
+    pool = judged(yearly_rate(0.002), 3000, response_time="never")
 
     assert (pool.verdict, pool.period_days) == ("longest_is_best", 180)
     assert 0 < pool.saving_per_year.low < pool.saving_per_year.high
@@ -73,7 +73,8 @@ def test_a_current_period_past_the_longest_allowed_is_priced_but_never_advised()
 
 def test_a_range_of_periods_finds_the_closed_form_optimum():
     """With a small constant rate h, the best period is sqrt(2 * rotation / (exposure * h))."""
-    pool = judged(yearly_rate(0.05), 4000, periods=None, min_period="7d", max_period="365d")
+    allowed = {"periods": None, "min_period": "7d", "max_period": "365d"}
+    pool = judged(yearly_rate(0.05), 4000, response_time="never", **allowed)
 
     assert pool.period_days == pytest.approx((2 * 20 / (100 * 0.05 / 365)) ** 0.5, rel=0.25)
 
@@ -116,7 +117,7 @@ def test_with_no_compromise_below_an_age_the_upper_bound_is_the_rule_of_three():
 
     first = each.summary().pools["default"].curve[0]
     assert first.compromise_probability_high == pytest.approx(3 / 1000, rel=0.15)
-    assert first.cost_per_day_high == pytest.approx((20 + 0.003 * 3500) / 30, rel=0.05)
+    assert first.compromise_probability == 0
 
 
 class TestChangeOfRate:
@@ -229,3 +230,43 @@ def test_after_a_change_of_rate_the_level_is_as_unsure_as_the_compromises_since_
     width = point.compromise_probability_high - point.compromise_probability_low
     risk = point.compromise_probability
     assert width == pytest.approx(2 * 1.645 * risk * (1 - risk / 2) / since**0.5, rel=0.2)
+
+
+class TestCautiousSteps:
+    PERIODS = ("30d", "60d", "90d", "120d", "180d", "365d")
+
+    def cheap(self, credentials, lengths, **pool):
+        """Attacks cost nothing, so the longest period is best and only caution holds it back."""
+        log = [e for n in range(credentials) for e in rotations(*lengths, subject=f"u{n}")]
+        log += [event("compromise", 5, "u0"), event("compromise", lengths[-1] + 1, "u1")]
+        each = advisor(
+            **{"periods": self.PERIODS, "breach_cost": 0, "exposure_cost_per_day": 0} | pool
+        )
+        each.process(log, at(lengths[-1] + 2))
+        return each.summary().pools["default"]
+
+    @pytest.mark.parametrize(("credentials", "period"), [(19, 90), (20, 120)])
+    def test_twenty_rounds_allow_a_step_of_half_their_age(self, credentials, period):
+        pool = self.cheap(credentials, (0, 90))
+
+        assert (pool.period_days, pool.recommended.supported) == (period, False)
+        assert pool.trial_periods_days == ([] if period == 90 else [180])
+
+    def test_people_who_rotate_at_85_days_get_a_trial_of_the_next_period(self):
+        pool = self.cheap(100, (0, 85, 170), periods=["30d", "90d", "180d", "365d"])
+
+        assert (pool.period_days, pool.trial_periods_days) == (90, [180])
+
+    def test_no_trial_leaps_far_past_the_ages_seen(self):
+        assert self.cheap(100, (0, 90), periods=["90d", "365d"]).trial_periods_days == []
+
+    @pytest.mark.parametrize(("compromises", "period"), [(1, 90), (2, 30)])
+    def test_one_compromise_alone_shortens_nothing(self, compromises, period):
+        log = [event("rotation", 0, f"u{n}") for n in range(30)]
+        each = advisor(exposure_cost_per_day=5000, detected_share=1)
+
+        each.process(
+            log + [event("compromise", 3 + n, f"u{n}") for n in range(compromises)], at(40)
+        )
+
+        assert each.summary().pools["default"].period_days == period

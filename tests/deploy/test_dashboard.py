@@ -56,6 +56,7 @@ def check_dashboard(prometheus, ports):
         assert shown["Credentials", "Credentials"] == {"": 201}
         assert shown["Evidence", "compromises"] == {"": 10}
         assert shown["Evidence", "unmatched"] == {"": unmatched}
+        assert shown["Detected share (assumed)", "share"] == {"": 0.5}
         assert shown["Evidence", "late"] == {"": 3}
         assert shown["Rounds", "{{state}}"] == {
             "open": 199,

@@ -91,8 +91,24 @@ def test_every_arm_has_its_cost_interval_and_membership(pool):
     low, mean, high = (
         samples(monitor, f"arm_cost_per_day{end}", "period") for end in ("_low", "", "_high")
     )
-    assert mean["12h"] == pytest.approx(20 / 0.5, rel=0.01)
+    assert mean["12h"] == pytest.approx(20 / 0.5, rel=0.05)
     assert low["90d"] < mean["90d"] < high["90d"]
+
+
+def test_a_saving_stands_beside_its_assumption_and_the_yearly_risk():
+    pool = summarize(detected_share=0.8, response_time="36h")
+    monitor = monitor_of(default=pool.model_copy(update={"break_even_detected_share": 0.25}))
+    expected = {
+        "detected_share_ratio": 0.8,
+        "break_even_detected_share_ratio": 0.25,
+        "response_time_seconds": 36 * 3600,
+        "risk_grows_with_age_probability": pool.risk_grows_with_age,
+    }
+    assert {name: value(monitor, name) for name in expected} == expected
+    assert set(samples(monitor, "saving_per_year", "bound")) == {"estimate", "low", "high"}
+    yearly = samples(monitor, "compromises_per_year", "bound")
+    # Ten compromises in 96 credential-years, for 201 credentials.
+    assert yearly["low"] < 10 / 96 * 201 < yearly["high"]
 
 
 def test_a_papers_learner_shows_its_stage_and_its_sets_of_arms():
@@ -164,7 +180,9 @@ def test_the_lag_of_a_partition_that_moved_away_disappears():
 
 
 def test_promtool_finds_no_fault_with_any_metric(pool):
-    monitor = monitor_of(default=pool.model_copy(update={"learner_state": {"n": 1, "y": []}}))
+    answered = pool.detection.model_copy(update={"response_time_days": 2})
+    update = {"learner_state": {"n": 1, "y": []}, "break_even_detected_share": 0.4}
+    monitor = monitor_of(default=pool.model_copy(update=update | {"detection": answered}))
     monitor.set_lag({("in", 0): 5})
     monitor.set_file_lag(1)
     monitor.saw_newest({"rotation": 1})

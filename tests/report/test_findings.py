@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from rotation_advisor.analysis.summary import Saving
+from rotation_advisor.analysis.summary import Estimate
 from rotation_advisor.report.findings import findings
 from tests.builders import MINUTE, engine_with, event, settings
 from tests.fleets import campaign, fleet, steady, surge
@@ -22,7 +22,7 @@ def risky():
 
 
 def test_a_high_rate_says_sooner_with_figures_near_the_closed_form():
-    found = findings(summary(fleet(3000, 90, 4, steady(0.002)), 360))
+    found = findings(summary(fleet(3000, 90, 4, steady(0.002)), 360, response_time="never"))
 
     # With a hazard of 0.002, a year costs 365 (20 + 2000 F + 100 (x - F / 0.002)) / x, where
     # F = 1 - exp(-0.002 x): 2,734 at 30 days and 4,513 at 90.
@@ -102,7 +102,7 @@ def test_a_feed_that_is_missing_or_unmatched_is_not_taken_for_safety(alerts):
     ],
 )
 def test_a_saving_that_may_be_a_loss_says_so(risky, saving, text):
-    update = {"saving_per_year": Saving(**dict(zip(Saving.model_fields, saving, strict=True)))}
+    update = {"saving_per_year": Estimate(**dict(zip(Estimate.model_fields, saving, strict=True)))}
 
     assert (
         findings(summary(risky, 360).model_copy(update=update))
@@ -147,3 +147,64 @@ def test_periods_of_minutes_read_in_minutes():
 
     assert found.headline == "Rotate sooner: every 5 minutes instead of every 30 minutes."
     assert "credential-days up to 2024-01-01 03:00 UTC" in found.statements["Evidence"]
+
+
+def test_an_enforced_period_is_told_what_its_evidence_does_prove():
+    periods = ["30d", "45d", "60d", "90d", "180d", "365d"]
+    log = fleet(5000, 90, 8, steady(0.015 / 365))
+    pool = summary(log, 720, periods=periods, exposure_cost_per_day=20, rotation_cost=25)
+
+    found = findings(pool)
+
+    assert 130 < pool.evidence.compromises < 170
+    assert (pool.verdict, min(pool.arm_set_days)) == ("keep", 90)
+    assert found.statements["Shown"] == (
+        "Against 90 days, no shorter period is cheaper; "
+        "a longer one probably is, and is not yet confirmed."
+    )
+
+
+@pytest.mark.parametrize(("low", "doubt"), [(-50, ", though the saving is not certain"), (50, "")])
+def test_no_verdict_sounds_sure_beside_an_interval_that_includes_a_loss(risky, low, doubt):
+    update = {"saving_per_year": Estimate(estimate=100, low=low, high=250)}
+
+    found = findings(summary(risky, 360).model_copy(update=update))
+
+    assert found.headline == f"Rotate sooner: every 30 days instead of every 90 days{doubt}."
+    assert ("not yet confirmed" in found.statements["Shown"]) == bool(doubt)
+
+
+@pytest.mark.parametrize(
+    ("pool", "clause"),
+    [
+        ({}, "assuming that you detect one in two compromises; set detected_share."),
+        ({"detected_share": 0.75}, "assuming that you detect three in four compromises."),
+        (
+            {"response_time": "never"},
+            "assuming that you detect every compromise; set detected_share.",
+        ),
+    ],
+)
+def test_a_saving_names_the_detected_share(risky, pool, clause):
+    assert findings(summary(risky, 360, **pool)).statements["Saving"].endswith(clause)
+
+
+@pytest.mark.parametrize(
+    ("share", "words"), [(0.66, "fewer than two in three"), (0.2, "more than one in five")]
+)
+def test_the_break_even_is_in_plain_words(risky, share, words):
+    pool = summary(risky, 360).model_copy(update={"break_even_detected_share": share})
+
+    assert (
+        findings(pool).statements["Break-even"]
+        == f"30 days pays only if you detect {words} compromises."
+    )
+
+
+def test_a_summary_that_release_0_1_0_stored_can_still_be_put_into_words(risky):
+    pool = summary(risky, 360)
+    released = {name for name, field in type(pool).model_fields.items() if field.is_required()}
+
+    found = findings(type(pool).model_validate(pool.model_dump(include=released)))
+
+    assert list(found.statements) == ["Plausible", "Saving", "Cost", "Risk", "Evidence"]

@@ -39,7 +39,7 @@ def test_the_sample_fetches_nothing_and_its_charts_are_legible(browser, sample):
     assert seen["fetched"] == []
     assert {link.removeprefix("#") for link in seen["links"]} <= {"data:,", *seen["ids"]}
     assert len(set(seen["ids"])) == len(seen["ids"])
-    assert len(seen["charts"]) == 8
+    assert len(seen["charts"]) == 11
     assert min(seen["charts"]) > 200
     assert (seen["overflow"], seen["clipped"], seen["overlapping"]) == (0, [], [])
 
@@ -114,13 +114,13 @@ def test_in_print_the_verdicts_lead_and_no_chart_is_parted_from_its_words(browse
         return [number for number, page in enumerate(pages) if text in page]
 
     assert browser.requests == ["/report.html"]
-    assert len(pages) <= 9
+    assert len(pages) <= 11
     assert all(verdict in pages[0] for verdict in ("Rotate sooner", "Too little", "Rotate later"))
     for heading, label, caption in (
         ("What each period costs", "Rotation period", "Short periods pay"),
-        ("How risk grows", "Rounds at risk", "A straight line"),
+        ("seen, and modelled", "Rounds at risk", "A straight line"),
         ("period over time", "Plausibly best Current Recommended", "Each bar counts"),
         ("If the costs are wrong", "Share of compromises detected", "The cheapest period is"),
     ):
-        assert len(pages_with(heading)) == 2
+        assert len(pages_with(heading)) == (2 if "costs are wrong" in heading else 3)
         assert pages_with(heading) == pages_with(label) == pages_with(caption)

@@ -50,3 +50,19 @@ def test_an_amount_has_three_digits_and_no_exponent(value, text):
 )
 def test_a_share_is_never_rounded_to_certainty(share, text):
     assert words.percent(share) == text
+
+
+@pytest.mark.parametrize(
+    ("share", "text"),
+    [
+        (0.5, "one in two"),
+        (0.68, "two in three"),
+        (0.1, "one in ten"),
+        (0.9, "nine in ten"),
+        (0.02, "one in 50"),
+        (0.55, "55 in 100"),
+        (0.996, "99.6 in 100"),
+    ],
+)
+def test_a_share_is_said_as_odds(share, text):
+    assert words.odds(share) == text

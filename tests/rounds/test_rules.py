@@ -171,7 +171,7 @@ def test_11_old_evidence_only_tops_recent_evidence_up_at_the_same_age():
     recent = [event("rotation", 900), event("retirement", 930)]
     table = table_of(old + recent, 1000, settings(history="365d"))
 
-    evidence, _ = evidence_from(table, detect_changes=False)
+    evidence = evidence_from(table, 0, detect_changes=False).evidence
 
     young = evidence.rounds.edges[1:] <= 30
     assert evidence.rounds.at_risk[young].sum() == pytest.approx(5 * 30)
@@ -186,7 +186,7 @@ def test_11_an_old_compromise_counts_as_far_as_its_time_at_risk_does():
     recent = [event(kind, day, f"r{n}") for n in range(75) for kind, day in RECENT_ROUND]
     table = table_of(old + recent, 1000, settings(history="365d"))
 
-    counted = evidence_from(table, detect_changes=False)[0].weighted.compromises
+    counted = evidence_from(table, 0, detect_changes=False).evidence.weighted.compromises
 
     assert counted[counted > 0] == pytest.approx([0.25, 1], abs=0.01)
 

@@ -104,3 +104,22 @@ def test_durations_are_read_and_written(text, seconds, words):
     assert parse_duration(text).total_seconds() == seconds
     assert format_duration(span(parse_duration(text))) == text
     assert describe_days(seconds / 86_400) == words
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (
+            {"RESPONSE_TIME": "soon"},
+            'response_time: write a duration such as "12h" or "3d", or "never"$',
+        ),
+        ({"DETECTED_SHARE": "0"}, "detected_share: Input should be greater than 0"),
+        ({"DETECTED_SHARE": "50"}, "detected_share: Input should be less than or equal to 1"),
+        ({"RESPONSE_TIME": "2d", "TIME_TO_DETECT": "3d"}, "time_to_detect cannot exceed"),
+    ],
+)
+def test_unusable_assumptions_about_detection_are_named(given, message):
+    environ = {f"ROTATION_ADVISOR_POOLS__DEFAULT__{key}": value for key, value in given.items()}
+
+    with pytest.raises(SettingsError, match=message):
+        load_settings(environ=environ)

@@ -1,0 +1,42 @@
+"""The share of rounds seen compromised by each age, with no model and no smoothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rotation_advisor.survival.bins import Floats, bins_up_to
+from rotation_advisor.survival.counts import Weighted
+from rotation_advisor.survival.gamma import Z_95, gamma_quantile
+
+
+class SeenRisk(NamedTuple):
+    """The estimate at each age, and the bounds of its 90% interval."""
+
+    estimate: Floats
+    low: Floats
+    high: Floats
+
+
+def seen_risk(edges: Floats, evidence: Weighted, ages: Floats) -> SeenRisk:
+    """Return the actuarial Kaplan-Meier estimate at ages that lie on the edges of bins.
+
+    The interval is Fay and Feuer's (1997) on the cumulative hazard. Its upper bound allows for one
+    more compromise, so that with none seen in n rounds it is 3/n. At an age that no round has
+    reached it is 1.
+    """
+    watched, last = evidence.at_risk > 0, np.maximum(bins_up_to(edges, ages), 1) - 1
+    weight = np.divide(np.diff(edges), evidence.at_risk, out=np.zeros(len(watched)), where=watched)
+    # One round that falls as it enters a bin must not pass for a huge hazard throughout it.
+    weight = np.minimum(weight, 3 / np.maximum(evidence.compromises, 1e-9) + 1)
+    hazard = np.cumsum(weight * evidence.compromises)[last]
+    variance = np.cumsum(weight**2 * evidence.compromises)[last]
+    variance += evidence.level_variance * hazard**2
+    one_more = ages / np.maximum(np.cumsum(evidence.at_risk)[last], 1e-9 * ages)
+
+    def bound(mean: Floats, spread: Floats, score: float) -> Floats:
+        scale = np.maximum(spread, 1e-300) / np.maximum(mean, 1e-150)
+        return np.asarray(-np.expm1(-scale * gamma_quantile(mean / scale, score)))
+
+    high = bound(hazard + one_more, variance + one_more**2, Z_95)
+    low = bound(hazard, variance, -Z_95)
+    return SeenRisk(-np.expm1(-hazard), low, np.where(watched[last], high, 1))

@@ -1,0 +1,87 @@
+"""How long an attacker stays before a detected compromise is answered with a reset.
+
+This is Kaplan-Meier on the time from a compromise's date to the end of its round. A round that is
+still open, or that ended before its compromise was detected, is censored. So is a rotation that
+would have come anyway: which those are is judged from the ages at which clean rounds end, as in
+relative survival (Esteve et al., 1990).
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rotation_advisor.survival.bins import STAY_EDGES, Floats
+from rotation_advisor.survival.gamma import gamma_draws
+from rotation_advisor.survival.life_table import LifeTable
+from rotation_advisor.units import DAY
+
+_EM_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Stays:
+    """Compromised rounds, by the bins of stay in which some were reset. Counts may be fractions."""
+
+    days: Floats
+    """The mean stay of the bin's resets."""
+    resets: Floats
+    outlasting: Floats
+    """The rounds known to have gone on for longer."""
+    together: float = 1.0
+    """How many rounds count as one, since an owner's credentials are reset together."""
+
+    @classmethod
+    def of(cls, table: LifeTable, together: float = 1.0) -> Self:
+        """Read the stays from a life table."""
+        edges = STAY_EDGES / DAY
+        ended = table.resets.sum(axis=1)
+        ended_days, censored_days = table.stays[0] / DAY, table.stays[2] / DAY
+        censored = table.stays[1]
+        leaving = ended + censored
+        longer = leaving.sum() - np.cumsum(leaving)
+        at_risk = longer * np.diff(edges) + ended_days + censored_days - leaving * edges[:-1]
+        resets = _responses(table, at_risk)
+
+        # A round censored within a bin outlasts its resets about as far as it lies later in it.
+        days = ended_days / np.maximum(ended, 1)
+        later = (censored_days / np.maximum(censored, 1) - days) / np.diff(edges)
+        outlasting = longer + censored * np.clip(0.5 + later, 0, 1) + (ended - resets) / 2
+        used = resets > 1e-3
+        return cls(days[used], resets[used] / together, outlasting[used] / together, together)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return plausible distributions of the stay, one per row, as chances of each of `days`.
+
+        What a row leaves short of 1 is the chance of no reset. One imagined round that is never
+        reset is added to the evidence, so that few resets lean to the longer stay.
+        """
+        size = (2, count, len(self.days))
+        shapes = np.stack([self.resets, self.outlasting + 1])[:, None]
+        ended, going_on = gamma_draws(shapes, rng.normal(size=size), rng.random(size))
+        return -np.diff(np.cumprod(going_on / (ended + going_on), axis=1), prepend=1)
+
+    def median(self) -> float | None:
+        """Return the stay in days by which half are reset, or `None` if fewer ever are."""
+        staying = np.cumprod((self.outlasting + 1) / (self.resets + self.outlasting + 1))
+        return next(iter(self.days[staying <= 0.5].tolist()), None)
+
+
+def _responses(table: LifeTable, at_risk: Floats) -> Floats:
+    """Return how many of each bin's resets were responses, by expectation-maximisation."""
+    stay, age = np.nonzero(table.resets)
+    counts = table.resets[stay, age]
+    # Half a rotation more keeps an age that few rounds have reached from passing for a quiet one.
+    watched = (table.at_risk.sum(axis=0) + np.diff(table.edges)) / DAY
+    routine = ((table.clean_ends + 0.5 * table.at_risk.any(axis=0)) / watched)[age]
+    # Of the routine rotations, those that came before detection are censored already.
+    after_detection, unnoticed = 0.5, table.counts["ended_undetected"]
+    responses = table.resets.sum(axis=1) / 2
+    for _ in range(_EM_STEPS if len(counts) else 0):
+        rate = (responses / np.maximum(at_risk, 1e-12))[stay]
+        share = rate / np.maximum(rate + after_detection * routine, 1e-300)
+        responses = np.bincount(stay, counts * share, len(at_risk)).astype(float)
+        others = max(counts.sum() - responses.sum(), 1e-9)
+        after_detection = others / (others + unnoticed)
+    # Where nobody responds, chance alone leaves an excess of about one standard error.
+    return np.asarray(responses * (responses.sum() ** 2 > 4 * (counts.sum() - responses.sum())))
