@@ -1,16 +1,14 @@
 """How the default learner meets surges and campaigns: the figures of docs/changes.md.
 
 Every run is `simulate fleet` with 8,000 credentials, a 4% yearly rate and the example periods.
+An attacker stays until the scheduled rotation, so that the best period moves with the rate.
 """
 
-import argparse
-import os
 import statistics
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
+from benchmarks.experiments import Experiment, main
 from rotation_advisor.pools import Pools
 from rotation_advisor.settings import DEFAULT_POOL, PoolSettings, Settings
 from rotation_advisor.simulation.fleet import (
@@ -23,8 +21,10 @@ from rotation_advisor.simulation.fleet import (
 )
 from rotation_advisor.units import DAY, WEEK, YEAR
 
-EXAMPLE = PoolSettings()
-FLAT = PoolSettings(rotation_cost=25, breach_cost=2000, exposure_cost_per_day=20)
+EXAMPLE = PoolSettings(response_time="never")
+FLAT = PoolSettings(
+    rotation_cost=25, breach_cost=2000, exposure_cost_per_day=20, response_time="never"
+)
 """Neighbouring periods cost much the same here, so they are harder to tell apart."""
 POOL = Pools(Settings())[DEFAULT_POOL]
 ONSET = 2 * YEAR
@@ -96,7 +96,7 @@ def coverage(seed: int, bursts: float, step: int) -> dict[str, float]:
     return {"covered": point.cost_per_day_low <= truth <= point.cost_per_day_high}
 
 
-EXPERIMENTS: dict[str, tuple[Callable[[int], dict[str, float]], int]] = {
+EXPERIMENTS: dict[str, tuple[Experiment, int]] = {
     "surge": (partial(surge, pool=EXAMPLE), 20),
     "surge-flat": (surge, 20),
     "campaign": (campaign, 20),
@@ -106,25 +106,5 @@ EXPERIMENTS: dict[str, tuple[Callable[[int], dict[str, float]], int]] = {
 }
 
 
-def main() -> None:
-    """Run the experiments named on the command line, or all of them."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(EXPERIMENTS))
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    arguments = parser.parse_args()
-    for name in arguments.names or EXPERIMENTS:
-        experiment, seeds = EXPERIMENTS[name]
-        with ProcessPoolExecutor(arguments.jobs) as workers:
-            runs = list(workers.map(experiment, range(seeds)))
-        for measure, first in runs[0].items():
-            values = [run[measure] for run in runs]
-            figure = (
-                f"{sum(values)} of {seeds}"
-                if isinstance(first, bool)
-                else f"median {statistics.median(values):.4g}, worst {max(values):.4g}"
-            )
-            print(f"{name}: {measure}: {figure}", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, EXPERIMENTS)

@@ -25,7 +25,7 @@ def simulate_fleet(
     credentials: Annotated[int, typer.Option(min=1, help="The size of the fleet.")] = 5000,
     rate: Annotated[
         float | None,
-        typer.Option(help="Compromises per credential and year, at any age.  [default: 0.04]"),
+        typer.Option(help="Compromises, seen or not, per credential and year.  [default: 0.04]"),
     ] = None,
     attack_times: Annotated[
         str | None,
@@ -40,6 +40,19 @@ def simulate_fleet(
     report_lag: Annotated[
         str | None,
         typer.Option(help="The longest wait for a report.  [default: the pool's detection_lag]"),
+    ] = None,
+    time_to_detect: Annotated[
+        str | None, typer.Option(help="Instead of --report-lag, the mean of exponential waits.")
+    ] = None,
+    detected_share: Annotated[
+        float | None,
+        typer.Option(min=0, max=1, help="The share ever detected.  [default: the pool's]"),
+    ] = None,
+    dated_at_detection: Annotated[
+        bool, typer.Option("--dated-at-detection", help="Log when a compromise is detected, only.")
+    ] = False,
+    reset_after: Annotated[
+        str | None, typer.Option(help="Reset a credential this long after each detection.")
     ] = None,
     ignoring: Annotated[
         float, typer.Option(min=0, max=1, help="The share of owners who ignore advice.")
@@ -79,7 +92,10 @@ def simulate_fleet(
         raise SettingsError(f"--pool: choose one of {', '.join(names)}")
     if rate is not None and attack_times is not None:
         raise SettingsError("give --rate or --attack-times, not both")
-    spec = Pools(settings)[name].spec
+    if report_lag is not None and time_to_detect is not None:
+        raise SettingsError("give --report-lag or --time-to-detect, not both")
+    resolved = Pools(settings)[name]
+    spec = resolved.spec
     scenario = Scenario(
         credentials=credentials,
         risk=parse_attack_times(attack_times)
@@ -87,6 +103,14 @@ def simulate_fleet(
         else yearly_rate(0.04 if rate is None else rate),
         duration=_span("--duration", duration, min(3 * YEAR, 40 * spec.periods[-1])),
         report_lag=_span("--report-lag", report_lag, spec.detection_lag),
+        time_to_detect=None
+        if time_to_detect is None
+        else _span("--time-to-detect", time_to_detect),
+        detected_share=resolved.problem.detection.share
+        if detected_share is None
+        else detected_share,
+        dated_at_detection=dated_at_detection,
+        reset_after=None if reset_after is None else _span("--reset-after", reset_after),
         ignoring=ignoring,
         surges=tuple(_surge("--surge", text) for text in surge or ()),
         campaigns=tuple(_surge("--campaign", text) for text in campaign or ()),

@@ -11,10 +11,10 @@ from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import ROTATION
-from rotation_advisor.learning import CostModel
 from rotation_advisor.pools import Pool
 from rotation_advisor.settings import Settings
 from rotation_advisor.simulation.fleet.scenario import Scenario
+from rotation_advisor.simulation.fleet.truth import true_costs
 from rotation_advisor.simulation.fleet.world import World
 from rotation_advisor.survival.bins import Floats
 from rotation_advisor.units import DAY, YEAR
@@ -50,6 +50,8 @@ class FleetResult(BaseModel):
     saving_per_year_at_end: float
     best_saving_per_year: float
     """What the best period would save at the end."""
+    detected_share: float
+    """The world's, on which the savings depend."""
     messages_per_rotation: float
     timeline: list[Moment]
     summary: PoolSummary
@@ -82,7 +84,7 @@ def run_fleet(
     step = step or default_step(pool, scenario.duration)
     if scenario.duration > step * 2 * _MOST_STEPS:
         raise SettingsError(f"that is more than {2 * _MOST_STEPS:,} steps; take longer ones")
-    world, truth = World(scenario, pool.spec.current_period), _TrueCosts(pool, scenario)
+    world, truth = World(scenario, pool.spec.current_period), _TrueCosts(pool, scenario, step)
     timeline, messages, rotations = [], 0, 0
     end = scenario.start + scenario.duration
     instants = [*range(scenario.start, end, step), end]
@@ -114,6 +116,7 @@ def run_fleet(
         saving=obeying * float(np.diff(instants) @ gains) / DAY,
         saving_per_year_at_end=obeying * (last.cost_at_current - last.cost_per_day) * YEAR / DAY,
         best_saving_per_year=obeying * (last.cost_at_current - last.cost_at_best) * YEAR / DAY,
+        detected_share=scenario.detected_share,
         messages_per_rotation=messages / max(rotations, 1),
         timeline=timeline,
         summary=engine.summary().pools[scenario.pool],
@@ -121,18 +124,15 @@ def run_fleet(
 
 
 class _TrueCosts:
-    """Prices periods with the pool's costs and the scenario's real risk."""
+    """Prices periods with the pool's costs and the scenario's real risk and stays."""
 
-    def __init__(self, pool: Pool, scenario: Scenario) -> None:
+    def __init__(self, pool: Pool, scenario: Scenario, step: int) -> None:
         self._pool, self._scenario = pool, scenario
+        self._reaction = (scenario.reaction + step / 2) / DAY
         self._arms = np.array(pool.problem.periods)
         self._current = pool.spec.current_period / DAY
         anchors = np.append(self._arms, self._current)
-        self._periods = np.union1d(np.geomspace(anchors.min() / 4, anchors.max() * 4, 400), anchors)
-        edges = np.union1d(np.linspace(0, anchors.max(), 1001), self._periods)
-        self._model = CostModel(pool.problem.costs, edges, self._periods)
-        self._survival = 1 - scenario.risk.cdf(edges)
-        self._survival[0] = 1
+        self._periods = np.union1d(np.geomspace(anchors.min() / 4, anchors.max() * 4, 200), anchors)
         self._curve = cache(self._curve_at)
 
     def moment(self, engine: Engine, world: World, now: int) -> Moment:
@@ -154,4 +154,8 @@ class _TrueCosts:
         )
 
     def _curve_at(self, level: float) -> Floats:
-        return self._model.cost_per_day(-np.diff(self._survival**level))
+        problem = self._pool.problem
+        fixed = None if problem.detection.learn_stay else problem.costs.response_time
+        return true_costs(
+            self._scenario, problem.costs, self._periods, level, self._reaction, fixed
+        )

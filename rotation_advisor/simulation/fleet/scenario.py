@@ -29,9 +29,18 @@ class Scenario:
 
     credentials: int
     risk: AttackTimes
+    """Of all compromises, detected or not."""
     duration: int = 3 * YEAR
     report_lag: int = 10 * DAY
     """Each compromise is reported after a time that is uniform up to this."""
+    time_to_detect: int | None = None
+    """Instead, the mean of exponential times from entry to detection."""
+    detected_share: float = 1.0
+    """The others are never reported, and last until the round ends."""
+    dated_at_detection: bool = False
+    """Whether the log gives only the detection. A round that ends before it then shows nothing."""
+    reset_after: int | None = None
+    """How long after a detection the credential is reset, whatever the advice and the owner."""
     ignoring: float = 0.0
     """The share of credentials whose owners ignore all advice and keep the current period."""
     habit_spread: float = 0.3

@@ -33,7 +33,8 @@ def describe(result: FleetResult) -> str:
         learning,
         f"Saving against {describe_days(summary.current.period_days)}: {result.saving:,.0f} over "
         f"the run, and {result.saving_per_year_at_end:,.0f} a year at its end "
-        f"(the best period would save {result.best_saving_per_year:,.0f}).",
+        f"(the best period would save {result.best_saving_per_year:,.0f}), "
+        f"in a world where {result.detected_share:.0%} of compromises are detected.",
         f"Messages per rotation: {result.messages_per_rotation:.1f}.",
         "This is one synthetic run; other seeds will differ.",
     ]

@@ -1,5 +1,6 @@
 """The credentials of a made-up organisation, and the log that they write."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ class World:
         """The length that each round will have unless a compromise cuts it short."""
         self._due = np.zeros(count, np.int64)
         self._attack = np.zeros(count, np.int64)
+        self._detection = np.zeros(count, np.int64)
+        self._reset = np.zeros(count, np.int64)
         self._begin(np.arange(count), np.full(count, scenario.start, np.int64))
         self._unsent = [
             Observation(INVENTORY, time, name, pool=self._pool, observed=scenario.start)
@@ -54,11 +57,14 @@ class World:
         events, self._unsent = self._unsent, []
         names, pool = self._names, self._pool
         while True:
-            self._strike(np.flatnonzero(self._attack <= np.minimum(self._due, now)))
-            rotated = np.flatnonzero(self._due <= now)
+            until = np.minimum(self._due, now)
+            self._strike(np.flatnonzero(self._attack <= until))
+            self._detect(np.flatnonzero(self._detection <= until))
+            ends = np.minimum(self._due, self._reset)
+            rotated = np.flatnonzero(ends <= now)
             if not len(rotated):
                 break
-            times = self.start[rotated] = self._due[rotated]
+            times = self.start[rotated] = ends[rotated]
             self._begin(rotated, times)
             events += [
                 Observation(ROTATION, time, names[n], pool=pool)
@@ -80,6 +86,7 @@ class World:
     def _begin(self, which: Ints, watched: Ints) -> None:
         """Plan rounds that are known to be clean up to `watched`, and draw their attack times."""
         start, rng = self.start[which], self._rng
+        self._detection[which] = self._reset[which] = NEVER
         habit = self._habit * rng.lognormal(0, self.scenario.habit_spread, len(which))
         planned = self.planned[which] = np.where(self.obeys[which], self.planned[which], habit)
         self._due[which] = np.maximum(_seconds(start + planned), watched + SECOND)
@@ -103,14 +110,34 @@ class World:
         return -np.log1p(-np.minimum(self.scenario.risk.cdf(ages / DAY), _SURELY))
 
     def _strike(self, which: Ints) -> None:
-        lags = _seconds(self._rng.random(len(which)) * self.scenario.report_lag)
-        for n, time, lag in zip(
-            which.tolist(), self._attack[which].tolist(), lags.tolist(), strict=True
-        ):
-            self._reports.append(
-                Observation(COMPROMISE, time, self._names[n], pool=self._pool, observed=time + lag)
-            )
+        """Let attackers in, and settle when each will be detected, if ever."""
+        scenario, rng, times = self.scenario, self._rng, self._attack[which]
         self._attack[which] = NEVER
+        if scenario.detected_share < 1:
+            seen = rng.random(len(which)) < scenario.detected_share
+            which, times = which[seen], times[seen]
+        if scenario.time_to_detect is None:
+            lags = rng.random(len(which)) * scenario.report_lag
+        else:
+            lags = rng.exponential(scenario.time_to_detect, len(which))
+        self._detection[which] = times + _seconds(lags)
+        if not scenario.dated_at_detection:
+            self._report(which, times, self._detection[which].tolist())
+
+    def _detect(self, which: Ints) -> None:
+        """Act on the detections that come while their rounds are still open."""
+        times = self._detection[which]
+        self._detection[which] = NEVER
+        if self.scenario.dated_at_detection:
+            self._report(which, times, [None] * len(which))
+        if self.scenario.reset_after is not None:
+            self._reset[which] = times + max(self.scenario.reset_after, SECOND)
+
+    def _report(self, which: Ints, times: Ints, observed: Sequence[int | None]) -> None:
+        self._reports += (
+            Observation(COMPROMISE, time, self._names[n], pool=self._pool, observed=seen)
+            for n, time, seen in zip(which.tolist(), times.tolist(), observed, strict=True)
+        )
 
 
 def as_record(event: Observation) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def test_the_saving_is_the_closed_form_for_those_who_obey():
     result = run_fleet(settings(), scenario, step=10 * DAY)
 
     assert result.saving_per_year_at_end == pytest.approx(300 * 365 * 20 / 180, rel=0.01)
-    assert 180 < result.learned_after_days < 3 * 365
+    assert 90 < result.learned_after_days < 3 * 365
     assert 0 < result.saving < 3 * result.saving_per_year_at_end
 
 

@@ -1,0 +1,58 @@
+"""What each period truly costs in a made-up world.
+
+It shares no code with the advisor's cost model, so that it can judge that model. The advisor sums
+over the ages at which attacks come; this integrates over the days for which an attacker is in.
+"""
+
+import numpy as np
+
+from rotation_advisor.learning import Costs
+from rotation_advisor.simulation.fleet.scenario import Scenario
+from rotation_advisor.survival.bins import Floats
+from rotation_advisor.units import DAY
+
+_STEPS = 1500
+
+
+def true_costs(
+    scenario: Scenario,
+    costs: Costs,
+    periods: Floats,
+    level: float = 1.0,
+    reaction: float = 0.0,
+    response_time: float | None = None,
+) -> Floats:
+    """Return the long-run cost per credential and day of each period.
+
+    Args:
+        scenario: The world.
+        costs: Its prices. Their response time is not used.
+        periods: In days.
+        level: A factor on the hazard.
+        reaction: The days from a detection to the reset, unless the scenario sets them.
+        response_time: The days for which a detected attacker stays, in place of the world's.
+    """
+    # Finely where stays are short, which is where most end.
+    bounds = np.linspace(0, 1, _STEPS + 1) ** 3 * periods[:, None]
+    stays, widths = (bounds[:, 1:] + bounds[:, :-1]) / 2, np.diff(bounds)
+
+    def attacked_by(ages: Floats) -> Floats:
+        return 1 - (1 - scenario.risk.cdf(ages)) ** level
+
+    if response_time is not None:
+        answered = (stays > response_time).astype(float)
+    else:
+        wait = stays - (reaction if scenario.reset_after is None else scenario.reset_after / DAY)
+        if scenario.time_to_detect is None:
+            answered = np.clip(wait / max(scenario.report_lag / DAY, 1e-12), 0, 1)
+        else:
+            answered = -np.expm1(-np.maximum(wait, 0) / max(scenario.time_to_detect / DAY, 1e-12))
+    # An attacker is in on its day t if it came t or more before the period's end, unless reset.
+    came, ended = attacked_by(periods[:, None] - stays), scenario.detected_share * answered
+    daily = costs.exposure_per_day * widths
+    breach = costs.breach
+    if costs.loss is not None:
+        custom = np.vectorize(costs.loss, otypes=[float])(bounds)
+        daily, breach = daily + np.diff(custom), breach + custom[0, 0]
+    loss = costs.rotation + breach * attacked_by(periods) + (came * (1 - ended) * daily).sum(axis=1)
+    return np.asarray(loss / (periods - (came * ended * widths).sum(axis=1)))
