@@ -4,7 +4,7 @@ import fnmatch
 import math
 import re
 from dataclasses import astuple, dataclass
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from hashlib import blake2b
 
 import orjson
@@ -17,8 +17,9 @@ from rotation_advisor.learning.registry import find_learner
 from rotation_advisor.learning.thompson import Thompson
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.settings import DEFAULT_POOL, PoolSettings, Settings
+from rotation_advisor.settings.inputs import find_zone
 from rotation_advisor.settings.pools import ASSUMED_DETECTED_SHARE, EXAMPLE_COSTS
-from rotation_advisor.units import DAY, MINUTE, YEAR, span
+from rotation_advisor.units import DAY, MINUTE, YEAR, instant, span
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,8 @@ class Pool:
         return not isinstance(self.learner, Thompson)
 
 
-def resolve(name: str, settings: PoolSettings) -> Pool:
-    """Fill in a pool's defaults.
+def resolve(name: str, settings: PoolSettings, zone: tzinfo = UTC) -> Pool:
+    """Fill in a pool's defaults. `zone` is that of times which name none.
 
     Raises:
         SettingsError: The learner is unknown.
@@ -64,6 +65,9 @@ def resolve(name: str, settings: PoolSettings) -> Pool:
         detection_lag=_or(settings.detection_lag, min(14 * DAY, longest)),
         merge_window=_or(settings.merge_window, min(5 * MINUTE, shortest // 10)),
         include_suspected=settings.include_suspected,
+        compromises_since=_instant(settings.compromises_since, zone),
+        compromises_until=_instant(settings.compromises_until, zone),
+        rotations_since=_instant(settings.rotations_since, zone),
     )
     problem = Problem(
         periods=tuple(period / DAY for period in periods),
@@ -97,8 +101,10 @@ class Pools:
             dict.fromkeys([*settings.pools, *(rule.pool for rule in settings.pool_rules)])
         )
         """The pools that the settings name."""
+        self._zone = find_zone(settings.input.timezone)
         self._pools = {
-            name: resolve(name, settings.pool(name)) for name in (DEFAULT_POOL, *self.declared)
+            name: resolve(name, settings.pool(name), self._zone)
+            for name in (DEFAULT_POOL, *self.declared)
         }
         self._rules = [
             (
@@ -115,7 +121,7 @@ class Pools:
 
     def __getitem__(self, name: str) -> Pool:
         if name not in self._pools:
-            self._pools[name] = resolve(name, self.settings.pool(name))
+            self._pools[name] = resolve(name, self.settings.pool(name), self._zone)
         return self._pools[name]
 
     def spec_of(self, key: Key, pool: str, source: str) -> PoolSpec:
@@ -148,6 +154,10 @@ def _detection(settings: PoolSettings) -> Detection:
     learned, delay = settings.response_time is None, settings.time_to_detect
     share = settings.detected_share or (ASSUMED_DETECTED_SHARE if learned else 1.0)
     return Detection(share, learned, None if delay is None else span(delay) / DAY)
+
+
+def _instant(moment: datetime | None, zone: tzinfo) -> int | None:
+    return None if moment is None else instant(moment.replace(tzinfo=moment.tzinfo or zone))
 
 
 def _or(duration: timedelta | None, default: int) -> int:

@@ -20,6 +20,8 @@ class Policy(BaseModel):
     fixed_rounds: bool = False
     """Whether every round keeps the period that it began with."""
     catch_up: int = 0
+    rotations_since: int = 0
+    """From when on a reset would be in the log."""
     decided_at: int = 0
     problem: str = ""
     """Names the learner, arms and costs that `state` belongs to."""

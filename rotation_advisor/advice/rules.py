@@ -7,7 +7,8 @@ import orjson
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.recommendation import Action, StandingAdvice
 from rotation_advisor.events.key import Key
-from rotation_advisor.rounds.join import Round
+from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.rounds.round import Round
 from rotation_advisor.units import NEVER
 
 
@@ -22,7 +23,11 @@ def next_advice(
     ongoing = last if last and _schedules(last, round_, policy) else None
 
     if round_.attack != NEVER:
-        if told_compromised:
+        if told_compromised or (
+            round_.start < 0
+            and round_.pool
+            and may_be_answered(round_.last_alert, round_.pool, policy, now)
+        ):
             return None
         period, trial = (ongoing.period, ongoing.trial) if ongoing else (policy.period, False)
         return StandingAdvice(
@@ -57,6 +62,11 @@ def next_advice(
     return StandingAdvice(
         serial, policy.pool, action, reason, round_.start, rotate_at, period, trial
     )
+
+
+def may_be_answered(alert: int, pool: PoolSpec, policy: Policy, now: int) -> bool:
+    """Return whether an alert on an unknown credential is so old that its reset may be unlogged."""
+    return alert < min(policy.rotations_since, now - pool.same_incident)
 
 
 def _schedules(last: StandingAdvice, round_: Round, policy: Policy) -> bool:

@@ -112,7 +112,7 @@ class Engine:
         pools, fresh = {}, self._learned == (self.clock, self._accepted)
         for name, fit in self.fits().items():
             policy = self.shard.policies[name] if fresh else self._next_policy(fit)
-            pools[name] = summarize(fit, policy)
+            pools[name] = summarize(fit, policy, self.shard.names(name))
         as_of = None if self.clock is None else to_datetime(self.clock)
         return Summary(as_of=as_of, events=self.counts(), pools=pools)
 

@@ -21,6 +21,7 @@ def learn(fit: PoolFit, previous: Policy | None, now: int) -> Policy:
         keep=pool.spec.periods if fixed else tuple(round(p * DAY) for p in decision.keep),
         fixed_rounds=fixed,
         catch_up=span(pool.settings.catch_up),
+        rotations_since=fit.coverage.rotations_since,
         decided_at=now,
         problem=pool.signature,
         state=dict(decision.state),

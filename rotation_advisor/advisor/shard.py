@@ -1,21 +1,24 @@
 """A share of the credentials: their events, their part of the life tables, and their advice."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from heapq import nsmallest
 from sys import intern
 from typing import Any
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.recommendation import Advice, StandingAdvice, advice_key
-from rotation_advisor.advice.rules import next_advice
+from rotation_advisor.advice.rules import may_be_answered, next_advice
 from rotation_advisor.advice.scheduler import Scheduler
 from rotation_advisor.advisor.learn import first_policy
+from rotation_advisor.advisor.name_scan import scan_names
+from rotation_advisor.analysis.names import LISTED, NameSample
 from rotation_advisor.events import Observation
-from rotation_advisor.events.key import Key
+from rotation_advisor.events.key import Key, qualified
 from rotation_advisor.events.observation import ALL_CREDENTIALS, COMPROMISE, KIND_NAMES
 from rotation_advisor.formats.sources import RESOLVERS
 from rotation_advisor.pools import Pools
 from rotation_advisor.rounds.history import History
-from rotation_advisor.rounds.join import Round
+from rotation_advisor.rounds.round import Round
 from rotation_advisor.rounds.store import CredentialStore
 from rotation_advisor.settings import DEFAULT_POOL
 from rotation_advisor.survival.builder import LifeTableBuilder
@@ -44,6 +47,9 @@ class Shard:
         self._forgotten: list[bytes] = []
         self._to_fold: list[Key] = []
         self._next_fold: int | None = None
+        self._names: dict[str, NameSample] = {}
+        self._scanned = 0, 0
+        """The clock and the number of credentials when the names were last scanned."""
 
     def __len__(self) -> int:
         return len(self._store.histories)
@@ -82,10 +88,32 @@ class Shard:
         table.counts["overdue"] = self._scheduler.overdue[pool]
         table.counts["on_trial"] = self._scheduler.on_trial[pool]
 
+    def names(self, pool: str) -> NameSample:
+        """Return a sample of a pool's names, and the compromises that may have been answered."""
+        clock, spec = self._builder.clock or 0, self.pools[pool].spec
+        scanned_at, size = self._scanned
+        if clock - scanned_at > HOUR or abs(len(self) - size) > size // 20:
+            self._names = scan_names(self._store.histories.values(), self.pools, clock)
+            self._scanned = clock, len(self)
+        policy = self.policies.get(pool)
+        unknown = [
+            qualified(key)
+            for key, alert in self._builder.never_known[spec].items()
+            if policy and may_be_answered(alert, spec, policy, clock) and not self.standing(key)
+        ]
+        listed = {
+            "not_known_reset": len(unknown),
+            "not_known_reset_names": nsmallest(LISTED, unknown),
+        }
+        return self._names.get(pool, NameSample()).model_copy(update=listed)
+
     def follow(self, policy: Policy) -> None:
         """Advise by this policy from now on."""
         if policy.pool in self.policies:
-            self._scheduler.policy_changed(self.policies[policy.pool], policy)
+            old = self.policies[policy.pool]
+            self._scheduler.policy_changed(old, policy)
+            if policy.rotations_since < old.rotations_since:
+                self._scheduler.review(self._builder.never_known[self.pools[policy.pool].spec])
         self.policies[policy.pool] = policy
 
     def advise(self, now: int, limit: int | None = None) -> list[Advice]:

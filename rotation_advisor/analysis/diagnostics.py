@@ -1,71 +1,169 @@
-"""Spot the faults in a pool's input that would make a wrong period look right."""
+"""Spot the faults in a pool's input that would make a wrong period look right.
 
+Each warning names the likeliest cause, and a remedy for that cause.
+"""
+
+from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.names import NameSample, Spelling
 from rotation_advisor.analysis.summary import Diagnostic
-from rotation_advisor.pools import Pool
-from rotation_advisor.survival.life_table import LifeTable
-from rotation_advisor.survival.weighting import Trend
-from rotation_advisor.units import DAY, describe_days, to_datetime
+from rotation_advisor.text import plural
+from rotation_advisor.units import DAY, NEVER, describe_days, to_datetime
 
 _MANY = 0.1
 """The share of compromises at which unmatched or late ones are worth a warning."""
 
-_SEVERAL = 10
-_UNLIKELY = 1e-4
+
+def diagnose(fit: PoolFit, names: NameSample) -> list[Diagnostic]:
+    """Return the warnings that a pool's evidence calls for, gravest first."""
+    found = {
+        "unmatched_compromises": _unmatched(fit),
+        "no_compromises": _no_compromises(fit),
+        "compromises_start_late": _starts_late(fit),
+        "compromises_stopped": _stopped(fit),
+        "coverage_assumed": _coverage_assumed(fit),
+        "mixed_pool": _mixed(fit, names),
+        "duplicate_subjects": _duplicates(names),
+        "late_reports": _late(fit),
+        "no_snapshot_time": _no_snapshot_time(fit),
+    }
+    return [Diagnostic(code=code, message=message) for code, message in found.items() if message]
 
 
-def diagnose(pool: Pool, table: LifeTable, trend: Trend) -> list[Diagnostic]:
-    """Return the warnings that a pool's table calls for, gravest first."""
-    counts, found = table.counts, {}
-    seen = counts["compromised"] + counts["unmatched"]
-    if counts["unmatched"] and counts["unmatched"] >= _MANY * seen:
-        examples = ", ".join(f'"{subject}"' for subject in table.unmatched_examples)
-        found["unmatched_compromises"] = (
-            f"{counts['unmatched']:,} of {seen:,} compromises match no known credential"
-            f"{f', such as {examples}' if examples else ''}. They are not in the evidence, so the "
-            "risk may be understated. If rotations name these subjects differently, join them with "
-            "[[input.rewrite]] or input.alias_file; if "
-            "their last rotation precedes the log, add an inventory."
+def _unmatched(fit: PoolFit) -> str | None:
+    table, spec = fit.table, fit.pool.spec
+    unmatched = table.counts["unmatched"]
+    if not unmatched or unmatched < _MANY * table.compromised:
+        return None
+    examples = ", ".join(f'"{subject}"' for subject in table.unmatched_examples)
+    logged = table.horizon + spec.detection_lag - fit.coverage.rotations_since
+    listed = table.snapshot_ages.any() or table.counts["unwatched"]
+    rename = "join the names with [[input.rewrite]] or input.alias_file"
+    if not table.counts["rounds"]:
+        cause = (
+            "No rotation or inventory is in this pool. Add today's directory export, or see "
+            "`rotation-advisor estimate`."
         )
-    if counts["rounds"] and not seen:
-        hint = (
-            f"{counts['suspected']:,} rounds have suspected ones; include_suspected counts them."
-            if counts["suspected"]
-            else "Check that a source of compromises is connected."
+    elif not listed and logged < spec.current_period and unmatched < table.compromised:
+        cause = (
+            f"The log of rotations spans only {_days(max(logged, 0))}, less than the current "
+            "period, so many credentials are not in it. Add today's directory export."
         )
-        found["no_compromises"] = (
-            f"The log has rotations but no compromise at all, so every period looks safe. {hint}"
+    elif listed:
+        cause = (
+            f"If the inventory names these subjects differently, {rename}. If they have left "
+            "since, the rate is understated only as far as their successors are new."
         )
-    if share := _silent_start(table):
-        found["compromises_start_late"] = (
-            f"The first {share:.0%} of the time at risk has no compromise, which chance does not "
-            "explain. If the log of compromises is shorter than that of rotations, the risk is "
-            "understated: give both the same span."
+    else:
+        cause = (
+            f"If rotations name these subjects differently, {rename}; if they never rotate, add "
+            "an inventory."
         )
-    if trend.changed_at is not None and trend.stopped:
-        found["compromises_stopped"] = (
-            f"Compromises all but stopped around {to_datetime(trend.changed_at):%Y-%m-%d}. "
-            "Check the feed: for as long as it is silent, the risk looks ever lower."
-        )
-    if counts["late"] and counts["late"] >= _MANY * seen:
-        found["late_reports"] = (
-            f"{counts['late']:,} of {seen:,} compromises were detected later than detection_lag "
-            f"({describe_days(pool.spec.detection_lag / DAY)}), so recent risk is understated. "
-            "Raise detection_lag."
-        )
-    if counts["unwatched"]:
-        found["no_snapshot_time"] = (
-            f"{counts['unwatched']:,} rounds come from an inventory with no snapshot time. They "
-            "get advice but add no evidence. Give observed_at, or the snapshot time for a file."
-        )
-    return [Diagnostic(code=code, message=message) for code, message in found.items()]
+    return (
+        f"{unmatched:,} of {table.compromised:,} compromises match no known credential"
+        f"{f', such as {examples}' if examples else ''}. They are not in the evidence, so the "
+        f"risk may be understated. {cause}"
+    )
 
 
-def _silent_start(table: LifeTable) -> float:
-    """Return the share of time at risk before any compromise, if that is suspect, or else 0."""
-    at_risk, hits = table.at_risk.sum(axis=1, dtype=float), table.compromises.sum(axis=1)
-    if not at_risk.any():
-        return 0.0
-    if not hits.any():
-        return float(table.counts["compromised"] >= _SEVERAL)
-    share = float(at_risk[: hits.nonzero()[0][0]].sum() / at_risk.sum())
-    return share if share > 0.5 and (1 - share) ** hits.sum() < _UNLIKELY else 0.0
+def _no_compromises(fit: PoolFit) -> str | None:
+    counts = fit.table.counts
+    if not counts["rounds"] or fit.table.compromised or fit.pool.spec.compromises_since is not None:
+        return None
+    hint = (
+        f"{counts['suspected']:,} rounds have suspected ones; include_suspected counts them."
+        if counts["suspected"]
+        else "Check that a source of compromises is connected."
+    )
+    return (
+        f"The log has no compromise at all, so every period looks safe. {hint} If there truly was "
+        "none, set compromises_since to the date from which any would have been recorded."
+    )
+
+
+def _starts_late(fit: PoolFit) -> str | None:
+    if not fit.starts_late or fit.silent_start <= 0.5:
+        return None
+    return (
+        f"There is no compromise before {_date(fit.coverage.since)}, though {fit.silent_start:.0%} "
+        "of them were due by then. So their log is taken to start there, and no longer period is "
+        "advised. Set compromises_since to the date on which it really starts."
+    )
+
+
+def _stopped(fit: PoolFit) -> str | None:
+    if not fit.trend.stopped or fit.pool.spec.compromises_until is not None:
+        return None
+    return (
+        f"Compromises all but stopped around {_date(fit.coverage.until)}, so the time since is "
+        "left out. Check the feed. If the log ends there, or is whole, set compromises_until."
+    )
+
+
+def _coverage_assumed(fit: PoolFit) -> str | None:
+    other = fit.other_span
+    if other is None or (theirs := other.unhindered()) == (ours := fit.unhindered()):
+        return None
+    return (
+        "It is not known when the log of compromises starts. From "
+        f"{_date(fit.coverage.since)} the evidence points to {describe_days(ours)}, and from "
+        f"{_date(other.coverage.since)} to {describe_days(theirs)}. Set compromises_since."
+    )
+
+
+def _mixed(fit: PoolFit, names: NameSample) -> str | None:
+    if not fit.mixed:
+        return None
+    remedy = "Give them a pool of their own, with [[pool_rules]] or a pool in their events."
+    if condition := names.splitting_condition():
+        remedy = f'Split them off with [[pool_rules]], pool = "never-rotated" and {condition}.'
+    return (
+        f"Ages over {_days(fit.coverage.oldest_age)} are known only from credentials that never "
+        "rotate, such as service accounts, which may face another risk. Those ages are left out, "
+        f"and no longer period is advised. {remedy}"
+    )
+
+
+def _duplicates(names: NameSample) -> str | None:
+    found = names.duplicates()
+    if found is None:
+        return None
+    one, other, share = found
+
+    def spelled(spelling: Spelling) -> str:
+        return f"{spelling.form}{f' in {spelling.source}' if spelling.source else ''}"
+
+    return (
+        f"The names {spelled(one)} and {spelled(other)} seem to be the same people (about "
+        f"{share:.0%} match). Each then counts twice, which understates the risk, and is advised "
+        "twice. Join them with input.alias_file, which takes an Active Directory export as it is, "
+        "or with [[input.rewrite]]. If the passwords really differ, give each kind a pool."
+    )
+
+
+def _late(fit: PoolFit) -> str | None:
+    late, seen = fit.table.counts["late"], fit.table.compromised
+    if not late or late < _MANY * seen:
+        return None
+    return (
+        f"{late:,} of {seen:,} compromises were detected later than detection_lag "
+        f"({describe_days(fit.pool.spec.detection_lag / DAY)}), so recent risk rests on an "
+        "estimate of the reports still to come. Raise detection_lag."
+    )
+
+
+def _no_snapshot_time(fit: PoolFit) -> str | None:
+    if not (unwatched := fit.table.counts["unwatched"]):
+        return None
+    return (
+        f"An inventory with no snapshot time gives {plural(unwatched, 'round')}. They count for "
+        "the rate, but say nothing of ages or of how soon compromises are reset. Give "
+        "--snapshot-time, input.snapshot_time or observed_at."
+    )
+
+
+def _date(instant: int) -> str:
+    return "its start" if instant == NEVER else f"{to_datetime(instant):%Y-%m-%d}"
+
+
+def _days(duration: int) -> str:
+    return describe_days(round(duration / DAY) if duration > 10 * DAY else duration / DAY)

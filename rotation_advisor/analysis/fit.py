@@ -1,6 +1,8 @@
 """Fit one pool's life table once, for the learner, the summary and the report alike."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,24 +13,84 @@ from rotation_advisor.learning.forecast import Forecast
 from rotation_advisor.learning.thompson import DRAWS, Thompson
 from rotation_advisor.pools import Pool
 from rotation_advisor.survival.bins import Floats
-from rotation_advisor.survival.kaplan_meier import SeenRisk, seen_risk
+from rotation_advisor.survival.coverage import Coverage, silent_start
+from rotation_advisor.survival.kaplan_meier import SeenRisk, seen_risk, steady_risk
 from rotation_advisor.survival.life_table import LifeTable
-from rotation_advisor.survival.weighting import evidence_from
-from rotation_advisor.units import DAY
+from rotation_advisor.survival.mixing import oldest_typical_age
+from rotation_advisor.survival.weighting import Summed, evidence_from
+from rotation_advisor.units import DAY, NEVER
 
 SEED = 2017
 """Every fit draws from the same seed, so that equal evidence gives equal advice."""
 
 
-class PoolFit:
-    """What one life table says about its pool. Each part is worked out when first asked for."""
+_UNEXPLAINED = math.log(1e-4)
+"""A silent start with a lower chance than this is taken for a log that had not begun."""
+_SLIGHT = 0.1
+"""A silent start in which a smaller share of the compromises was due changes nothing."""
 
-    def __init__(self, pool: Pool, table: LifeTable) -> None:
+
+class PoolFit:
+    """What one life table says about its pool. Each part is worked out when first asked for.
+
+    Args:
+        pool: The pool.
+        table: Its life table.
+        coverage: The span of its logs. By default it is as declared, or else inferred.
+
+    Attributes:
+        coverage: The span whose evidence is used.
+        silent_start: The share of compromises that was due before the first, if undeclared.
+        starts_late: Whether chance does not explain that, so that the span starts at the first.
+    """
+
+    def __init__(self, pool: Pool, table: LifeTable, coverage: Coverage | None = None) -> None:
         self.pool = pool
         self.table = table
-        self.evidence, self._as_reported, self.trend = evidence_from(
-            table, pool.spec.detection_lag, pool.settings.detect_changes
-        )
+        self.silent_start, self.starts_late = 0.0, False
+        self._other_span: Coverage | None = None
+        self.coverage = coverage or self._infer_start()
+        self.evidence, self._as_reported, self.trend = self._sum()
+        if self.trend.stopped and pool.spec.compromises_until is None and coverage is None:
+            assert self.trend.changed_at is not None
+            self.coverage = replace(self.coverage, until=self.trend.changed_at)
+            self.evidence, self._as_reported, _ = self._sum()
+
+    def _infer_start(self) -> Coverage:
+        table, spec = self.table, self.pool.spec
+        wide = replace(Coverage.widest(table, spec), oldest_age=oldest_typical_age(table) or NEVER)
+        narrow = wide.from_first_compromise(table)
+        if spec.compromises_since is not None or narrow == wide:
+            return wide
+        self.silent_start, log_chance = silent_start(table, wide.mask(table, spec))
+        self.starts_late = log_chance < _UNEXPLAINED
+        if self.silent_start >= _SLIGHT:
+            self._other_span = wide if self.starts_late else narrow
+        return narrow if self.starts_late else wide
+
+    def _sum(self) -> Summed:
+        table, spec = self.table, self.pool.spec
+        self.covered = self.coverage.mask(table, spec)
+        return evidence_from(table, spec, self.covered, self.pool.settings.detect_changes)
+
+    @property
+    def mixed(self) -> bool:
+        """Whether long ages are known only from credentials that never rotate, and so left out."""
+        return self.coverage.oldest_age != NEVER
+
+    @property
+    def looks_too_safe(self) -> bool:
+        """Whether a fault in the evidence rules out any longer period."""
+        undeclared = self.pool.spec.compromises_since is None
+        unheard = undeclared and not self.covered.compromises.any()
+        return unheard or self.mixed or (self.starts_late and self.silent_start > 0.5)
+
+    @cached_property
+    def other_span(self) -> "PoolFit | None":
+        """The fit under the other span that the log of compromises may have, if there is one."""
+        if self._other_span is None:
+            return None
+        return PoolFit(self.pool, self.table, replace(self._other_span, until=self.coverage.until))
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -42,13 +104,37 @@ class PoolFit:
     def decide(self, state: Mapping[str, Any]) -> Decision:
         """Run the pool's learner from a state."""
         learner = self.pool.learner
-        if isinstance(learner, Thompson):
-            return learner.choose(self.forecast, state)
-        return learner.decide(self.evidence, state, np.random.default_rng(SEED))
+        if not isinstance(learner, Thompson):
+            return learner.decide(self.evidence, state, np.random.default_rng(SEED))
+        careful = learner.choose(self.forecast, state, may_lengthen=False)
+        free = careful if self.looks_too_safe else learner.choose(self.forecast, state)
+        # A longer period must also hold with the log taken to start at its first compromise.
+        other = self.other_span if free.period > careful.period and not self.starts_late else None
+        return careful if other and other.decide(state).period < free.period else free
+
+    def unhindered(self) -> float:
+        """Return the period that the default learner would pick afresh, whatever the doubts."""
+        return Thompson(self.pool.problem).choose(self.forecast, {}).period
+
+    @property
+    def from_rate(self) -> bool:
+        """Whether most of the evidence is at unknown ages, so that the shape is mostly assumed."""
+        counts = (
+            self.covered.compromises if self.covered.compromises.any() else self.covered.at_risk
+        )
+        return bool(counts[:, -1].sum() > counts[:, :-1].sum())
 
     def seen_risk(self, ages: Floats) -> SeenRisk:
-        """Return the share of rounds that the log shows compromised by each age."""
-        return seen_risk(self.evidence.rounds.edges, self._as_reported, ages)
+        """Return the share of rounds that the log shows compromised by each age.
+
+        Where ages are mostly unknown, it is the share that a steady hazard would give.
+        """
+        edges, seen = self.evidence.rounds.edges, self._as_reported
+        if self.from_rate and seen.unaged_at_risk is not None:
+            return steady_risk(
+                seen.total_compromises, seen.at_risk.sum() + seen.unaged_at_risk.sum(), ages
+            )
+        return seen_risk(edges, seen, ages)
 
 
 def interval(draws: Floats) -> tuple[Floats, Floats]:

@@ -29,7 +29,7 @@ def risk_curve(fit: PoolFit) -> RiskCurve | None:
     rounds, forecast = fit.evidence.rounds, fit.forecast
     ages = rounds.edges[1 : bins_up_to(rounds.edges, forecast.periods[-1]) + 1]
     supported = rounds.reached(ages) >= SUPPORTING_ROUNDS
-    if not supported.any():
+    if fit.from_rate or not supported.any():
         return None
     risks = np.stack([*fit.seen_risk(ages), forecast.risk_as_dated(ages).mean(axis=0)])
     end = int(np.flatnonzero(supported)[-1]) + 1

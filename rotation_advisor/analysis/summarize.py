@@ -6,7 +6,9 @@ from rotation_advisor.advice.policy import Policy
 from rotation_advisor.analysis.detection import break_even_share, describe_detection
 from rotation_advisor.analysis.diagnostics import diagnose
 from rotation_advisor.analysis.fit import PoolFit, interval
+from rotation_advisor.analysis.names import NameSample
 from rotation_advisor.analysis.summary import (
+    CoverageSummary,
     CurvePoint,
     Estimate,
     EvidenceSummary,
@@ -17,19 +19,19 @@ from rotation_advisor.analysis.verdict import decide_verdict
 from rotation_advisor.learning.forecast import Forecast
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 from rotation_advisor.survival.gamma import Z_95, gamma_quantile
-from rotation_advisor.units import DAY, YEAR, to_datetime
+from rotation_advisor.units import DAY, NEVER, YEAR, to_datetime
 
 
-def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
+def summarize(fit: PoolFit, policy: Policy, names: NameSample | None = None) -> PoolSummary:
     """Describe a pool. The curve is the same whichever learner chose the period."""
     pool, table, evidence, trend = fit.pool, fit.table, fit.evidence, fit.trend
-    spec, counts = pool.spec, table.counts
+    spec, counts, names = pool.spec, table.counts, names or NameSample()
     priced = sorted({*spec.periods, spec.current_period, policy.period})
     forecast, periods = fit.forecast, np.array(priced) / DAY
     same = np.array_equal(periods, forecast.periods)
     drawn = forecast.costs if same else forecast.cost_per_day(periods)
     costs, (cost_low, cost_high) = forecast.typical(drawn, periods), interval(drawn)
-    risk, reached = fit.seen_risk(periods), evidence.rounds.reached(periods)
+    risk, reached = fit.seen_risk(periods), evidence.reached(periods)
     points = [
         CurvePoint(
             period_days=period,
@@ -78,8 +80,9 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         example_costs=pool.settings.example_costs,
         evidence=EvidenceSummary(
             horizon=to_datetime(table.horizon),
-            compromises=int(table.compromises.sum()),
-            credential_years=evidence.rounds.at_risk.sum() * DAY / YEAR,
+            compromises=round(fit.covered.compromises.sum()),
+            compromises_at_unknown_ages=round(evidence.unaged_compromises),
+            credential_years=fit.covered.at_risk.sum() * DAY / YEAR,
         ),
         rate_change=None
         if trend.changed_at is None
@@ -99,7 +102,11 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         suspected_rounds=counts["suspected"],
         retracted_rounds=counts["retracted"],
         unwatched_rounds=counts["unwatched"],
-        warnings=diagnose(pool, table, trend),
+        warnings=diagnose(fit, names),
+        basis="rate" if fit.from_rate else "ages",
+        coverage=_coverage(fit),
+        not_known_reset=names.not_known_reset,
+        not_known_reset_examples=names.not_known_reset_names,
         detection=describe_detection(fit),
         compromises_per_year=_compromises_per_year(fit, days),
         risk_grows_with_age=_risk_grows(forecast),
@@ -107,6 +114,19 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         longer_is_cheaper=cheaper_among([arm for arm in arms if arm > current]),
         oldest_supported_days=forecast.oldest,
         break_even_detected_share=break_even_share(forecast, periods[chosen], periods[current]),
+    )
+
+
+def _coverage(fit: PoolFit) -> CoverageSummary:
+    span = fit.coverage
+    instants = {
+        "compromises_since": span.since,
+        "compromises_until": span.until,
+        "rotations_since": span.rotations_since,
+    }
+    return CoverageSummary(
+        **{name: None if at == NEVER else to_datetime(at) for name, at in instants.items()},
+        declared=[name for name in instants if getattr(fit.pool.spec, name) is not None],
     )
 
 

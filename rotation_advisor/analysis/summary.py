@@ -40,12 +40,31 @@ class Estimate(_Model):
 
 
 class EvidenceSummary(_Model):
-    """What the life table holds: only what happened before the horizon."""
+    """What is learned from: only what happened within the logs' span, and before the horizon."""
 
     horizon: datetime
     compromises: int
     credential_years: float
     """Time at risk."""
+    compromises_at_unknown_ages: int = 0
+    """Those of `compromises` that give the rate alone."""
+
+
+class CoverageSummary(_Model):
+    """The span in which the logs are taken to be whole. `None` is no log, or no end."""
+
+    compromises_since: datetime | None
+    compromises_until: datetime | None
+    rotations_since: datetime | None
+    declared: list[str]
+    """Those of the three that the settings give. The others are inferred."""
+
+
+class Rates(_Model):
+    """Two rates of seen compromises, per credential and year. `None` is no limit."""
+
+    low: float | None
+    high: float | None
 
 
 class RateChange(_Model):
@@ -125,7 +144,16 @@ class PoolSummary(_Model):
     """Known only from an inventory that gave no snapshot time, so no evidence."""
     warnings: list[Diagnostic]
 
+    basis: Literal["ages", "rate"] = "ages"
+    """`rate` where few ages are known, so that steady risk is mostly assumed."""
+    not_known_reset: int = 0
+    """Credentials known only from a compromise that precedes the log of rotations."""
+    not_known_reset_examples: list[str] = []
+    same_answer_between: Rates | None = None
+    """From `estimate` alone: the rates for which it gives this period."""
+
     # These are `None` only in a summary that release 0.1.0 stored.
+    coverage: CoverageSummary | None = None
     detection: DetectionSummary | None = None
     compromises_per_year: Estimate | None = None
     """Those that would be seen in the whole pool at the current period."""

@@ -30,7 +30,7 @@ def past_advice(fit: PoolFit) -> list[PastAdvice]:
     own answer. The paper's learners cannot be rerun: their evidence is not kept by date.
     """
     pool, table = replace(fit.pool, learner=Thompson(fit.pool.problem)), fit.table
-    watched = np.flatnonzero(table.at_risk[1:].any(axis=1)) + 1
+    watched = np.flatnonzero(fit.covered.at_risk[1:].any(axis=1)) + 1
     if not len(watched):
         return []
     last = -(-table.horizon // table.slice_width) - table.first_slice
@@ -47,15 +47,15 @@ def past_advice(fit: PoolFit) -> list[PastAdvice]:
     return past
 
 
-def compromises_by_slice(table: LifeTable) -> tuple[list[datetime], list[int]]:
+def compromises_by_slice(fit: PoolFit) -> tuple[list[datetime], list[int]]:
     """Return the bounds of the recent slices that were watched, and the compromises in each."""
-    watched = np.flatnonzero(table.at_risk[1:].any(axis=1))
+    table, watched = fit.table, np.flatnonzero(fit.covered.at_risk[1:].any(axis=1))
     if not len(watched):
         return [], []
     first, end = int(watched[0]), int(watched[-1]) + 1
     starts = [(table.first_slice + row) * table.slice_width for row in range(first, end + 1)]
     bounds = [to_datetime(min(start, table.horizon)) for start in starts]
-    return bounds, table.compromises[1:][first:end].sum(axis=1).tolist()
+    return bounds, fit.covered.compromises[1:][first:end].sum(axis=1).round().astype(int).tolist()
 
 
 def _cut_back(table: LifeTable, row: int) -> LifeTable:
@@ -66,5 +66,6 @@ def _cut_back(table: LifeTable, row: int) -> LifeTable:
         horizon=(table.first_slice + row) * table.slice_width,
         at_risk=table.at_risk[: row + 1],
         compromises=table.compromises[: row + 1],
+        unknown_age=table.unknown_age[: row + 1],
         attack_ages=np.round(table.attack_ages * kept).astype(np.int64),
     )

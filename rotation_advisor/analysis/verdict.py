@@ -33,9 +33,8 @@ def decide_verdict(
     priced = chosen.period_days <= LONGEST_STEP * fit.forecast.oldest
     # That no shorter period is cheaper is an answer too, unless it is only the silence of a feed.
     long_enough = shorter_is_cheaper < PLAUSIBLE and fit.evidence.weighted.total_compromises > 0
-    if policy.period == spec.first_period and not (
-        priced and (excess <= _NEAR_ENOUGH or long_enough)
-    ):
+    settled = priced and (excess <= _NEAR_ENOUGH or long_enough) and not fit.looks_too_safe
+    if policy.period == spec.first_period and not settled:
         return "too_little_evidence"
     if (
         chosen == best
@@ -62,6 +61,6 @@ def is_priced(pool: PoolSummary, point: CurvePoint) -> bool:
 
 def compromises_missing(pool: PoolSummary) -> bool:
     """Return whether the feed seems silent, which is far more common than a safe pool."""
-    codes = {warning.code for warning in pool.warnings}
-    silent = not codes.isdisjoint(("compromises_stopped", "compromises_start_late"))
-    return silent or not pool.evidence.compromises
+    declared = pool.coverage is not None and "compromises_since" in pool.coverage.declared
+    stopped = any(warning.code == "compromises_stopped" for warning in pool.warnings)
+    return stopped or not (pool.evidence.compromises or declared)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from rotation_advisor.cli.check import check
+from rotation_advisor.cli.estimate import estimate
 from rotation_advisor.cli.explain import explain
 from rotation_advisor.cli.init import init
 from rotation_advisor.cli.normalize import normalize
@@ -32,7 +33,7 @@ app = typer.Typer(
 simulate = typer.Typer(help="Try learners in made-up worlds.", no_args_is_help=True)
 
 # `--help` lists them in this order: files first, then the service.
-for command in (init, replay, explain, normalize, check, run, status, publish, schema):
+for command in (init, estimate, replay, explain, normalize, check, run, status, publish, schema):
     app.command()(command)
 simulate.command("fleet")(simulate_fleet)
 simulate.command("paper")(simulate_paper)

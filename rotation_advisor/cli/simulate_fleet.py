@@ -73,6 +73,14 @@ def simulate_fleet(
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the synthetic log as JSON Lines.")
     ] = None,
+    keep_rotations: Annotated[
+        str | None, typer.Option(help="Write only the rotations of this last stretch: 30d.")
+    ] = None,
+    keep_compromises: Annotated[str | None, typer.Option(help="The same for compromises.")] = None,
+    export: Annotated[
+        bool,
+        typer.Option("--export", help="End the written log with an inventory of the last day."),
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Find how long a fleet of your size takes to learn, and what it saves at your costs."""
@@ -82,8 +90,9 @@ def simulate_fleet(
     from rotation_advisor.settings import DEFAULT_POOL, load_settings
     from rotation_advisor.simulation.attack_times import parse_attack_times
     from rotation_advisor.simulation.fleet import Scenario, as_record, run_fleet, yearly_rate
+    from rotation_advisor.simulation.fleet.retention import retained
     from rotation_advisor.simulation.fleet.text import describe
-    from rotation_advisor.units import YEAR
+    from rotation_advisor.units import NEVER, YEAR
 
     settings = load_settings(config)
     names = list(settings.pools) or [DEFAULT_POOL]
@@ -118,6 +127,13 @@ def simulate_fleet(
         pool=name,
         seed=seed,
     )
+    kept = (
+        _span("--keep-rotations", keep_rotations, NEVER),
+        _span("--keep-compromises", keep_compromises, NEVER),
+    )
+    cut = export or kept != (NEVER, NEVER)
+    if cut and not events:
+        raise SettingsError("--keep-rotations, --keep-compromises and --export need --events")
     try:
         with ExitStack() as stack:
             log = stack.enter_context(events.open("wb")) if events else None
@@ -127,7 +143,10 @@ def simulate_fleet(
                 if log:
                     log.writelines(orjson.dumps(as_record(event)) + b"\n" for event in batch)
 
-            result = run_fleet(settings, scenario, _span("--step", step, 0), write, progress)
+            whole: list[Observation] = []
+            on_events = whole.extend if cut else write
+            result = run_fleet(settings, scenario, _span("--step", step, 0), on_events, progress)
+            write(retained(whole, scenario.start + scenario.duration, *kept, export))
     except OSError as error:
         raise AdvisorError(f"cannot write {events}: {error.strerror}") from None
     print(result.model_dump_json(indent=2) if as_json else describe(result))

@@ -61,7 +61,7 @@ class Forecast:
     @cached_property
     def oldest(self) -> float:
         """The oldest supported age. Costs beyond it are extrapolation."""
-        return self.evidence.rounds.oldest_supported()
+        return self.evidence.oldest_supported()
 
     def typical(self, draws: Floats | None = None, ages: Floats | None = None) -> Floats:
         """Return one value for each age from draws of it; by default, each period's cost.

@@ -75,7 +75,9 @@ class Thompson:
         periods = np.union1d(self.problem.periods, self.problem.current_period)
         return self.choose(Forecast(self.problem, evidence, periods, rng, self.draws), state)
 
-    def choose(self, forecast: Forecast, state: Mapping[str, Any]) -> Decision:
+    def choose(
+        self, forecast: Forecast, state: Mapping[str, Any], may_lengthen: bool = True
+    ) -> Decision:
         """Decide from a forecast that prices the arms and the current period."""
         periods, drawn, typical = forecast.periods, forecast.costs, forecast.typical()
         is_arm = np.isin(periods, self.problem.periods)
@@ -92,7 +94,8 @@ class Thompson:
             plausible[best] = True
 
         chosen = int(np.argmin(np.abs(periods - state.get("period", self.problem.current_period))))
-        if (better := is_arm & beats(forecast, chosen)).any():
+        allowed = is_arm & (may_lengthen | (periods < periods[chosen]))
+        if (better := allowed & _beats(forecast, chosen)).any():
             chosen = int(np.argmin(np.where(better, typical, np.inf)))
 
         # Only a longer period teaches anything new. One far past what is known is a gamble.
@@ -110,11 +113,12 @@ class Thompson:
         )
 
 
-def beats(forecast: Forecast, incumbent: int) -> np.ndarray:
+def _beats(forecast: Forecast, incumbent: int) -> np.ndarray:
     """Return which of a forecast's periods the evidence allows to replace the incumbent."""
     periods, drawn = forecast.periods, forecast.costs
     mean = drawn.mean(axis=0)
-    enough = forecast.evidence.rounds.compromises.sum() >= _FEWEST_TO_SHORTEN
+    evidence = forecast.evidence
+    enough = evidence.rounds.compromises.sum() + evidence.unaged_compromises >= _FEWEST_TO_SHORTEN
     return np.asarray(
         ((drawn < drawn[:, [incumbent]]).mean(axis=0) >= CONFIDENCE_TO_MOVE)
         & (mean < mean[incumbent])

@@ -152,6 +152,17 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
         "The compromises that the pool would see in a year at current_period.",
         lambda p: p.compromises_per_year.model_dump() if p.compromises_per_year else {},
     ),
+    by_label(
+        "basis",
+        "basis",
+        "1 for what the answer rests on: ages, or the rate alone.",
+        lambda p: {basis: basis == p.basis for basis in ("ages", "rate")},
+    ),
+    single(
+        "not_known_reset_credentials",
+        "Credentials known only from a compromise that precedes the log of rotations.",
+        lambda p: p.not_known_reset,
+    ),
     single("credentials", "Credentials with an open round.", lambda p: p.credentials),
     single(
         "overdue_credentials", "Credentials past their period.", lambda p: p.overdue_credentials
@@ -166,7 +177,7 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
     single("compromised_rounds", "Rounds with a compromise.", lambda p: p.compromised_rounds),
     single(
         "unmatched_compromises",
-        "Compromises that fall in no known round, and so are no evidence.",
+        "Compromises of no known credential, which are no evidence.",
         lambda p: p.unmatched_compromises,
     ),
     single(

@@ -42,6 +42,11 @@ def response(pool: PoolSummary) -> str:
     if not found.response_time_learned:
         length = "until the scheduled rotation" if stay is None else words.length(stay)
         text = f"A detected attacker stays {length} (response_time)."
+    elif not found.resets:
+        text = (
+            "No reset is known to have answered a compromise, so attackers are taken to stay until "
+            "the scheduled rotation. If you respond sooner, set response_time and detected_share."
+        )
     elif stay is None:
         text = (
             f"Most compromises are not seen to end in a reset ({resets}), so most attackers are "

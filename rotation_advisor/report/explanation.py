@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 from rotation_advisor.advice.recommendation import StandingAdvice
+from rotation_advisor.advice.rules import may_be_answered
 from rotation_advisor.advisor import Shard
 from rotation_advisor.analysis.summary import Summary
 from rotation_advisor.events.key import Key, qualified
 from rotation_advisor.report import words
 from rotation_advisor.report.terminal import TextWriter
 from rotation_advisor.report.text import write_caveat, write_pool
-from rotation_advisor.rounds.join import Round
+from rotation_advisor.rounds.round import Round
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, NEVER, instant, to_datetime
 
@@ -29,7 +30,17 @@ def write_explanation(
         current = rounds[-1]
         pool = standing.pool if standing else current.pool.name if current.pool else None
         writer.heading(f"{qualified(key)}: {key[1]}{f', in pool {pool}' if pool else ''}")
-        writer.statements(_advice(standing, current, now))
+        policy = shard.policies.get(pool or "")
+        too_old = bool(
+            policy
+            and current.pool
+            and current.start < 0
+            and current.attack != NEVER
+            and may_be_answered(current.last_alert, current.pool, policy, now)
+        )
+        writer.statements(
+            _too_old(current) if too_old and not standing else _advice(standing, current, now)
+        )
         _write_rounds(writer, rounds, summary, now, most_rounds)
         if pool:
             pools[pool] = None
@@ -38,6 +49,14 @@ def write_explanation(
             write_pool(writer, name, summary.pools[name])
     if pools:
         write_caveat(writer)
+
+
+def _too_old(current: Round) -> dict[str, str]:
+    return {
+        "Advice": "None. Check by hand.",
+        "Why": f"It was compromised at {_at(current.attack)}, before the log of rotations began, "
+        "so it is not known to have been reset.",
+    }
 
 
 def _advice(standing: StandingAdvice | None, current: Round, now: int) -> dict[str, str]:
@@ -51,7 +70,8 @@ def _advice(standing: StandingAdvice | None, current: Round, now: int) -> dict[s
             why = "Its compromise was retracted, and no round is open to set a date from."
         return {"Advice": "No rotation is needed.", "Why": why}
     if standing.reason == "compromised":
-        why = f"It was compromised at {_at(standing.anchor)} and has not been rotated since."
+        since = "has not been rotated since" if current.known else "no rotation since is logged"
+        why = f"It was compromised at {_at(standing.anchor)} and {since}."
         return {"Advice": "Rotate now.", "Why": why}
     assert standing.rotate_at is not None
     advice = "Rotate now."
@@ -114,6 +134,15 @@ def _counted(round_: Round, summary: Summary) -> str:
     """Say whether a round is in its pool's evidence."""
     pool = summary.pools.get(round_.pool.name) if round_.pool else None
     leave = min(round_.attack, round_.end)
+    if pool is not None and round_.unknown_age and round_.unknown_age.listed:
+        return "rate only"
+    if (
+        pool is not None
+        and round_.first
+        and round_.attack <= round_.entry
+        and round_.attack != NEVER
+    ):
+        return "rate only"
     if pool is None or not round_.known or round_.entry >= leave:
         return "no"
     horizon = instant(pool.evidence.horizon)
@@ -136,7 +165,7 @@ def _note(round_: Round) -> str:
     elif round_.known and round_.entry != round_.start:
         parts.append(f"Watched from the inventory of {_bare(round_.entry)}.")
     if round_.attack != NEVER:
-        where = "unmatched to any round"
+        where = "at an unknown age" if round_.unknown_age else "unmatched to any round"
         if round_.known:
             where = f"at the age of {_long(round_.attack - round_.start)}"
         if round_.attack < round_.reported < NEVER:

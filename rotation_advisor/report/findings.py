@@ -10,6 +10,7 @@ from rotation_advisor.analysis.summary import CurvePoint, PoolSummary
 from rotation_advisor.analysis.verdict import compromises_missing, has_figures, is_priced
 from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE, PLAUSIBLE
 from rotation_advisor.report import words
+from rotation_advisor.report.coverage import coverage, not_known_reset, same_answer, steady_assumed
 from rotation_advisor.report.detection import assumption, break_even, response
 from rotation_advisor.settings.pools import EXAMPLE_COSTS, PoolSettings
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
@@ -47,7 +48,7 @@ def findings(pool: PoolSummary, settings: PoolSettings | None = None) -> Finding
             "Most rounds are compromised even at the best period, so rotation is not the cure. "
             "Find out how the attackers get in."
         )
-    if pool.example_costs and pool.rounds:
+    if pool.example_costs and (pool.rounds or pool.credentials):
         warnings.append(EXAMPLES_USED)
     statements = {
         "Shown": _shown(pool),
@@ -56,9 +57,12 @@ def findings(pool: PoolSummary, settings: PoolSettings | None = None) -> Finding
         "Break-even": break_even(pool) if _has_saving(pool) else "",
         "Cost": _cost(pool),
         "Risk": _risk(pool),
-        "Age": _age(pool),
+        "Holds": same_answer(pool),
+        "Age": steady_assumed(pool) or _age(pool),
         "Response": response(pool),
         "Evidence": _evidence(pool),
+        "Coverage": coverage(pool),
+        "To check": not_known_reset(pool),
         "Change": _change(pool),
         "Bursts": _bursts(pool),
         "Trials": _trials(pool),
@@ -83,6 +87,8 @@ def headline(pool: PoolSummary) -> str:
     match pool.verdict:
         case "too_little_evidence" if moved:
             return f"Too little evidence: use {period}, the allowed period nearest to {current}."
+        case "too_little_evidence" if compromises_missing(pool) and is_priced(pool, pool.current):
+            return f"Check the feed: compromises seem to be missing, so keep {period}."
         case "too_little_evidence":
             return f"Too little evidence: keep the current period, {period}."
         case "keep" if _longer_is_likely(pool):
@@ -241,6 +247,9 @@ def _age(pool: PoolSummary) -> str:
 
 
 def _evidence(pool: PoolSummary) -> str:
+    if pool.same_answer_between:
+        given = f"{words.amount(pool.evidence.credential_years)} credential-years"
+        return f"{plural(pool.evidence.compromises, 'compromise')} in {given}, as given."
     if not pool.rounds:
         return "None: the log has no rotation or inventory for this pool."
     evidence = pool.evidence
@@ -248,8 +257,8 @@ def _evidence(pool: PoolSummary) -> str:
     horizon = words.date(evidence.horizon, pool.period_days)
     if not evidence.credential_years:
         return (
-            f"None yet ({held}). Only time watched before {horizon} counts, since later "
-            "compromises may not have been reported (detection_lag)."
+            f"None yet ({held}). Only time within the log of compromises and before {horizon} "
+            "counts, as later compromises may not have been reported (detection_lag)."
         )
     years = evidence.credential_years
     watched, unit = (years, "years") if years >= 1 else (years * DAYS_A_YEAR, "days")

@@ -42,9 +42,12 @@ class _Section:
 
 
 def render_page(
-    summary: Summary, settings: Settings, fits: Mapping[str, PoolFit], inputs: InputStats
+    summary: Summary, settings: Settings, fits: Mapping[str, PoolFit], inputs: InputStats | None
 ) -> str:
-    """Return the report. The same events and settings give the same page."""
+    """Return the report. The same events and settings give the same page.
+
+    `inputs` is `None` for an estimate, which read no file.
+    """
     environment = Environment(
         loader=PackageLoader("rotation_advisor.report"),
         autoescape=True,
@@ -63,8 +66,8 @@ def render_page(
         sections=sections,
         inputs=inputs,
         input_settings=tables.input_settings(settings),
-        warnings_of_input=input_warnings(inputs, summary),
-        rejections=rejections(inputs, summary.events),
+        warnings_of_input=input_warnings(inputs, summary) if inputs else [],
+        rejections=rejections(inputs, summary.events) if inputs else [],
         only_detected=ONLY_DETECTED,
         supporting_rounds=SUPPORTING_ROUNDS,
         longest_step=LONGEST_STEP,
@@ -93,7 +96,7 @@ def _section(fit: PoolFit, summary: PoolSummary, anchor: str) -> _Section:
     if tried:
         drawn["cost"] = charts.cost_chart(summary)
         if len(past := past_advice(fit)) > 1:
-            slices = compromises_by_slice(table)
+            slices = compromises_by_slice(fit)
             drawn["history"] = charts.history_chart(past, slices, summary)
     if has_figures(summary) and len(tried) > 1:
         costs, detection = sensitivity(fit, summary)

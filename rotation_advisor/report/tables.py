@@ -10,7 +10,7 @@ from rotation_advisor.report import words
 from rotation_advisor.report.findings import risk, yearly_cost
 from rotation_advisor.settings import Settings
 from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
-from rotation_advisor.units import DAY, span
+from rotation_advisor.units import DAY, span, to_datetime
 
 _MOST_PERIODS = 14
 _ASSUMED = " (not set, so assumed)"
@@ -77,6 +77,7 @@ def quality_rows(pool: PoolSummary) -> dict[str, int]:
         "Rounds": pool.rounds,
         "Compromised rounds": pool.compromised_rounds,
         "of which not yet rotated": pool.open_compromised_rounds,
+        "Compromises at unknown ages (rate only)": pool.evidence.compromises_at_unknown_ages,
         "Unmatched compromises (no known round)": pool.unmatched_compromises,
         "Late compromises (after detection_lag)": pool.late_compromises,
         "Rounds with only a suspected compromise": pool.suspected_rounds,
@@ -131,6 +132,12 @@ def pool_settings(pool: Pool) -> dict[str, str]:
         "detected_share": f"{detection.share:g}" + _ASSUMED * (given.detected_share is None),
         "time_to_detect": "unknown" if delay is None else words.period(span(delay) / DAY),
         "detection_lag": words.period(spec.detection_lag / DAY),
+        **{
+            name: "inferred"
+            if (at := getattr(spec, name)) is None
+            else words.moment(to_datetime(at))
+            for name in ("compromises_since", "compromises_until", "rotations_since")
+        },
         "history": words.period(spec.history / DAY),
         "merge_window": words.period(spec.merge_window / DAY),
         "catch_up": words.period(span(given.catch_up) / DAY),

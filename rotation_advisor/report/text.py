@@ -28,7 +28,7 @@ def write_summary(
     writer.warn(warnings)
     for name, pool in summary.pools.items():
         write_pool(writer, name, pool, settings.pool(name) if settings else None)
-    if any(pool.rounds for pool in summary.pools.values()):
+    if any(pool.rounds or pool.credentials for pool in summary.pools.values()):
         write_caveat(writer)
 
 
@@ -42,7 +42,7 @@ def write_pool(
     writer: TextWriter, name: str, pool: PoolSummary, settings: PoolSettings | None = None
 ) -> None:
     """Write one pool's verdict."""
-    if not pool.rounds and not pool.warnings:
+    if not (pool.rounds or pool.credentials or pool.warnings):
         writer.heading(f"Pool {name}: no events.")
         return
     found = findings(pool, settings)

@@ -7,8 +7,8 @@ from bisect import bisect_left
 
 from rotation_advisor.events.observation import COMPROMISE, RETRACTION
 from rotation_advisor.rounds.history import History
-from rotation_advisor.rounds.join import Round
 from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.rounds.round import Round
 from rotation_advisor.units import NEVER
 
 MOST_ROUNDS = 512

@@ -143,11 +143,12 @@ class History:
             (later for later in self.facts[at : at + 1] if self._covers(alert, later)), None
         )
 
-    def cut_before(self, since: int, merge_window: int) -> int:
+    def cut_before(self, since: int, merge_window: int, same_change: int) -> int:
         """Return a rotation from which a join gives all that can change from `since` on, or -1.
 
         Where there are alerts it is two unmerged rotations back, since a rotation that merges with
-        the one before can hand a compromise to the round before that.
+        the one before can hand a compromise to the round before that. Nor is there a
+        cut within `same_change` of an inventory, which may mean that rotation.
         """
         rotations, facts = self.rotations, self.facts
         passed_one = False
@@ -155,9 +156,9 @@ class History:
             start = rotations[at]
             if start - rotations[at - 1] <= merge_window:
                 continue
-            if not facts or facts[-1].time < start - merge_window:
+            if not facts or facts[-1].time < start - same_change:
                 return start
-            first = bisect_left(facts, (start - merge_window,))
+            first = bisect_left(facts, (start - same_change,))
             near = facts[first : bisect_left(facts, (start + 1,))]
             if not any(fact.kind in (ROTATION, INVENTORY) for fact in near):
                 if passed_one:

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from operator import attrgetter
 
 from rotation_advisor.events.key import Key
@@ -15,39 +14,11 @@ from rotation_advisor.events.observation import (
 )
 from rotation_advisor.rounds.history import Fact, History
 from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.rounds.round import Round, UnknownAge
 from rotation_advisor.units import NEVER
 
 PoolOf = Callable[[Key, str, str], PoolSpec]
 """Gives the pool of an event from its credential, its `pool` field and its source (rule 10)."""
-
-
-@dataclass(slots=True)
-class Round:
-    """The life of one value of a credential, or a gap in which no value is known.
-
-    A gap lies before the first rotation and after each retirement.
-    """
-
-    pool: PoolSpec | None
-    """`None` only for a gap with no round before it and no alert in it."""
-    start: int
-    entry: int
-    """When watching began: `start`, or an inventory's snapshot (rule 6), or `NEVER`."""
-    settled: int
-    """The last of the rotations merged into `start`. Later alerts belong to this round."""
-    known: bool = True
-    """False for a gap."""
-    end: int = NEVER
-    attack: int = NEVER
-    """The first compromise that counts (rule 7)."""
-    reported: int = NEVER
-    """When that compromise was detected, if the event said."""
-    suspected: bool = False
-    """Whether a suspected compromise was left out."""
-    retracted: bool = False
-    """Whether a compromise was withdrawn."""
-    advised: int = 0
-    """The period advised for the round, where it was recorded."""
 
 
 def join(history: History, pool_of: PoolOf, cut: int = -1) -> list[Round]:
@@ -58,7 +29,7 @@ def join(history: History, pool_of: PoolOf, cut: int = -1) -> list[Round]:
     pool = pool_of(history.key, history.pool, history.source)
     rotations = history.rotations[bisect_left(history.rotations, cut) :]
     if not history.facts or history.facts[-1].time < cut:
-        rounds = _rotations_only(rotations, pool)
+        rounds, alerts = _rotations_only(rotations, pool), []
     else:
         facts = history.facts[bisect_left(history.facts, (cut,)) :]
         rank = _rank(ROTATION, history.pool)
@@ -66,14 +37,68 @@ def join(history: History, pool_of: PoolOf, cut: int = -1) -> list[Round]:
         for time, kind, observed, named, source, *_ in facts:
             if kind in (ROTATION, INVENTORY, RETIREMENT):
                 own = pool_of(history.key, named, source)
+                if kind == INVENTORY and _misdates_a_rotation(history, time, own):
+                    continue
                 watched = max(time, observed) if kind == INVENTORY else time
                 boundaries.append((time, kind, _rank(kind, named), own.name, watched, own))
         rounds = _between(sorted(boundaries))
-        _place_alerts(rounds, facts, history, pool_of)
+        alerts = _place_alerts(rounds, facts, history, pool_of)
     for start, period in sorted(history.advised.items()) if history.advised else ():
         if start >= cut:
             rounds[bisect_right(rounds, start, key=attrgetter("start")) - 1].advised = period
+    if cut < 0 and history.floor < 0 and len(rounds) > 1 and rounds[1].known:
+        _describe_start(rounds, history, alerts)
     return rounds
+
+
+def _misdates_a_rotation(history: History, time: int, pool: PoolSpec) -> bool:
+    """Return whether an inventory's date is near a rotation, yet too far off to merge with it.
+
+    It is then that rotation with a bare date or in the wrong zone, and would start a false round.
+    """
+    low, high, facts = time - pool.same_change, time + pool.same_change + 1, history.facts
+    near = [
+        *history.rotations[
+            bisect_left(history.rotations, low) : bisect_left(history.rotations, high)
+        ]
+    ]
+    others = facts[bisect_left(facts, (low,)) : bisect_left(facts, (high,))]
+    near += [fact.time for fact in others if fact.kind == ROTATION]
+    return bool(near) and min(abs(each - time) for each in near) > pool.merge_window
+
+
+def _describe_start(rounds: list[Round], history: History, alerts: Sequence[Fact]) -> None:
+    """Mark a known credential's first round, and say what is known of the time before it."""
+    gap, first = rounds[0], rounds[1]
+    first.first, gap.pool = True, first.pool
+    if not history.facts:
+        gap.unknown_age = UnknownAge(first.start, True, False)
+        return
+    assert first.pool is not None
+    watched = next((r for r in rounds[1:] if not r.known or r.entry < r.end), rounds[-1])
+    until = watched.entry if watched.known else watched.start
+    incidents: list[Fact] = []
+    for alert in alerts:
+        if alert.time <= until and (
+            not incidents or alert.time > incidents[-1].time + first.pool.same_incident
+        ):
+            incidents.append(alert)
+    snapshots = [(fact.observed, fact.time) for fact in history.facts if fact.kind == INVENTORY]
+    taken, last_set = min(snapshots, default=(NEVER, 0))
+    # An inventory shows only the latest reset. Within a period of it, no other can have followed.
+    stay = None
+    for alert in incidents:
+        if taken - first.pool.current_period <= alert.time <= taken != NEVER:
+            stay = alert.time, alert.observed, next(r.end for r in rounds if r.end >= alert.time)
+            break
+    gap.unknown_age = UnknownAge(
+        until=until,
+        until_rotation=watched.known and watched.entry == watched.start,
+        listed=bool(snapshots),
+        snapshot_age=None if taken == NEVER else max(taken - last_set, 0),
+        compromises=tuple(alert.time for alert in incidents),
+        stay=stay,
+    )
 
 
 def _rank(kind: int, named_pool: str) -> int:
@@ -120,8 +145,9 @@ def _rotations_only(rotations: Iterable[int], pool: PoolSpec) -> list[Round]:
 
 def _place_alerts(
     rounds: list[Round], facts: Sequence[Fact], history: History, pool_of: PoolOf
-) -> None:
-    """Give each round its first compromise that stands (rules 5, 7 and 8)."""
+) -> list[Fact]:
+    """Give each round its first compromise that stands (rules 5, 7 and 8). Return all that do."""
+    standing = []
     settled = [round_.settled for round_ in rounds]
     withdrawn, cleared = _verdicts(history.facts, settled)
     for fact in facts:
@@ -129,16 +155,21 @@ def _place_alerts(
             continue
         index = bisect_left(settled, fact.time) - 1
         round_ = rounds[index]
-        if round_.attack != NEVER:
-            continue
-        if not round_.known or round_.pool is None:
+        clean = round_.attack == NEVER
+        if round_.pool is None or (clean and not round_.known):
             round_.pool = pool_of(history.key, fact.pool, fact.source)
         if fact.ref in withdrawn or fact.time <= cleared.get(index, -1):
-            round_.retracted = True
+            round_.retracted |= clean
         elif fact.suspected and not round_.pool.include_suspected:
-            round_.suspected = True
+            round_.suspected |= clean
         else:
-            round_.attack, round_.reported = min(fact.time, round_.end), fact.observed
+            standing.append(fact)
+            if clean:
+                round_.attack, round_.reported = min(fact.time, round_.end), fact.observed
+            if not round_.known:
+                detected = fact.time if fact.observed == NEVER else max(fact.time, fact.observed)
+                round_.last_alert = max(round_.last_alert, detected)
+    return standing
 
 
 def _verdicts(facts: Sequence[Fact], settled: list[int]) -> tuple[set[str], dict[int, int]]:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from rotation_advisor.units import DAY, HOUR
+
 
 @dataclass(frozen=True, eq=False)
 class PoolSpec:
@@ -16,3 +18,19 @@ class PoolSpec:
     detection_lag: int
     merge_window: int
     include_suspected: bool
+    compromises_since: int | None = None
+    compromises_until: int | None = None
+    rotations_since: int | None = None
+
+    @property
+    def same_change(self) -> int:
+        """How far an inventory's date may be from a rotation's time and still mean that rotation.
+
+        A day and two hours allows for a bare date, and for a time in the wrong zone.
+        """
+        return max(min(26 * HOUR, self.periods[0] // 2), self.merge_window)
+
+    @property
+    def same_incident(self) -> int:
+        """For how long a compromise goes on drawing alerts, where no reset is known to end it."""
+        return min(14 * DAY, self.periods[-1])

@@ -165,7 +165,8 @@ class CredentialStore:
             for name, counted in group.items():
                 self._mark_dirty(self.histories[subject, name, scope], counted, -1)
         else:
-            anywhere = fact.kind == RETRACTION and fact.ref
+            # An inventory also changes what is known of the time before the first round.
+            anywhere = fact.kind == INVENTORY or (fact.kind == RETRACTION and fact.ref)
             self._mark_dirty(history, history, -1 if anywhere else fact.time)
         history.insert(fact, surplus, latest)
 

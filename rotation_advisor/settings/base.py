@@ -1,6 +1,6 @@
 """What every section of the settings shares."""
 
-from datetime import timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -34,6 +34,20 @@ def _duration(value: object) -> timedelta:
     raise ValueError('a duration needs a unit; write it like "90s", "15m", "12h" or "90d"')
 
 
+def _instant(value: object) -> datetime:
+    try:
+        moment = datetime.fromisoformat(
+            value.isoformat() if isinstance(value, date) else f"{value}"
+        )
+    except ValueError:
+        raise ValueError(
+            'write a date or a time like "2026-03-01" or "2026-03-01T09:00:00Z"'
+        ) from None
+    if not 1970 <= moment.year < 9999:
+        raise ValueError("the year must lie between 1970 and 9998")
+    return moment
+
+
 def _comma_separated(value: object) -> object:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
@@ -48,6 +62,9 @@ Duration = Annotated[
     BeforeValidator(_duration),
     PlainSerializer(lambda value: format_duration(span(value)), when_used="json"),
 ]
+
+Instant = Annotated[datetime, BeforeValidator(_instant)]
+"""A time, or a date for the midnight at its start. With no zone, it is in `input.timezone`."""
 
 File = Annotated[Path, AfterValidator(_beside_settings)]
 """A path, which may be relative to the settings file."""

@@ -14,7 +14,7 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
-from rotation_advisor.settings.base import CommaSeparated, Duration, Section
+from rotation_advisor.settings.base import CommaSeparated, Duration, Instant, Section
 
 DEFAULT_POOL = "default"
 MAX_POOL_NAME = 100
@@ -79,6 +79,9 @@ class PoolSettings(Section):
     history: Period | None = None
     merge_window: Duration | None = None
     include_suspected: bool = False
+    compromises_since: Instant | None = None
+    compromises_until: Instant | None = None
+    rotations_since: Instant | None = None
 
     learner: str = "thompson"
     explore_share: float = Field(default=0.1, ge=0, le=1)
@@ -102,6 +105,9 @@ class PoolSettings(Section):
             raise ValueError("min_period must be shorter than max_period")
         if self.merge_window is not None and self.merge_window >= self.shortest:
             raise ValueError("merge_window must be shorter than the shortest period")
+        since, until = self.compromises_since, self.compromises_until
+        if since and until and since.replace(tzinfo=None) >= until.replace(tzinfo=None):
+            raise ValueError("compromises_since must be earlier than compromises_until")
         stay, delay = self.response_time, self.time_to_detect
         if isinstance(stay, timedelta) and delay is not None and delay > stay:
             raise ValueError("time_to_detect cannot exceed response_time, which includes it")

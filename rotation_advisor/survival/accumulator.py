@@ -6,9 +6,10 @@ from copy import deepcopy
 
 import numpy as np
 
-from rotation_advisor.rounds.join import Round
 from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.rounds.round import Round
 from rotation_advisor.survival.bins import Ints, bin_of
+from rotation_advisor.survival.coverage_counter import CoverageCounter
 from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.survival.pending import Pending
 from rotation_advisor.survival.stay_counter import StayCounter
@@ -17,7 +18,7 @@ from rotation_advisor.units import NEVER
 
 _ROW = struct.Struct("8q")
 _BATCH = 10_000
-_KNOWN, _SUSPECTED, _RETRACTED = 1, 2, 4
+_KNOWN, _SUSPECTED, _RETRACTED, _FIRST, _BEFORE_ROUNDS = 1, 2, 4, 8, 16
 _NEAR = 0.1
 """A round whose length is this close to a period, relatively, is taken to have played it."""
 
@@ -41,6 +42,7 @@ class Accumulator:
         self._outcomes = Pending(6)
         self._clean_ends = Pending(3)
         self._stays = StayCounter()
+        self._coverage = CoverageCounter(self._table.slice_width)
 
     def count(self, round_: Round, sign: int, companions: int = 0) -> None:
         """Count a round in (1) or out (-1).
@@ -49,6 +51,12 @@ class Accumulator:
         """
         if companions:
             self._table.counts["pairs"] += sign * companions
+        if (before := round_.unknown_age) is not None:
+            self._coverage.count_unknown_age(before, sign)
+            if before.stay:
+                self._stays.count_at_unknown_age(sign, *before.stay)
+            if round_.attack == NEVER and not (round_.suspected or round_.retracted):
+                return  # Nothing else is counted of a gap without an alert.
         self._buffer += _ROW.pack(
             sign,
             round_.start,
@@ -57,7 +65,11 @@ class Accumulator:
             round_.attack,
             round_.reported,
             round_.advised,
-            round_.known | round_.suspected << 1 | round_.retracted << 2,
+            round_.known
+            | round_.suspected << 1
+            | round_.retracted << 2
+            | round_.first << 3
+            | (before is not None) << 4,
         )
         if len(self._buffer) >= _BATCH * _ROW.size:
             self._flush()
@@ -72,6 +84,7 @@ class Accumulator:
         self._release()
         table = deepcopy(self._table)
         self._stays.add_unended(table)
+        self._coverage.add_running(table)
         return table
 
     def _flush(self) -> None:
@@ -91,7 +104,7 @@ class Accumulator:
         leave = np.minimum(attack, end)
         watched = entry < leave
         add_spans(
-            table.at_risk, table.edges, self._bounds(), start, entry, leave.clip(max=horizon), sign
+            table.at_risk, table.edges, table.bounds(), start, entry, leave.clip(max=horizon), sign
         )
         lasting = watched & (leave > horizon)
         self._moves.hold(lasting, entry.clip(min=horizon), start, sign)
@@ -100,6 +113,16 @@ class Accumulator:
         self._clean_ends.hold(watched & (attack == NEVER) & (end != NEVER), end, end - start, sign)
         hit = watched & (attack != NEVER)
         self._stays.count(*(column[hit] for column in (sign, start, attack, reported, end)))
+
+        first, rotated = watched & (flags & _FIRST > 0), (flags & _KNOWN > 0) & (entry == start)
+        self._coverage.count_first_rounds(
+            *(column[first] for column in (start, entry, leave, sign))
+        )
+        self._coverage.count_instants("compromises", attack[hit], sign[hit])
+        detected = np.where(reported == NEVER, attack, np.maximum(attack, reported))
+        self._coverage.count_instants("reports", detected[hit], sign[hit])
+        self._coverage.count_instants("rotations", start[rotated], sign[rotated])
+        self._coverage.count_instants("watching", entry[watched], sign[watched])
 
         closed = real & (end != NEVER)
         self._close(*(column[closed] for column in (sign, start, entry, end, attack, advised)))
@@ -123,7 +146,8 @@ class Accumulator:
             "compromised": real & hit,
             "open_compromised": open_ & hit,
             "unwatched": real & (entry == NEVER),
-            "unmatched": hit & ~real,
+            "unmatched": hit & ~real & (flags & _BEFORE_ROUNDS == 0),
+            "before_rounds": hit & (flags & _BEFORE_ROUNDS > 0),
             "dated_at_entry": timed & (lags > 0),
             "late": timed & (lags > self._layout.detection_lag),
             "suspected": ~hit & (flags & _SUSPECTED > 0),
@@ -165,12 +189,13 @@ class Accumulator:
         table = self._table
         time, age, sign = self._attacks.take(self._horizon)
         bins = bin_of(table.edges, age)
-        np.add.at(table.compromises, (np.searchsorted(self._bounds(), time) - 1, bins), sign)
+        np.add.at(table.compromises, (np.searchsorted(table.bounds(), time) - 1, bins), sign)
         np.add.at(table.attack_ages, bins, sign * age)
 
         _, length, sign = self._clean_ends.take(self._horizon)
         np.add.at(table.clean_ends, bin_of(table.edges, length), sign)
         self._stays.release(table)
+        self._coverage.release(table)
 
         _, arm, low, high, hit, sign = self._outcomes.take(self._horizon)
         add_ages(table.by_period[0], table.edges, arm, low, high, sign)
@@ -182,7 +207,7 @@ class Accumulator:
         """Add the time at risk between the table's horizon and the new one, slice by slice."""
         since = self._table.horizon
         table = self._table = self._table.regridded(self._layout, self._horizon)
-        bounds = self._bounds()
+        bounds = table.bounds()
         while since < self._horizon:
             row = int(np.searchsorted(bounds, since, side="right")) - 1
             until = min(int(bounds[row + 1]), self._horizon)
@@ -195,12 +220,6 @@ class Accumulator:
             if len(time) > 256 + len(self._cohort) // 32:
                 self._cohort.update(*self._moves.take(until)[1:])
             since = until
-
-    def _bounds(self) -> Ints:
-        table = self._table
-        bounds = (table.first_slice - 1 + np.arange(len(table.at_risk) + 1)) * table.slice_width
-        bounds[0] = -NEVER
-        return bounds
 
 
 def _nearest(periods: Ints, lengths: Ints) -> Ints:

@@ -9,8 +9,9 @@ from rotation_advisor.events.key import Key, qualified
 from rotation_advisor.events.observation import ALL_CREDENTIALS
 from rotation_advisor.rounds.folding import first_kept, without_past
 from rotation_advisor.rounds.history import History
-from rotation_advisor.rounds.join import PoolOf, Round, join
+from rotation_advisor.rounds.join import PoolOf, join
 from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.rounds.round import Round
 from rotation_advisor.rounds.store import CredentialStore
 from rotation_advisor.survival.accumulator import Accumulator
 from rotation_advisor.survival.incidents import Incidents
@@ -32,6 +33,8 @@ class LifeTableBuilder:
         self._store = store
         self._pool_of = pool_of
         self._live: dict[PoolSpec, Accumulator] = {}
+        self.never_known: defaultdict[PoolSpec, dict[Key, int]] = defaultdict(dict)
+        """The credentials that are known only from compromises, each with its latest alert."""
         self._incidents = Incidents()
         self._unmatched: defaultdict[PoolSpec, Counter[str]] = defaultdict(Counter)
 
@@ -141,11 +144,15 @@ class LifeTableBuilder:
         spec, companions = round_.pool, 0
         if spec is None:
             return 0
-        if round_.known and round_.attack != NEVER:
+        if round_.attack != NEVER:
             companions = self._incidents.count(key, spec, round_.attack, sign)
         accumulator = self._live.get(spec) or self._accumulator(self._live, spec)
         accumulator.count(round_, sign, companions)
-        if not round_.known and round_.attack != NEVER:
+        if not round_.known and round_.attack != NEVER and round_.unknown_age is None:
+            if round_.start < 0 and round_.end == NEVER:
+                self.never_known[spec][key] = round_.last_alert
+                if sign < 0:
+                    del self.never_known[spec][key]
             unmatched, name = self._unmatched[spec], qualified(key)
             unmatched[name] += sign
             if not unmatched[name]:
@@ -159,4 +166,4 @@ class LifeTableBuilder:
 
     def _cut_before(self, history: History, since: int) -> int:
         pool = self._pool_of(history.key, history.pool, history.source)
-        return history.cut_before(since, pool.merge_window)
+        return history.cut_before(since, pool.merge_window, pool.same_change)

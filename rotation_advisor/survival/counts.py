@@ -70,11 +70,6 @@ class AgeCounts:
         bins = bins_up_to(self.edges, ages) - 1
         return np.asarray(np.round(reached[np.clip(bins, 0, len(reached) - 1)]))
 
-    def oldest_supported(self) -> float:
-        """Return the oldest age that `SUPPORTING_ROUNDS` rounds have reached, or 0."""
-        supported = self.reached(self.edges[1:]) >= SUPPORTING_ROUNDS
-        return float(self.edges[1:][supported].max(initial=0))
-
     def _steps(self) -> tuple[Floats, Floats, Floats]:
         """Return per bin: rounds entering, their chance of compromise, and survival up to it."""
         of_compromised = self.attack_ages - self.compromises * self.edges[:-1]
@@ -102,8 +97,12 @@ class Weighted:
     """Doubt about the overall rate beyond what the counts imply, as a squared relative error."""
     dated_at_detection: float = 0.0
     """The share of the compromises whose date is their detection, not the attacker's entry."""
+    unaged_at_risk: Floats | None = None
+    """Time at risk at unknown ages, shared over the bins as the pool's ages are."""
+    unaged_compromises: float = 0.0
+    """The compromises in that time."""
 
     @property
     def total_compromises(self) -> float:
         """How many independent compromises the evidence is worth."""
-        return float(self.compromises.sum())
+        return float(self.compromises.sum()) + self.unaged_compromises

@@ -40,3 +40,9 @@ def seen_risk(edges: Floats, evidence: Weighted, ages: Floats) -> SeenRisk:
     high = bound(hazard + one_more, variance + one_more**2, Z_95)
     low = bound(hazard, variance, -Z_95)
     return SeenRisk(-np.expm1(-hazard), low, np.where(watched[last], high, 1))
+
+
+def steady_risk(compromises: float, at_risk: float, ages: Floats) -> SeenRisk:
+    """Return the same for a hazard that does not depend on age, with Garwood's exact interval."""
+    counts = compromises, gamma_quantile(compromises, -Z_95), gamma_quantile(compromises + 1, Z_95)
+    return SeenRisk(*(-np.expm1(-count * ages / at_risk) for count in counts))

@@ -5,21 +5,44 @@ import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Final, Self
 
 import numpy as np
 
 from rotation_advisor.errors import StateError
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.survival.bins import STAY_EDGES, Bins, Ints
-from rotation_advisor.units import DAY, HOUR, MINUTE
+from rotation_advisor.units import DAY, HOUR, MINUTE, NEVER
 
 REPORT_LAG_EDGES = (0, MINUTE, HOUR, 6 * HOUR, *(n * DAY for n in (1, 3, 7, 14, 30, 60, 90, 180)))
 """The lower edges of the bins in `LifeTable.report_lags`. The last bin has no upper edge."""
 
 EXAMPLES = 5
-_SLICED = ("at_risk", "compromises")
-_WHOLE = ("attack_ages", "lengths", "by_period", "report_lags", "clean_ends", "resets", "stays")
+_SLICED = ("at_risk", "compromises", "unknown_age")
+_WHOLE = (
+    "attack_ages",
+    "lengths",
+    "by_period",
+    "report_lags",
+    "clean_ends",
+    "resets",
+    "stays",
+    "snapshot_ages",
+    "first_at_risk",
+)
+
+
+class Unaged:
+    """The columns of `LifeTable.unknown_age`. A credential is listed if an inventory has it."""
+
+    TIME_TO_SNAPSHOT: Final = 0
+    """Time at risk of listed credentials, up to the snapshot from which they are watched."""
+    TIME_TO_ROTATION: Final = 1
+    """Of listed credentials that are watched from a rotation, up to that."""
+    UNLISTED_TIME: Final = 2
+    LISTED_COMPROMISES: Final = 3
+    UNLISTED_COMPROMISES: Final = 4
+    TIMES: Final = (0, 1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +73,20 @@ class LifeTable:
     clean_ends: Ints
     """By age bin: the watched rounds that ended with no compromise."""
     resets: Ints
-    """Rounds that ended after their compromise was detected, by `STAY_EDGES` and final age bin."""
+    """Rounds that ended after their compromise was detected, by `STAY_EDGES` and final age bin.
+
+    A last column holds those whose age is unknown.
+    """
     stays: Ints
     """By `STAY_EDGES`: the sum of those stays, the number of censored ones, and their sum."""
+    unknown_age: Ints
+    """By row and `Unaged` column: known credentials before they were watched. Row 0 stays empty."""
+    snapshot_ages: Ints
+    """By age bin: the credentials at their first snapshot."""
+    first_at_risk: Ints
+    """By age bin: the part of `at_risk` that is of credentials' first known rounds."""
+    spans: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """The first and last of `compromises`, their `reports`, `rotations` and starts of `watching`."""
     counts: Counter[str] = field(default_factory=Counter)
     """Rounds and credentials by state. These do not wait for the horizon."""
     unmatched_examples: tuple[str, ...] = ()
@@ -74,7 +108,7 @@ class LifeTable:
             lengths=np.zeros((2, bins), np.int64),
             by_period=np.zeros((3, len(spec.periods), bins), np.int64),
             report_lags=np.zeros(len(REPORT_LAG_EDGES), np.int64),
-            **_no_stays(bins),
+            **_later_arrays(grid.rows, bins),
         )
 
     @classmethod
@@ -91,6 +125,10 @@ class LifeTable:
         counts: Counter[str] = Counter()
         for table in tables:
             counts.update(table.counts)
+        spans: dict[str, tuple[int, int]] = {}
+        for name, (low, high) in (item for table in tables for item in table.spans.items()):
+            earliest, latest = spans.get(name, (low, high))
+            spans[name] = min(low, earliest), max(high, latest)
         examples = sorted({name for table in tables for name in table.unmatched_examples})
         sums: dict[str, Any] = {
             name: sum(getattr(table, name) for table in moved) for name in (*_SLICED, *_WHOLE)
@@ -98,10 +136,22 @@ class LifeTable:
         return replace(
             moved[0],
             horizon=min(table.horizon for table in tables),
+            spans=spans,
             counts=counts,
             unmatched_examples=tuple(examples[:EXAMPLES]),
             **sums,
         )
+
+    @property
+    def compromised(self) -> int:
+        """How many rounds and gaps have a compromise, whether or not it is evidence."""
+        return self.counts["compromised"] + self.counts["unmatched"] + self.counts["before_rounds"]
+
+    def bounds(self) -> Ints:
+        """Return the instants between which the rows lie."""
+        bounds = (self.first_slice - 1 + np.arange(len(self.at_risk) + 1)) * self.slice_width
+        bounds[0] = -NEVER
+        return bounds
 
     def same_bins(self, other: "LifeTable") -> bool:
         """Return whether the two tables can be added as they are."""
@@ -139,8 +189,12 @@ class LifeTable:
             attack_ages=compromises.sum(axis=0) * middle,
             lengths=np.stack([closed, closed * middle]),
             by_period=by_period,
+            resets=np.hstack(
+                [_rebinned(self.resets[:, :-1], self.edges, grid.edges), self.resets[:, -1:]]
+            ),
             clean_ends=_rebinned(self.clean_ends, self.edges, grid.edges),
-            resets=_rebinned(self.resets, self.edges, grid.edges),
+            snapshot_ages=_rebinned(self.snapshot_ages, self.edges, grid.edges),
+            first_at_risk=_rebinned(self.first_at_risk, self.edges, grid.edges),
         )
 
     def dump(self) -> dict[str, Any]:
@@ -151,6 +205,7 @@ class LifeTable:
             "slice_width": self.slice_width,
             "first_slice": self.first_slice,
             "counts": {name: count for name, count in sorted(self.counts.items()) if count},
+            "spans": {name: list(span) for name, span in sorted(self.spans.items())},
             "unmatched_examples": list(self.unmatched_examples),
             **{name: _pack(getattr(self, name)) for name in ("edges", *_SLICED, *_WHOLE)},
         }
@@ -163,13 +218,14 @@ class LifeTable:
         }
         counts = Counter(stored["counts"])
         if "stays" not in stored:
-            arrays |= _no_stays(len(arrays["edges"]) - 1)
+            arrays |= _later_arrays(*arrays["at_risk"].shape)
             counts["dated_at_entry"] = int(arrays["report_lags"][1:].sum())
         return cls(
             horizon=stored["horizon"],
             periods=tuple(stored["periods"]),
             slice_width=stored["slice_width"],
             first_slice=stored["first_slice"],
+            spans={name: (low, high) for name, (low, high) in stored.get("spans", {}).items()},
             counts=counts,
             unmatched_examples=tuple(stored["unmatched_examples"]),
             **arrays,
@@ -183,14 +239,21 @@ class LifeTable:
         target[0] = 0
         moved: dict[str, Any] = {}
         for name in _SLICED:
-            moved[name] = np.zeros((rows, len(self.edges) - 1), np.int64)
+            moved[name] = np.zeros((rows, getattr(self, name).shape[1]), np.int64)
             np.add.at(moved[name], target, getattr(self, name))
+        moved["unknown_age"][0] = 0
         return replace(self, first_slice=first, slice_width=width, **moved)
 
 
-def _no_stays(bins: int) -> dict[str, Any]:
+def _later_arrays(rows: int, bins: int) -> dict[str, Any]:
+    """Return, empty, the arrays that release 0.1.0 did not keep."""
     stays = len(STAY_EDGES) - 1
-    shapes = {"clean_ends": (bins,), "resets": (stays, bins), "stays": (3, stays)}
+    shapes: dict[str, tuple[int, ...]] = {
+        "resets": (stays, bins + 1),
+        "stays": (3, stays),
+        "unknown_age": (rows, 5),
+    }
+    shapes |= dict.fromkeys(("clean_ends", "snapshot_ages", "first_at_risk"), (bins,))
     return {name: np.zeros(shape, np.int64) for name, shape in shapes.items()}
 
 

@@ -3,6 +3,8 @@
 Each model is weighted by its marginal likelihood. There are two kinds: every smooth shape of
 `shapes` behind every plausible detection delay, and the steps at any ages of `steps`. Few
 compromises thus give nearly a steady hazard, and many give whatever they show.
+
+Compromises at unknown ages add one term, through the share of the pool that is of each age.
 """
 
 from collections.abc import Mapping
@@ -22,6 +24,8 @@ from rotation_advisor.survival.steps import Steps, log_evidence
 _PRIOR_OF_STEPS = 0.2
 _LEVEL_SHAPE = 0.5
 """Jeffreys' prior on the level: half a compromise, in no time."""
+_STEP_SAMPLE = 400
+_NEGLIGIBLE = 0.01
 _MOST_BINS = 200
 _NO_DELAY = {Delay(0): 1.0}
 
@@ -61,8 +65,15 @@ class Posterior:
         # The last bin may be open-ended. Its hazard is taken at its start.
         self.edges[-1] = min(self.edges[-1], max(2 * self.edges[-2], longest))
         self._at_risk = np.add.reduceat(evidence.at_risk, starts)
+        unaged = np.zeros_like(self._at_risk)
+        if evidence.unaged_at_risk is not None:
+            unaged = np.add.reduceat(evidence.unaged_at_risk, starts)
         if not self._at_risk.any():
-            self._at_risk = np.diff(self.edges) * (self.edges[:-1] < longest)  # One round's worth.
+            # Next to no time beside that at unknown ages, or else one round's worth.
+            self._at_risk = (
+                1e-6 * unaged if unaged.any() else np.diff(self.edges) * (self.edges[:-1] < longest)
+            )
+        self._unaged, self._unaged_hits = unaged, evidence.unaged_compromises
         hits = np.add.reduceat(evidence.compromises, starts).astype(float)
         self._hits, self._level_variance = float(hits.sum()), evidence.level_variance
 
@@ -71,7 +82,7 @@ class Posterior:
         self.delays = tuple(delays)
         self._library = library = _library(self.edges.tobytes(), longest, self.delays, late)
         time = self._at_risk.sum()
-        overall = (self._hits + _LEVEL_SHAPE) / time
+        overall = (evidence.total_compromises + _LEVEL_SHAPE) / (time + unaged.sum())
         # With the level integrated out, a shape is judged by where the compromises fell.
         expected = (library.kernels @ self._at_risk) @ library.shapes.T
         fit = library.logs @ hits.astype(np.float32) - self._hits * np.log(expected / time)
@@ -84,9 +95,29 @@ class Posterior:
             chance for delay, chance in delays.items() if delay.mean == self.delays[0].mean
         )
         logs = np.append(fit, self._steps.log_evidence + np.log(_PRIOR_OF_STEPS * soonest))
+        self._step_weights: tuple[Floats, Floats] | None = None
+        if self._unaged_hits or unaged.sum() > _NEGLIGIBLE * time:
+            logs[:-1] += self._fit_unaged(
+                expected, (library.kernels @ unaged) @ library.shapes.T
+            ).ravel()
+            # The steps have no closed form for this term, so it weights a fixed sample of them.
+            sample = self._steps.draw(np.random.default_rng(0), _STEP_SAMPLE, _STEP_SAMPLE) + 1e-300
+            terms = self._fit_unaged(sample @ self._at_risk, sample @ unaged)
+            chances = np.exp(terms - terms.max())
+            logs[-1] += terms.max() + np.log(chances.mean())
+            self._step_weights = sample, np.cumsum(chances / chances.sum())
         weights = np.exp(logs - logs.max())
         self._cumulative = np.cumsum(weights / weights.sum())
         self._shift = late * min(self.delays[0].mean, self.delays[0].limit)
+
+    def _fit_unaged(self, aged: Floats, unaged: Floats) -> Floats:
+        """Return the log likelihood of how compromises divide between known and unknown ages.
+
+        The arguments are those that each shape expects at a level of 1.
+        """
+        total = aged + unaged
+        known = self._hits * np.log(aged / total + 1e-300)
+        return np.asarray(known + self._unaged_hits * np.log(unaged / total + 1e-300))
 
     def draw(self, rng: np.random.Generator, count: int) -> Hazards:
         """Return `count` plausible hazards."""
@@ -99,13 +130,26 @@ class Posterior:
         as_dated = np.empty_like(of_entry)
         for index in np.unique(delays):
             as_dated[delays == index] = of_entry[delays == index] @ library.kernels[index]
-        level = gamma_draws(self._hits + _LEVEL_SHAPE, rng.normal(size=count), rng.random(count))
-        level /= as_dated @ self._at_risk
-        if stepped.any():
-            middles = (self.edges[:-1] + self.edges[1:]) / 2
-            dated_in = np.searchsorted(self.edges[1:-1], middles + self._shift)
-            as_dated[stepped] = self._steps.draw(own, int(stepped.sum()), count)[::-1]
-            of_entry[stepped], level[stepped] = as_dated[stepped][:, dated_in], 1
+        steps = int(stepped.sum())
+        if self._step_weights is None:
+            as_dated[stepped] = self._steps.draw(own, steps, count)[::-1]
+        else:
+            sample, cumulative = self._step_weights
+            as_dated[stepped] = sample[np.searchsorted(cumulative[:-1], own.random(count)[stepped])]
+        hits = self._hits + self._unaged_hits + _LEVEL_SHAPE
+        watched = self._at_risk + self._unaged
+        level = gamma_draws(hits, rng.normal(size=count), rng.random(count))
+        level /= np.maximum(as_dated @ watched, 1e-300)
+        if self._step_weights is not None:
+            # A run that lies past all evidence keeps the level that its prior gave it.
+            runs, last = as_dated[stepped], np.flatnonzero(watched)[-1]
+            unseen = (np.arange(len(watched)) > last) & (runs != runs[:, [last]])
+            as_dated[stepped] = np.where(unseen, runs, runs * level[stepped, None])
+        middles = (self.edges[:-1] + self.edges[1:]) / 2
+        of_entry[stepped] = as_dated[stepped][
+            :, np.searchsorted(self.edges[1:-1], middles + self._shift)
+        ]
+        level[stepped] = 1
         if variance := self._level_variance:
             level *= gamma_draws(1 / variance, rng.normal(size=count), rng.random(count)) * variance
         return Hazards(self.edges, of_entry * level[:, None], as_dated * level[:, None], delays)

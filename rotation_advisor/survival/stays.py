@@ -32,7 +32,7 @@ class Stays:
     """How many rounds count as one, since an owner's credentials are reset together."""
 
     @classmethod
-    def of(cls, table: LifeTable, together: float = 1.0) -> Self:
+    def of(cls, table: LifeTable, current_period: int, together: float = 1.0) -> Self:
         """Read the stays from a life table."""
         edges = STAY_EDGES / DAY
         ended = table.resets.sum(axis=1)
@@ -41,7 +41,7 @@ class Stays:
         leaving = ended + censored
         longer = leaving.sum() - np.cumsum(leaving)
         at_risk = longer * np.diff(edges) + ended_days + censored_days - leaving * edges[:-1]
-        resets = _responses(table, at_risk)
+        resets = _responses(table, at_risk, current_period / DAY)
 
         # A round censored within a bin outlasts its resets about as far as it lies later in it.
         days = ended_days / np.maximum(ended, 1)
@@ -67,13 +67,16 @@ class Stays:
         return next(iter(self.days[staying <= 0.5].tolist()), None)
 
 
-def _responses(table: LifeTable, at_risk: Floats) -> Floats:
+def _responses(table: LifeTable, at_risk: Floats, period: float) -> Floats:
     """Return how many of each bin's resets were responses, by expectation-maximisation."""
     stay, age = np.nonzero(table.resets)
     counts = table.resets[stay, age]
     # Half a rotation more keeps an age that few rounds have reached from passing for a quiet one.
     watched = (table.at_risk.sum(axis=0) + np.diff(table.edges)) / DAY
-    routine = ((table.clean_ends + 0.5 * table.at_risk.any(axis=0)) / watched)[age]
+    routine = (table.clean_ends + 0.5 * table.at_risk.any(axis=0)) / watched
+    # At an unknown age, the routine rotation is as likely on any day of the period to come.
+    unknown = 1 / np.maximum(period - STAY_EDGES[stay] / DAY, period / 10)
+    routine = np.where(age < len(routine), np.append(routine, 0)[age], unknown)
     # Of the routine rotations, those that came before detection are censored already.
     after_detection, unnoticed = 0.5, table.counts["ended_undetected"]
     responses = table.resets.sum(axis=1) / 2

@@ -58,33 +58,52 @@ class Cohort:
         self._weights = np.zeros(0, np.int64)
         self._count = np.zeros(1, np.int64)
         self._sum = np.zeros(1, np.int64)
+        self._unsorted: list[tuple[Ints, Ints]] = []
 
     def __len__(self) -> int:
-        return len(self._starts)
+        return len(self._sorted())
 
     def update(self, starts: Ints, weights: Ints) -> None:
         """Let rounds join (weight 1) or leave (weight -1)."""
-        starts = np.concatenate([self._starts, starts])
+        if len(starts):
+            self._unsorted.append((starts, weights))
+
+    def span(self) -> tuple[int, int] | None:
+        """Return the earliest and the latest start, if there is any."""
+        starts = self._sorted()
+        return (int(starts[0]), int(starts[-1])) if len(starts) else None
+
+    def _sorted(self) -> Ints:
+        """Sort the updates in, which is put off until the cohort is read, and return the starts."""
+        if not self._unsorted:
+            return np.asarray(self._starts)
+        parts, self._unsorted = [(self._starts, self._weights), *self._unsorted], []
+        starts, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
         order = np.argsort(starts, kind="stable")
-        starts, weights = starts[order], np.concatenate([self._weights, weights])[order]
+        starts, weights = starts[order], weights[order]
         firsts = np.flatnonzero(np.diff(starts, prepend=starts[0] - 1))
         net = np.add.reduceat(weights, firsts)
         self._starts, self._weights = starts[firsts][net != 0], net[net != 0]
         self._count = np.concatenate([[0], np.cumsum(self._weights)])
         # This may wrap around. Only differences are used, which fit, so they come out exact.
         self._sum = np.concatenate([[0], np.cumsum(self._weights * self._starts)])
+        return np.asarray(self._starts)
 
     def exposure(self, edges: Ints, since: int, until: int) -> Ints:
         """Return the time at risk that the rounds add to each age bin between two instants."""
         return -np.diff(self._lived_past(edges, until) - self._lived_past(edges, since))
 
+    def lived(self, edges: Ints, now: int) -> Ints:
+        """Return the time that the rounds have spent in each age bin since they started."""
+        return -np.diff(self._lived_past(edges, now))
+
     def by_age(self, edges: Ints, now: int) -> Ints:
         """Return, for each age bin, how many of the rounds are in it, and the sum of their ages."""
-        older = np.searchsorted(self._starts, now - edges)
+        older = np.searchsorted(self._sorted(), now - edges)
         count = -np.diff(self._count[older])
         return np.stack([count, count * now + np.diff(self._sum[older])])
 
     def _lived_past(self, ages: Ints, now: int) -> Ints:
         """Return, for each age, the sum over the rounds of the time they have lived past it."""
-        older = np.searchsorted(self._starts, now - ages)
+        older = np.searchsorted(self._sorted(), now - ages)
         return self._count[older] * (now - ages) - self._sum[older]

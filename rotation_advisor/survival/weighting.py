@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.survival.bins import Floats
 from rotation_advisor.survival.change_points import find_regimes, level_of_old
-from rotation_advisor.survival.counts import AgeCounts, Weighted
+from rotation_advisor.survival.counts import SUPPORTING_ROUNDS, AgeCounts, Weighted
+from rotation_advisor.survival.coverage import Covered
 from rotation_advisor.survival.evidence import Evidence
 from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.survival.stays import Stays
@@ -47,17 +49,21 @@ class Summed(NamedTuple):
     trend: Trend
 
 
-def evidence_from(table: LifeTable, detection_lag: int, detect_changes: bool) -> Summed:
-    """Sum a table over calendar time, allowing for changes of rate, bursts and late reports."""
-    edges, at_risk = table.edges / DAY, table.at_risk / DAY
-    compromises, counts = table.compromises.astype(float), table.counts
-    rounds = AgeCounts(edges, at_risk.sum(axis=0), compromises.sum(axis=0), table.attack_ages / DAY)
-    reported = _share_reported(table, detection_lag)
+def evidence_from(
+    table: LifeTable, spec: PoolSpec, covered: Covered, detect_changes: bool
+) -> Summed:
+    """Sum the covered part of a table, allowing for changes of rate, bursts and late reports."""
+    at_risk, compromises = covered
+    edges, counts = table.edges / DAY, table.counts
+    by_age = compromises[:, :-1].sum(axis=0)
+    ages = table.attack_ages / DAY * (by_age / table.compromises.sum(axis=0).clip(min=1))
+    rounds = AgeCounts(edges, at_risk[:, :-1].sum(axis=0), by_age, ages)
+    reported = _share_reported(table, spec.detection_lag)
     levels, trend, level_variance = np.ones(len(at_risk)), Trend(), 0.0
     if detect_changes:
         levels, trend = _levels(table, at_risk * reported[:, None], compromises)
     # Clusters of sizes k have a variance of the sum of k squared: the count, plus twice the pairs.
-    together = 1 + 2 * counts["pairs"] / max(counts["compromised"], 1)
+    together = 1 + 2 * counts["pairs"] / max(table.compromised, 1)
     trend = replace(trend, dispersion=max(trend.dispersion, together))
 
     # Row 0, which is older than `history`, only fills gaps: at each age it is scaled down until
@@ -65,20 +71,47 @@ def evidence_from(table: LifeTable, detection_lag: int, detect_changes: bool) ->
     weights = np.ones_like(at_risk)
     weights[0] = np.maximum(at_risk[0] - at_risk[1:].sum(axis=0), 0) / at_risk[0].clip(min=1e-300)
     counted = (weights * compromises).sum(axis=0)
-    # A day at a tenth of today's level is worth a tenth of a day. The shape over age is thus kept,
-    # but today's level is known only from what has happened since the change.
-    exposure = weights * at_risk * _centred(rounds) / trend.dispersion
     if trend.compromises_since and not trend.stopped:
         level_variance = trend.dispersion * max(1 / trend.compromises_since - 1 / counted.sum(), 0)
+    counted /= trend.dispersion
+    # A day at a tenth of today's level is worth a tenth of a day. The shape over age is thus kept,
+    # but today's level is known only from what has happened since the change.
+    exposure = weights * at_risk * np.append(_centred(rounds), 1) / trend.dispersion
+    at_entry = counts["dated_at_entry"] / max(table.compromised, 1)
+    mix, oldest = _age_distribution(table, spec)
 
-    by_period = tuple(
-        AgeCounts(edges, risk / DAY, hits.astype(float), ages / DAY)
-        for risk, hits, ages in zip(*table.by_period, strict=True)
+    def weighted(by_row: Floats) -> Weighted:
+        total = by_row @ exposure
+        return Weighted(
+            total[:-1], counted[:-1], level_variance, 1 - at_entry, total[-1] * mix, counted[-1]
+        )
+
+    evidence = Evidence(
+        rounds,
+        weighted(levels * reported),
+        by_period=tuple(
+            AgeCounts(edges, risk / DAY, hits.astype(float), ages / DAY)
+            for risk, hits, ages in zip(*table.by_period, strict=True)
+        ),
+        stays=Stays.of(table, spec.current_period, together),
+        unaged_rounds=at_risk[:, -1].sum() / oldest,
+        unaged_up_to=oldest,
+        unaged_compromises=compromises[:, -1].sum(),
     )
-    at_entry = counts["dated_at_entry"] / max(counts["compromised"] + counts["unmatched"], 1)
-    seen = Weighted(levels @ exposure, counted / trend.dispersion, level_variance, 1 - at_entry)
-    weighted = replace(seen, at_risk=(levels * reported) @ exposure)
-    return Summed(Evidence(rounds, weighted, by_period, Stays.of(table, together)), seen, trend)
+    return Summed(evidence, weighted(levels), trend)
+
+
+def _age_distribution(table: LifeTable, spec: PoolSpec) -> tuple[Floats, float]:
+    """Return the share of the pool that is in each age bin on any day, and how old it gets.
+
+    An inventory shows it. Without one, ages are taken to be spread evenly over the current period.
+    No age past that period is claimed: those may be of accounts that never rotate.
+    """
+    counts = table.snapshot_ages.astype(float)
+    if counts.sum() < SUPPORTING_ROUNDS:
+        counts = np.diff(table.edges.clip(max=spec.current_period)).astype(float)
+    oldest = 1.2 * table.edges[1:][np.flatnonzero(counts)[-1]]
+    return counts / counts.sum(), min(oldest, spec.current_period) / DAY
 
 
 def _share_reported(table: LifeTable, detection_lag: int) -> Floats:
@@ -92,7 +125,7 @@ def _share_reported(table: LifeTable, detection_lag: int) -> Floats:
     awaited = np.interp(
         waited, [0, *(edges[beyond] - detection_lag)], [counts["late"], *longer[beyond]]
     )
-    return np.asarray(1 - awaited / (counts["compromised"] + counts["unmatched"] + 1))
+    return np.asarray(1 - awaited / (table.compromised + 1))
 
 
 def _centred(rounds: AgeCounts) -> Floats:

@@ -107,7 +107,7 @@ def test_the_period_at_a_past_date_is_what_a_replay_to_that_date_says():
 def test_the_bars_hold_every_compromise(events):
     fit, _ = learned(events, 720)
 
-    bounds, compromises = compromises_by_slice(fit.table)
+    bounds, compromises = compromises_by_slice(fit)
 
     assert len(bounds) == len(compromises) + 1
     assert sum(compromises) == sum(each["type"] == "compromise" for each in events)

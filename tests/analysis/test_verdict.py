@@ -5,6 +5,7 @@ import pytest
 
 from rotation_advisor import Advisor, SettingsError
 from rotation_advisor.advisor import Engine
+from rotation_advisor.analysis.verdict import decide_verdict
 from rotation_advisor.simulation.attack_times import parse_attack_times
 from rotation_advisor.simulation.fleet import Scenario, Surge, World, run_fleet, yearly_rate
 from rotation_advisor.units import DAY, HOUR, MINUTE, YEAR
@@ -91,6 +92,7 @@ def test_the_same_world_is_learned_on_any_scale_of_time(unit, name):
         current_period=span(10),
         exposure_cost_per_day=0,
         detection_lag=span(1),
+        compromises_since="2000-01-01",
     )
 
     result = run_fleet(config, Scenario(400, risk, 150 * unit, unit), step=2 * unit)
@@ -270,3 +272,16 @@ class TestCautiousSteps:
         )
 
         assert each.summary().pools["default"].period_days == period
+
+
+@pytest.mark.parametrize(("excess", "verdict"), [(0.09, "keep"), (0.11, "too_little_evidence")])
+def test_an_unchanged_period_is_right_if_it_should_cost_within_a_tenth_of_the_best(excess, verdict):
+    engine = replayed(yearly_rate(0.018), 300, response_time="never")
+    pool, policy = engine.summary().pools["default"], engine.shard.policies["default"]
+    unchanged = policy.model_copy(update={"period": 90 * DAY})
+
+    found = decide_verdict(
+        engine.fits()["default"], unchanged, pool.current, pool.curve[0], excess, 0.5
+    )
+
+    assert found == verdict

@@ -35,7 +35,14 @@ def test_every_line_that_is_switched_off_is_valid_and_shows_the_default():
 
     assert PoolSettings(**as_range).listed_periods is None
     differing = {key for key in on if on[key] != off[key].removesuffix(" (an example)")}
-    assert differing == {"response_time", "detected_share", "time_to_detect"}
+    assert differing == {
+        "response_time",
+        "detected_share",
+        "time_to_detect",
+        "compromises_since",
+        "compromises_until",
+        "rotations_since",
+    }
 
 
 def test_an_existing_file_is_left_alone(tmp_path):

@@ -2,7 +2,8 @@
 
 import pytest
 
-from rotation_advisor.survival.weighting import evidence_from
+from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.pools import Pools
 from tests.builders import (
     MINUTE,
     advisor,
@@ -165,13 +166,18 @@ def test_10_the_pool_comes_from_the_starting_event_else_the_first_rule_else_defa
     assert attack_ages(tables["named"]) == [5]
 
 
+def evidence_of(table):
+    declared = {"compromises_since": at(0), "detect_changes": False}
+    return PoolFit(Pools(settings(history="365d", **declared))["default"], table).evidence
+
+
 def test_11_old_evidence_only_tops_recent_evidence_up_at_the_same_age():
     old = [event("rotation", 0, f"o{n}") for n in range(4)]
     old += [event("retirement", 60, f"o{n}") for n in range(4)]
     recent = [event("rotation", 900), event("retirement", 930)]
     table = table_of(old + recent, 1000, settings(history="365d"))
 
-    evidence = evidence_from(table, 0, detect_changes=False).evidence
+    evidence = evidence_of(table)
 
     young = evidence.rounds.edges[1:] <= 30
     assert evidence.rounds.at_risk[young].sum() == pytest.approx(5 * 30)
@@ -186,7 +192,7 @@ def test_11_an_old_compromise_counts_as_far_as_its_time_at_risk_does():
     recent = [event(kind, day, f"r{n}") for n in range(75) for kind, day in RECENT_ROUND]
     table = table_of(old + recent, 1000, settings(history="365d"))
 
-    counted = evidence_from(table, 0, detect_changes=False).evidence.weighted.compromises
+    counted = evidence_of(table).weighted.compromises
 
     assert counted[counted > 0] == pytest.approx([0.25, 1], abs=0.01)
 

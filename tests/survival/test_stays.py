@@ -5,6 +5,7 @@ import pytest
 from lifelines import KaplanMeierFitter
 
 from rotation_advisor.survival.stays import Stays
+from rotation_advisor.units import DAY
 from tests.builders import event, rotations, table_of
 
 
@@ -24,7 +25,7 @@ def fleet(respond, spread, dated_at_entry=True, count=3000):
             log.append(event("compromise", attack, f"u{n}", seen if dated_at_entry else None))
             end = min(end, attack + stay)
         log += [event("rotation", 0, f"u{n}"), event("retirement", end, f"u{n}")]
-    return Stays.of(table_of(log, 2000))
+    return Stays.of(table_of(log, 2000), 90 * DAY)
 
 
 def test_open_and_undetected_rounds_are_censored_as_kaplan_meier_has_it():
@@ -44,7 +45,7 @@ def test_open_and_undetected_rounds_are_censored_as_kaplan_meier_has_it():
     ]
     reference = KaplanMeierFitter().fit(*np.array(truth).T)
 
-    stays = Stays.of(table_of(log, 100))
+    stays = Stays.of(table_of(log, 100), 90 * DAY)
 
     days = np.linspace(0, 30, 3001)
     assert mean_stay(stays, 30) == pytest.approx(30 * reference.predict(days).mean(), rel=0.02)
@@ -73,4 +74,6 @@ def test_few_resets_lean_to_the_longer_stay():
     log = [e for n in range(3) for e in rotations(0, 11, subject=f"u{n}")]
     log += [event("compromise", 10, f"u{n}") for n in range(3)]
 
-    assert mean_stay(Stays.of(table_of(log, 20)), 60) == pytest.approx(3 / 4 + 60 / 4, rel=0.05)
+    assert mean_stay(Stays.of(table_of(log, 20), 90 * DAY), 60) == pytest.approx(
+        3 / 4 + 60 / 4, rel=0.05
+    )

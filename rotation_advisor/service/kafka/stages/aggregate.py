@@ -117,13 +117,15 @@ class AggregateStage:
             return []
         stage.shard.advance(stage.clock)
         stage.posted_as_of, stage.tables_changed = stage.clock, False
+        own = stage.shard.tables()
         tables = ShardTables(
             shard=stage.number,
             worker=self._worker,
             fingerprint=self._fingerprint,
             as_of=stage.clock,
             hold_until=hold_until,
-            tables={name: table.dump() for name, table in stage.shard.tables().items()},
+            tables={name: table.dump() for name, table in own.items()},
+            names={name: stage.shard.names(name) for name in own},
         )
         return self.pools_topic.post(tables)
 
@@ -150,6 +152,9 @@ class AggregateStage:
         if self.update is not None:
             for stage in shards:
                 for policy in self.update.policies.values():
+                    was = stage.shard.policies.get(policy.pool)
+                    # Which compromises may have been answered depends on it.
+                    stage.tables_changed |= not was or was.rotations_since != policy.rotations_since
                     stage.shard.follow(policy)
         if (summaries := update.pools()) is None:
             return  # They are only shown, and the next update replaces them.

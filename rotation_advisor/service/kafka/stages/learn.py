@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from rotation_advisor.advisor.learn import learn
 from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.names import NameSample
 from rotation_advisor.analysis.summarize import summarize
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka.client.types import Offset, Partition
@@ -76,7 +77,8 @@ class LearnStage:
             table = pooled(posted, name) if names else LifeTable.empty(pool.spec, horizon)
             fit = PoolFit(pool, table)
             policies[name] = learn(fit, last.policies.get(name) if last else None, now)
-            summaries[name] = summarize(fit, policies[name]).model_dump(mode="json")
+            sample = NameSample.total(each.names[name] for each in posted if name in each.names)
+            summaries[name] = summarize(fit, policies[name], sample).model_dump(mode="json")
             yield None
         yield PolicyUpdate(
             serial=last.serial + 1 if last else 1,

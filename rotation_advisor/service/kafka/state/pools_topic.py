@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from rotation_advisor.advice.policy import Policy
+from rotation_advisor.analysis.names import NameSample
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.reader import PartitionReader
@@ -46,6 +47,7 @@ class ShardTables(BaseModel):
     hold_until: int
     """The worker holds advice until a `PolicyUpdate` rests on tables as of this instant."""
     tables: dict[str, dict[str, Any]]
+    names: dict[str, NameSample] = {}
 
 
 class PolicyUpdate(BaseModel):

@@ -1,0 +1,58 @@
+"""Answer from three numbers: so many credentials saw so many compromises in so many years."""
+
+from dataclasses import replace
+from functools import cache
+
+from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.summary import Rates
+from rotation_advisor.learning.thompson import Thompson
+from rotation_advisor.pools import Pool
+from rotation_advisor.survival.coverage import Coverage
+from rotation_advisor.survival.life_table import LifeTable, Unaged
+from rotation_advisor.units import NEVER, YEAR
+
+_PRECISION = 0.02
+
+
+def fit_counts(pool: Pool, credentials: int, compromises: int, years: float, now: int) -> PoolFit:
+    """Fit a pool whose compromises are all at unknown ages, in a log that is known to be whole."""
+    pool = replace(
+        pool,
+        learner=Thompson(pool.problem),
+        settings=pool.settings.model_copy(update={"learner": "thompson", "detect_changes": False}),
+        spec=replace(pool.spec, compromises_since=0, compromises_until=None, rotations_since=None),
+    )
+    table = LifeTable.empty(pool.spec, now)
+    # With changes of rate not looked for, one slice may hold it all.
+    table.unknown_age[1, Unaged.TIME_TO_SNAPSHOT] = round(credentials * years * YEAR)
+    table.unknown_age[1, Unaged.LISTED_COMPROMISES] = compromises
+    # No date is given, so there is no delay to allow for.
+    table.counts.update(open=credentials, before_rounds=1, dated_at_entry=1)
+    return PoolFit(pool, table, Coverage(0, NEVER, NEVER))
+
+
+def same_answer_between(
+    pool: Pool, credentials: int, compromises: int, years: float, now: int
+) -> Rates:
+    """Return the yearly rates per credential below and above which the period would be another."""
+
+    @cache
+    def same(count: int) -> bool:
+        return fit_counts(pool, credentials, count, years, now).decide({}).period == answer
+
+    def last_same(inside: int, outside: int) -> float:
+        while abs(outside - inside) > max(1, _PRECISION * inside):
+            middle = (inside + outside) // 2
+            inside, outside = (middle, outside) if same(middle) else (inside, middle)
+        return (inside + outside) / 2 / (credentials * years)
+
+    answer = fit_counts(pool, credentials, compromises, years, now).decide({}).period
+    # Past one compromise a round, rotation is no longer the question.
+    most = credentials * years * YEAR / pool.spec.current_period
+    above = compromises + 1
+    while same(above) and above < most:
+        above *= 2
+    return Rates(
+        low=None if same(0) else last_same(compromises, 0),
+        high=None if same(above) else last_same(max(above // 2, compromises), above),
+    )

@@ -1,0 +1,75 @@
+"""What a pool's names say, as a small sample that shards can send and add up."""
+
+from collections.abc import Iterable
+from itertools import combinations
+from typing import NamedTuple, Self
+
+from pydantic import BaseModel
+
+SKETCH = 64
+LISTED = 100
+
+_LEAST_OVERLAP = 0.5
+_FEWEST_MATCHES = 5
+_TELLING = 0.6
+"""A trait tells two groups apart if its shares in them differ by this much."""
+
+
+class Spelling(NamedTuple):
+    """How one source writes its names, such as `*@corp.example`."""
+
+    source: str
+    form: str
+
+
+class NameSample(BaseModel):
+    """One pool's names. It serves warnings alone, so it may be some minutes old."""
+
+    sketches: dict[str, list[int]] = {}
+    """By source and form of name, a tab apart: the `SKETCH` least hashes of the bare names."""
+    traits: dict[str, tuple[int, int]] = {}
+    """By a condition for a pool rule: how many that meet it never rotate, and how many do.
+
+    The empty condition counts all of the sample.
+    """
+    not_known_reset: int = 0
+    not_known_reset_names: list[str] = []
+
+    @classmethod
+    def total(cls, samples: Iterable[Self]) -> Self:
+        """Add the samples of several shards."""
+        whole = cls()
+        for sample in samples:
+            for name, hashes in sample.sketches.items():
+                whole.sketches[name] = sorted({*whole.sketches.get(name, ()), *hashes})[:SKETCH]
+            for trait, (never, rotating) in sample.traits.items():
+                so_far = whole.traits.get(trait, (0, 0))
+                whole.traits[trait] = so_far[0] + never, so_far[1] + rotating
+            whole.not_known_reset += sample.not_known_reset
+            names = sorted([*whole.not_known_reset_names, *sample.not_known_reset_names])
+            whole.not_known_reset_names = names[:LISTED]
+        return whole
+
+    def duplicates(self) -> tuple[Spelling, Spelling, float] | None:
+        """Return two spellings that seem to name the same people, and the share that match."""
+        found = []
+        for (one, ours), (other, theirs) in combinations(sorted(self.sketches.items()), 2):
+            first, second = (Spelling(*name.split("\t", 1)) for name in (one, other))
+            # One source's equal names in two accounts or domains are different credentials.
+            if first.source == second.source and ("@" in first.form) == ("@" in second.form):
+                continue
+            limit = min((h[-1] for h in (ours, theirs) if len(h) == SKETCH), default=2**32)
+            sets = [{each for each in hashes if each <= limit} for hashes in (ours, theirs)]
+            matches = len(sets[0] & sets[1])
+            if matches >= max(_FEWEST_MATCHES, _LEAST_OVERLAP * min(map(len, sets))):
+                found.append((matches, first, second, matches / min(map(len, sets))))
+        return max(found)[1:] if found else None
+
+    def splitting_condition(self) -> str | None:
+        """Return the line of a pool rule that best picks out the credentials that never rotate."""
+        never, rotating = (max(count, 1) for count in self.traits.get("", (0, 0)))
+        scores = [
+            (n / never - r / rotating, trait) for trait, (n, r) in self.traits.items() if trait
+        ]
+        score, trait = max(scores, default=(0, ""))
+        return trait if score >= _TELLING else None

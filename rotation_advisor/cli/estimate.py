@@ -1,0 +1,81 @@
+"""`rotation-advisor estimate`: a period from three numbers, with no log."""
+
+import math
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rotation_advisor.cli.common import ConfigOption, JsonOption
+from rotation_advisor.cli.outputs import check_outputs, print_json, whole_file
+from rotation_advisor.errors import SettingsError
+from rotation_advisor.text import printable
+
+_MOST_CREDENTIAL_YEARS = 10**8
+
+
+def estimate(
+    credentials: Annotated[int, typer.Option(metavar="N", min=1, help="How many there are.")],
+    compromises: Annotated[
+        int, typer.Option(metavar="K", min=0, max=10**9, help="How many compromises were detected.")
+    ],
+    years: Annotated[float, typer.Option(metavar="Y", help="In how many years, such as 0.5.")],
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the analysis as one HTML page.")
+    ] = None,
+) -> None:
+    """Estimate the default pool's period from a head count and a count of compromises.
+
+    No ages are known, so risk is mostly assumed to be steady. It says at what rate of compromise
+    the answer would change.
+    """
+    from rotation_advisor.advisor.learn import learn
+    from rotation_advisor.analysis.estimate import fit_counts, same_answer_between
+    from rotation_advisor.analysis.summarize import summarize
+    from rotation_advisor.analysis.summary import EventCounts, Summary
+    from rotation_advisor.pools import Pools
+    from rotation_advisor.report.findings import EXAMPLES_USED
+    from rotation_advisor.report.terminal import TextWriter
+    from rotation_advisor.report.text import write_summary
+    from rotation_advisor.settings import DEFAULT_POOL, load_settings
+    from rotation_advisor.units import instant
+
+    if not (math.isfinite(years) and years >= 1e-6):
+        raise SettingsError("--years must be above 0")
+    if credentials > _MOST_CREDENTIAL_YEARS / years:
+        raise SettingsError(
+            f"--credentials times --years must be at most {_MOST_CREDENTIAL_YEARS:,}"
+        )
+    settings = load_settings(config)
+    if settings.pools and DEFAULT_POOL not in settings.pools:
+        raise SettingsError(f"estimate uses [pools.{DEFAULT_POOL}], which the settings lack")
+    check_outputs({"--report": report} if report else {}, [config] if config else [])
+
+    today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+    given = Pools(settings)[DEFAULT_POOL], credentials, compromises, years, instant(today)
+    fit = fit_counts(*given)
+    pool = summarize(fit, learn(fit, None, instant(today)))
+    assert pool.coverage is not None
+    pool = pool.model_copy(
+        update={
+            "trial_periods_days": [],
+            "same_answer_between": same_answer_between(*given),
+            "coverage": pool.coverage.model_copy(update={"compromises_since": None}),
+        }
+    )
+    summary = Summary(as_of=None, events=EventCounts(), pools={DEFAULT_POOL: pool})
+    if report:
+        from rotation_advisor.report.page import render_page
+
+        with whole_file(report) as file:
+            file.write(render_page(summary, settings, {DEFAULT_POOL: fit}, None).encode())
+        print(printable(f"Wrote {report}"), file=sys.stderr)
+    if as_json:
+        print_json(summary.model_dump_json(indent=2))
+        TextWriter(sys.stderr).warn([EXAMPLES_USED] * pool.example_costs)
+    else:
+        write_summary(TextWriter(sys.stdout), summary, (), settings)

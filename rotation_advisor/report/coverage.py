@@ -1,0 +1,69 @@
+"""What a pool's logs cover, and what is assumed where they fall short, in plain words."""
+
+from datetime import datetime
+
+from rotation_advisor.analysis.summary import PoolSummary
+from rotation_advisor.report import words
+from rotation_advisor.text import plural
+
+_NAMED = 10
+
+
+def coverage(pool: PoolSummary) -> str:
+    """Say from when each log is taken to be whole, and whether that was declared or inferred."""
+    span = pool.coverage
+    if span is None or not pool.rounds:
+        return ""
+
+    def dated(word: str, name: str, time: datetime | None) -> str:
+        how = "declared" if span and name in span.declared else "inferred"
+        return f" {word} {words.date(time, pool.period_days)} ({how})" if time else ""
+
+    compromises = dated("from", "compromises_since", span.compromises_since)
+    compromises += dated("until", "compromises_until", span.compromises_until)
+    rotations = dated("from", "rotations_since", span.rotations_since)
+    return (
+        f"Compromises are {f'taken to be logged{compromises}' if compromises else 'not logged'}, "
+        f"and {f'rotations{rotations}' if rotations else 'there is no log of rotations'}."
+    )
+
+
+def steady_assumed(pool: PoolSummary) -> str:
+    """Say that the answer comes from the rate, if it does."""
+    if pool.basis != "rate":
+        return ""
+    known = pool.evidence.compromises - pool.evidence.compromises_at_unknown_ages
+    few = f"Only {plural(known, 'compromise')} came" if known else "No compromise came"
+    return (
+        f"{few} at a known age, so the answer is from the rate, and assumes mostly steady risk. "
+        "The intervals allow for other shapes."
+    )
+
+
+def same_answer(pool: PoolSummary) -> str:
+    """Say at which rates of compromise the answer would change."""
+    rates = pool.same_answer_between
+    if rates is None:
+        return ""
+    limits = [
+        f"{side} {words.amount(rate * pool.credentials, 2)} compromises a year "
+        f"({words.percent(rate)} of credentials)"
+        for side, rate in (("below", rates.low), ("above", rates.high))
+        if rate is not None
+    ]
+    if not limits:
+        return "The answer is the same at any rate."
+    return f"The answer would change {' or '.join(limits)}."
+
+
+def not_known_reset(pool: PoolSummary) -> str:
+    """List the compromises that precede the log of rotations, and have no known reset."""
+    if not pool.not_known_reset:
+        return ""
+    named = pool.not_known_reset_examples[:_NAMED]
+    more = pool.not_known_reset - len(named)
+    return (
+        f"Compromised before the log of rotations began, and not known to have been reset: "
+        f"{', '.join(named)}{f' and {more:,} more' if more else ''}. They get no rotate_now; "
+        "today's directory export would settle each."
+    )

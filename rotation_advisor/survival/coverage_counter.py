@@ -1,0 +1,83 @@
+"""Count what a life table needs in order to know what its logs cover. `coverage` reads it."""
+
+from array import array
+
+import numpy as np
+
+from rotation_advisor.rounds.round import UnknownAge
+from rotation_advisor.survival.bins import Ints, bin_of
+from rotation_advisor.survival.life_table import LifeTable, Unaged
+from rotation_advisor.survival.pending import Pending
+from rotation_advisor.survival.time_at_risk import Cohort, add_ages
+from rotation_advisor.units import NEVER
+
+_STEPS_A_SLICE = 168
+"""Spans are kept to this resolution, an hour in a week, so that a busy pool holds few instants."""
+
+
+class CoverageCounter:
+    """One pool's time and compromises at unknown ages, its first rounds, and its logs' spans."""
+
+    def __init__(self, slice_width: int) -> None:
+        self._step = max(slice_width // _STEPS_A_SLICE, 1)
+        self._stretches, self._incidents = array("q"), array("q")
+        self._ends = {kind: Cohort() for kind in Unaged.TIMES}
+        """When each credential's time at an unknown age ends. They are kept as negative starts."""
+        self._attacks = Pending(3)
+        self._spans = {
+            name: Cohort() for name in ("compromises", "reports", "rotations", "watching")
+        }
+        self._first_running, self._first_stops = Cohort(), Pending(3)
+
+    def count_unknown_age(self, before: UnknownAge, sign: int) -> None:
+        """Count one credential's time before its first round in or out."""
+        kind = Unaged.UNLISTED_TIME
+        if before.listed:
+            kind = Unaged.TIME_TO_ROTATION if before.until_rotation else Unaged.TIME_TO_SNAPSHOT
+        age = -1 if before.snapshot_age is None else before.snapshot_age
+        self._stretches.extend((kind, before.until, age, sign))
+        column = Unaged.LISTED_COMPROMISES if before.listed else Unaged.UNLISTED_COMPROMISES
+        for time in before.compromises:
+            self._incidents.extend((time, column, sign))
+
+    def count_instants(self, span: str, times: Ints, sign: Ints) -> None:
+        """Note instants for one of `LifeTable.spans`."""
+        steps, which = np.unique(times // self._step, return_inverse=True)
+        self._spans[span].update(steps * self._step, np.bincount(which, sign).astype(np.int64))
+
+    def count_first_rounds(self, start: Ints, entry: Ints, leave: Ints, sign: Ints) -> None:
+        """Count the time at risk of credentials' first rounds: to `leave`, less that to `entry`."""
+        for stop, weight in ((leave, sign), (entry, -sign)):
+            runs = stop > start
+            self._first_running.update(start[runs], weight[runs])
+            self._first_stops.hold(runs & (stop != NEVER), stop, start, weight)
+
+    def release(self, table: LifeTable) -> None:
+        """Put what the horizon has reached into the table."""
+        kind, until, age, sign = np.array(self._stretches, np.int64).reshape(-1, 4).T
+        time, column, weight = np.array(self._incidents, np.int64).reshape(-1, 3).T
+        self._stretches, self._incidents = array("q"), array("q")
+        until = np.minimum(until, NEVER // 2**14) // self._step * self._step
+        for each, ends in self._ends.items():
+            ends.update(-until[kind == each], sign[kind == each])
+        np.add.at(table.snapshot_ages, bin_of(table.edges, age[age >= 0]), sign[age >= 0])
+        self.count_instants("compromises", time, weight)
+
+        self._attacks.hold(weight != 0, time, column, weight)
+        time, column, weight = self._attacks.take(table.horizon)
+        np.add.at(table.unknown_age, (np.searchsorted(table.bounds(), time) - 1, column), weight)
+
+        stop, start, sign = self._first_stops.take(table.horizon)
+        self._first_running.update(start, -sign)
+        zeros = np.zeros_like(start)
+        add_ages(table.first_at_risk[None], table.edges, zeros, zeros, stop - start, sign)
+
+    def add_running(self, table: LifeTable) -> None:
+        """Add what changes as the horizon moves to a copy of the table."""
+        instants = np.minimum(table.bounds()[1:], table.horizon)
+        for kind, ends in self._ends.items():
+            # A stretch that ends at t fills the calendar up to t, as a round of age t fills bins.
+            table.unknown_age[1:, kind] += ends.lived(instants, 0)
+        table.unknown_age[0] = 0
+        table.first_at_risk[:] += self._first_running.lived(table.edges, table.horizon)
+        table.spans.update({name: span for name, c in self._spans.items() if (span := c.span())})
