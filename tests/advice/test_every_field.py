@@ -209,3 +209,13 @@ def test_a_date_survives_any_number_of_changes_to_other_dates():
 
     assert [each.subject for each in advise(shard, 30)] == ["ana"]
     assert len(advise(shard, 169)) == 20
+
+
+def test_a_credential_that_is_catching_up_says_so_and_counts_as_overdue():
+    shard = following(policy(90, catch_up=14 * DAY))
+
+    [advice] = advise(shard, 200, rotations(0))
+
+    assert (advice.action, advice.reason) == ("schedule", "catch_up")
+    assert at(200) < advice.rotate_at < at(214)
+    assert shard.tables()["default"].counts["overdue"] == 1

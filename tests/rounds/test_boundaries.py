@@ -3,6 +3,7 @@
 import itertools
 import json
 
+import numpy as np
 import pytest
 
 from rotation_advisor.advisor import Shard
@@ -251,3 +252,40 @@ class TestFolding:
         give(shard, [*events, event("retirement", 30)])
 
         assert [known(shard, ("ana", name, ""))[0].end for name in names] == [ms(30)] * 20
+
+
+class TestAmendingWhatWasCounted:
+    def amended(self, events, late):
+        shard = shard_of(events)
+        shard.advance(ms(100))
+        give(shard, late)
+        shard.advance(ms(100))
+        return shard.tables()["default"]
+
+    def test_a_retraction_reaches_a_compromise_any_number_of_rounds_back(self):
+        events = [*rotations(*range(0, 100, 10)), event("compromise", 5, id="a")]
+
+        table = self.amended(events, [event("retraction", 95, ref="a")])
+
+        assert (table.compromises.sum(), table.at_risk.sum()) == (0, 100 * DAY)
+
+    @pytest.mark.parametrize("source", ["", "okta"])
+    def test_a_round_starts_at_a_rotation_a_whole_window_before_its_second_record(self, source):
+        events = [*rotations(0, 10, 20 + 5 * MINUTE), *rotations(20, source=source)]
+
+        table = self.amended(events, rotations(50))
+
+        assert table.lengths.sum(axis=1).tolist() == [3, 50 * DAY]
+        assert table.at_risk.sum(axis=0) == pytest.approx(
+            sum(np.diff(table.edges.clip(max=days * DAY)) for days in (10, 10, 30, 50)), abs=0
+        )
+
+
+@pytest.mark.parametrize("kind", ["rotation", "inventory"])
+@pytest.mark.parametrize(("source", "attack"), [("aws", ms(5)), ("vault", NEVER)])
+def test_a_key_id_is_taken_for_the_only_slot_once_aws_has_reported_either(kind, source, attack):
+    slot = event(kind, 0, credential="access_key_1", source=source)
+
+    shard = shard_of([slot, event("compromise", 5, credential="AKIAEXAMPLE")])
+
+    assert [each.attack for each in known(shard, ("ana", "access_key_1", ""))] == [attack]

@@ -47,3 +47,12 @@ def test_no_rounds_reach_no_age():
 
     assert not nothing.reached(EDGES[1:]).any()
     assert not nothing.masses().any()
+
+
+def test_each_row_of_counts_is_a_life_table_of_its_own():
+    rows = [counts([5, 5, 20, 35], [10] * 4 + [30, 70]), counts([], [70] * 20)]
+    fields = ("at_risk", "compromises", "attack_ages")
+
+    both = AgeCounts(EDGES, *(np.stack([getattr(row, name) for row in rows]) for name in fields))
+
+    assert both.known().tolist() == [[10, 5, 3, 3], [20] * 4]

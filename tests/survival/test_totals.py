@@ -223,3 +223,14 @@ def test_a_week_is_halved_or_doubled_until_history_holds_26_to_260_slices(weeks,
     pool = spec(periods=["1d", "7d"], current_period="7d", history=f"{weeks}w")
 
     assert LifeTable.empty(pool, ms(0)).slice_width == slice_weeks * 7 * DAY
+
+
+def test_a_table_holds_only_whole_numbers_so_that_sums_are_exact(table):
+    assert {each.dtype.name for each in vars(table).values() if hasattr(each, "dtype")} == {"int64"}
+
+
+def test_a_table_has_a_row_for_each_slice_that_history_can_touch_and_one_for_all_before(table):
+    """Workers can add their tables only while all releases agree on this."""
+    most = max(len({day // 7 for day in range(first, first + 731)}) for first in range(7))
+
+    assert len(table.at_risk) == most + 1

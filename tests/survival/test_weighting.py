@@ -148,3 +148,24 @@ def test_compromises_are_moved_to_the_middle_of_their_bin(place):
 
     moved = 100 * (0.5 - place) * table.edges[1] / DAY
     assert weighted.at_risk.sum() == pytest.approx(DAYS + moved)
+
+
+def test_late_entry_into_a_bin_cannot_move_away_more_than_half_its_time_at_risk():
+    table = table_with([DAYS * 10], place=1)
+
+    assert evidence_from(table, detect_changes=False)[0].weighted.at_risk.sum() == DAYS / 2
+
+
+def test_a_change_of_level_is_told_apart_from_a_change_in_the_ages_at_risk():
+    at_risk = np.array([[900.0, 100]] * 20 + [[100, 900]] * 20)
+    levels = np.array([0.1] * 20 + [1] * 20)
+
+    found = find_regimes(at_risk, at_risk * [0.1, 0.3] * levels[:, None])
+
+    assert found.levels == pytest.approx(levels, rel=0.01)
+
+
+def test_one_compromise_since_a_change_counts_as_one():
+    _, trend = weighed([100] * 30 + [1, 0, 0, 0])
+
+    assert trend.ratio == pytest.approx(1 / 400)
