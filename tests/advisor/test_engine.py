@@ -107,3 +107,23 @@ def test_a_policy_is_the_learners_decision_in_milliseconds():
     assert [period for period, _ in policy.trials] == [*policy.keep] == [60 * DAY]
     assert policy.arm_set == tuple(days * DAY for days in fit.decide({}).arm_set)
     assert policy.state == {"period": 30}
+
+
+def test_a_summary_does_not_wait_for_the_learners_next_run():
+    engine = engine_with(rotations(0), 1)
+    last = engine.shard.policies["default"]
+    engine.shard.follow(last.model_copy(update={"state": {"period": 30.0}}))
+
+    engine.advance(ms(1) + 1)
+
+    assert engine.summary().pools["default"].recommended.period_days == 30
+
+
+def test_under_a_learner_that_counts_by_period_a_round_outlasts_the_elimination_of_its_period():
+    fit = engine_with([], 0, settings(learner="fixed-attack-cost")).fits()["default"]
+    first = learn(fit, None, 0)
+
+    policy = learn(fit, first.model_copy(update={"state": first.state | {"active": [30.0]}}), 0)
+
+    assert policy.arm_set == (30 * DAY,)
+    assert policy.keep == tuple(days * DAY for days in (30, 60, 90, 180))

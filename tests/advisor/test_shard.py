@@ -99,6 +99,7 @@ def test_the_newest_event_of_each_type_counts_from_when_it_was_observed():
     events = [
         *rotations(0, 3, 7),
         *rotations(5, subject="bo"),
+        *rotations(7.5, subject="cy"),
         event("compromise", 1, observed=9),
         event("compromise", 6, "bo"),
         event("retraction", 8),
@@ -107,7 +108,7 @@ def test_the_newest_event_of_each_type_counts_from_when_it_was_observed():
 
     newest = shard_of(events).newest()
 
-    assert newest == {"rotation": ms(7), "compromise": ms(9), "retraction": ms(8)}
+    assert newest == {"rotation": ms(7.5), "compromise": ms(9), "retraction": ms(8)}
 
 
 class TestFolding:
@@ -170,3 +171,31 @@ class TestFolding:
             fold(shard, ms(day))
 
         assert [each.advised / DAY for each in shard.rounds(ANA)] == [0, 60, 180]
+
+    def test_a_shard_that_was_empty_at_one_pass_is_folded_at_a_later_one(self):
+        shard = shard_of([])
+        for day in (998, 999):
+            fold(shard, ms(day))
+        give(shard, retired("ana"))
+
+        fold(shard, ms(1000))
+
+        assert len(shard) == 0
+
+
+def test_a_new_event_is_advice_waiting():
+    assert shard_of(rotations(0), 1).has_advice_waiting(ms(1))
+
+
+def test_every_round_of_a_long_life_counts_under_the_period_advised_for_it():
+    shard = shard_of([])
+    shard.follow(Policy(pool="default", period=180 * DAY, arm_set=(), fixed_rounds=True))
+    for day in range(0, 150, 30):
+        give(shard, rotations(day))
+        shard.advance(ms(day))
+        shard.advise(ms(day))
+
+    shard.advance(ms(400))
+
+    at_risk = shard.tables()["default"].by_period[0].sum(axis=1)
+    assert at_risk.tolist() == [0, 0, 0, 4 * 30 * DAY]

@@ -160,8 +160,8 @@ class TestLimits:
         shard = self.full(*rotations(0, *range(30, 50, 2)))
         give(shard, [event("compromise", day) for day in range(31, 51, 2)])
 
-        assert give(shard, [event("compromise", 5)]) == 0
-        assert known(shard)[0].attack == ms(5)
+        assert give(shard, [event("compromise", 5), event("compromise", 30.5)]) == 0
+        assert [each.attack for each in known(shard)[:2]] == [ms(5), ms(30.5)]
 
     def test_a_flood_of_suspicion_does_not_hide_a_confirmed_compromise(self):
         shard = self.full(*rotations(0), confidence="suspected")
@@ -224,13 +224,14 @@ class TestFolding:
 
         assert give(shard, [event(kind, day)]) == rejected
 
-    def test_the_rounds_that_are_kept_stay_as_they_were(self):
+    @pytest.mark.parametrize("verdict", [50, 100, 160])
+    def test_the_rounds_that_are_kept_stay_as_they_were(self, verdict):
         events = [
             *rotations(0, 200, 300, pool="staff"),
             *rotations(100, pool="admins"),
             event("compromise", 100),
             event("compromise", 150, id="a"),
-            event("retraction", 50, ref="a"),
+            event("retraction", verdict, ref="a"),
             event("compromise", 250, observed=260),
         ]
         shard = shard_of(events, history="730d")
@@ -252,6 +253,10 @@ class TestFolding:
         give(shard, [*events, event("retirement", 30)])
 
         assert [known(shard, ("ana", name, ""))[0].end for name in names] == [ms(30)] * 20
+
+
+def at_risk_of(table, *lengths):
+    return sum(np.diff(table.edges.clip(max=days * DAY)) for days in lengths)
 
 
 class TestAmendingWhatWasCounted:
@@ -276,9 +281,26 @@ class TestAmendingWhatWasCounted:
         table = self.amended(events, rotations(50))
 
         assert table.lengths.sum(axis=1).tolist() == [3, 50 * DAY]
-        assert table.at_risk.sum(axis=0) == pytest.approx(
-            sum(np.diff(table.edges.clip(max=days * DAY)) for days in (10, 10, 30, 50)), abs=0
-        )
+        assert (table.at_risk.sum(axis=0) == at_risk_of(table, 10, 10, 30, 50)).all()
+
+    @pytest.mark.parametrize("seed", range(10))
+    def test_rotations_that_several_sources_log_count_once_whenever_each_arrives(self, seed):
+        rng, days = np.random.default_rng(seed), range(0, 100, 10)
+        events = [*rotations(*(day + MINUTE for day in days))]
+        for day in days:
+            kind = rng.choice(["rotation", "inventory"])
+            events.append(event(kind, day, source=rng.choice(["", "okta"])))
+            events.append(event("compromise", day + 7))
+        shard = shard_of(events[:10], {"pool_rules": [{"pool": "other", "source": "vault"}]})
+
+        for each in rng.permutation(events[10:]):
+            shard.advance(ms(100))
+            give(shard, [each])
+        shard.advance(ms(100))
+
+        table = shard.tables()["default"]
+        assert (table.at_risk.sum(axis=0) == at_risk_of(table, *[7] * 10)).all()
+        assert table.attack_ages.sum() == 10 * 7 * DAY
 
 
 @pytest.mark.parametrize("kind", ["rotation", "inventory"])
@@ -289,3 +311,13 @@ def test_a_key_id_is_taken_for_the_only_slot_once_aws_has_reported_either(kind, 
     shard = shard_of([slot, event("compromise", 5, credential="AKIAEXAMPLE")])
 
     assert [each.attack for each in known(shard, ("ana", "access_key_1", ""))] == [attack]
+
+
+def test_of_a_key_slots_snapshots_the_first_and_the_last_are_stored_in_any_order():
+    def stored(days):
+        listed = [event("inventory", 0, credential="access_key_1", observed=day) for day in days]
+        *_, facts = shard_of(listed).export(("ana", "access_key_1", ""))[3]
+        return [observed for _, _, observed, *_ in facts]
+
+    for days in itertools.permutations([1, 2, 3, 4]):
+        assert stored(days) == [ms(1), ms(4)]
