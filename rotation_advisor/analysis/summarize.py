@@ -132,7 +132,8 @@ def _coverage(fit: PoolFit) -> CoverageSummary:
 
 def _compromises_per_year(fit: PoolFit, credential_days: float) -> Estimate:
     forecast, current = fit.forecast, np.array([fit.pool.spec.current_period / DAY])
-    drawn = credential_days * forecast.risk_as_dated(current) / forecast.per_round(current)[1]
+    # Only seen compromises cut rounds short, so the length is that in which all are seen.
+    drawn = credential_days * forecast.risk_as_dated(current) / forecast.per_round(current, 1)[1]
     (low,), (high,) = interval(drawn)
     # The upper bound allows for a whole compromise more, not the prior's half: with none, three.
     seen = fit.evidence.weighted.total_compromises

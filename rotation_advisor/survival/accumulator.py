@@ -114,18 +114,32 @@ class Accumulator:
         hit = watched & (attack != NEVER)
         self._stays.count(*(column[hit] for column in (sign, start, attack, reported, end)))
 
-        first, rotated = watched & (flags & _FIRST > 0), (flags & _KNOWN > 0) & (entry == start)
-        self._coverage.count_first_rounds(
-            *(column[first] for column in (start, entry, leave, sign))
-        )
-        self._coverage.count_instants("compromises", attack[hit], sign[hit])
-        detected = np.where(reported == NEVER, attack, np.maximum(attack, reported))
-        self._coverage.count_instants("reports", detected[hit], sign[hit])
-        self._coverage.count_instants("rotations", start[rotated], sign[rotated])
-        self._coverage.count_instants("watching", entry[watched], sign[watched])
+        self._count_coverage(sign, flags, start, entry, leave, attack, reported)
 
         closed = real & (end != NEVER)
         self._close(*(column[closed] for column in (sign, start, entry, end, attack, advised)))
+
+    def _count_coverage(
+        self,
+        sign: Ints,
+        flags: Ints,
+        start: Ints,
+        entry: Ints,
+        leave: Ints,
+        attack: Ints,
+        reported: Ints,
+    ) -> None:
+        coverage, watched, hit = self._coverage, entry < leave, attack != NEVER
+        first = watched & (flags & _FIRST > 0)
+        coverage.count_first_rounds(start[first], entry[first], leave[first], sign[first])
+        detected = np.where(reported == NEVER, attack, np.maximum(attack, reported))
+        for span, times, chosen in (
+            ("compromises", attack, hit),
+            ("reports", detected, hit),
+            ("rotations", start, (flags & _KNOWN > 0) & (entry == start)),
+            ("watching", entry, watched),
+        ):
+            coverage.count_instants(span, times[chosen], sign[chosen])
 
     def _count_states(
         self,

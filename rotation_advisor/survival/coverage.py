@@ -12,7 +12,7 @@ import numpy as np
 
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.survival.bins import Floats
-from rotation_advisor.survival.life_table import LifeTable, Unaged
+from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable, Unaged
 from rotation_advisor.units import DAY, NEVER
 
 _PLENTY = 20
@@ -59,14 +59,7 @@ class Coverage:
         bounds = table.bounds()
         watched = bounds.clip(min(_watched_since(table), table.horizon), table.horizon)
         share = _share(watched, self.since, self.until)
-        # A slice's compromises are shared out only if the log has some beyond the span.
-        first, last = table.spans.get("compromises", (self.since, self.since))
-        edges = bounds.clip(max=table.horizon)
-        since, until = (
-            (self.since if first < self.since else -NEVER),
-            (self.until if last > self.until else NEVER),
-        )
-        kept = _share(edges.clip(min=min(first, edges[1] - 1)), since, until)
+        kept = self._share_of_compromises(table)
         aged = table.edges[1:] <= self.oldest_age
         at_risk = table.at_risk / DAY * share[:, None] * aged
         compromises = table.compromises * kept[:, None] * aged
@@ -81,6 +74,21 @@ class Coverage:
             at_risk, compromises = at_risk * (1 - doubted), compromises * (1 - doubted)
         hits *= time > 0
         return Covered(np.column_stack([at_risk, time]), np.column_stack([compromises, hits]))
+
+    def _share_of_compromises(self, table: LifeTable) -> Floats:
+        """Return the share of each row's compromises that lies within the span.
+
+        A slice that an end of the span cuts keeps them all, unless the log has some beyond it.
+        """
+        first, last = table.spans.get("compromises", (self.since, self.since))
+        since = self.since if first < self.since else -NEVER
+        until = self.until if last > self.until else NEVER
+        # Attacks from before the first report thin out. In all, they fill the mean lag.
+        lags = (np.append(REPORT_LAG_EDGES[1:], REPORT_LAG_EDGES[-1]) + REPORT_LAG_EDGES) / 2
+        mean_lag = round(table.report_lags @ lags / max(table.compromised, 1))
+        first = max(first, min(table.spans.get("reports", (first, last))[0], self.since) - mean_lag)
+        bounds = table.bounds().clip(max=table.horizon)
+        return _share(bounds.clip(min=min(first, table.horizon)), since, until)
 
     def _at_unknown_ages(self, table: LifeTable, spec: PoolSpec) -> tuple[Floats, Floats]:
         bounds, cells = table.bounds().clip(max=table.horizon), table.unknown_age.astype(float)

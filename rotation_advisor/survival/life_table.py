@@ -86,7 +86,7 @@ class LifeTable:
     first_at_risk: Ints
     """By age bin: the part of `at_risk` that is of credentials' first known rounds."""
     spans: dict[str, tuple[int, int]] = field(default_factory=dict)
-    """The first and last of `compromises`, their `reports`, `rotations` and starts of `watching`."""
+    """The first and last of `compromises`, their `reports`, `rotations`, starts of `watching`."""
     counts: Counter[str] = field(default_factory=Counter)
     """Rounds and credentials by state. These do not wait for the horizon."""
     unmatched_examples: tuple[str, ...] = ()

@@ -1,5 +1,7 @@
 """The logs that companies really have: short, of different spans, and beside today's export."""
 
+from types import MappingProxyType
+
 import numpy as np
 import pytest
 
@@ -108,21 +110,28 @@ def test_people_who_joined_later_were_not_at_risk_before():
 class TestShortTicketLog:
     """Two years of rotations, and 90 days of tickets."""
 
-    @pytest.mark.parametrize(("credentials", "rate"), [(400, 0.01), (8000, 0.01)])
-    def test_no_longer_period_is_advised_until_the_span_is_declared(self, credentials, rate):
-        for seed in range(3 if credentials < 1000 else 1):
-            scenario = world(credentials, rate, seed, habit_spread=0.6)
-            log = cut(scenario, tickets=90)
+    DEAR = MappingProxyType(
+        {"rotation_cost": 100, "breach_cost": 2000, "exposure_cost_per_day": 100}
+    )
 
-            pool = replay(scenario, log).summary
+    @pytest.mark.parametrize("seed", range(3))
+    def test_a_few_tickets_lengthen_nothing(self, seed):
+        scenario = world(400, 0.01, seed, habit_spread=0.6)
 
-            assert pool.period_days <= 90
-            assert {"coverage_assumed", "no_compromises", "compromises_start_late"} & {*codes(pool)}
-            assert all("compromises_since" in warning.message for warning in pool.warnings)
-        if credentials > 1000:
-            since = to_datetime(scenario.start + 2 * YEAR - 90 * DAY)
-            declared, _, excess = replay(scenario, log, compromises_since=since)
-            assert (declared.period_days > 90, excess < 0.1, codes(declared)) == (True, True, [])
+        pool = replay(scenario, cut(scenario, tickets=90)).summary
+
+        assert pool.period_days <= 90
+        assert ["compromises_since" in warning.message for warning in pool.warnings] == [True]
+
+    def test_once_the_span_is_declared_the_right_longer_period_is_advised(self):
+        scenario = world(4000, 0.02, habit_spread=0.6)
+        log, since = cut(scenario, tickets=90), to_datetime(scenario.start + 2 * YEAR - 90 * DAY)
+
+        inferred = replay(scenario, log, **self.DEAR).summary
+        declared, _, excess = replay(scenario, log, compromises_since=since, **self.DEAR)
+
+        assert (inferred.period_days, codes(inferred)[0]) == (90, "compromises_start_late")
+        assert (declared.period_days > 90, excess < 0.1, codes(declared)) == (True, True, [])
 
     def test_one_late_compromise_does_not_lengthen_and_says_why(self):
         log = [

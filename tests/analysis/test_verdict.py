@@ -92,7 +92,7 @@ def test_the_same_world_is_learned_on_any_scale_of_time(unit, name):
         current_period=span(10),
         exposure_cost_per_day=0,
         detection_lag=span(1),
-        compromises_since="2000-01-01",
+        compromises_since="2020-01-06",
     )
 
     result = run_fleet(config, Scenario(400, risk, 150 * unit, unit), step=2 * unit)

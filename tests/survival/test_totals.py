@@ -7,9 +7,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.pools import Pools
 from rotation_advisor.survival.life_table import LifeTable
-from rotation_advisor.survival.weighting import evidence_from
 from rotation_advisor.units import DAY
 from tests.builders import (
     MINUTE,
@@ -97,7 +97,7 @@ def test_a_closed_round_is_charged_its_length_or_the_period_that_a_compromise_cu
 
 
 def test_a_learner_is_shown_the_table_in_days(table):
-    evidence, _ = evidence_from(table, detect_changes=False)
+    evidence = PoolFit(Pools(settings(detect_changes=False))["default"], table).evidence
     ages = [attack - start for start, _, attack, end in ROUNDS if attack <= end]
 
     assert evidence.rounds.compromises.sum() == len(ages)
@@ -148,6 +148,8 @@ def test_rounds_are_counted_by_state():
         suspected=2,
         retracted=1,
         unwatched=1,
+        dated_at_entry=2,
+        ended_undetected=1,
     )
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from rotation_advisor.pools import Pools
 from rotation_advisor.survival.change_points import find_regimes, level_of_old
+from rotation_advisor.survival.coverage import Covered
 from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.survival.weighting import evidence_from
 from rotation_advisor.units import DAY, WEEK
@@ -23,8 +24,20 @@ def table_with(weekly, old=(0, 0), place=0.5):
     return table
 
 
+def summed(table, detect_changes=True):
+    spec = Pools(settings())["default"].spec
+    whole = Covered(
+        *(
+            np.pad(cells, ((0, 0), (0, 1)))
+            for cells in (table.at_risk / DAY, 1.0 * table.compromises)
+        )
+    )
+    evidence, _, trend = evidence_from(table, spec, whole, detect_changes)
+    return evidence, trend
+
+
 def weighed(weekly, **options):
-    evidence, trend = evidence_from(table_with(weekly, **options), detect_changes=True)
+    evidence, trend = summed(table_with(weekly, **options))
     return evidence.weighted, trend
 
 
@@ -40,7 +53,7 @@ def per_slice(weighted):
 def test_a_change_is_dated_and_all_evidence_is_rescaled_to_todays_level(before, after):
     table = table_with([before] * 30 + [after] * 10)
 
-    evidence, trend = evidence_from(table, detect_changes=True)
+    evidence, trend = summed(table)
 
     assert trend.changed_at == (table.first_slice + 30) * WEEK
     assert trend.ratio == pytest.approx(after / before)
@@ -144,7 +157,7 @@ def test_the_old_slice_differs_from_a_log_rank_statistic_of_14():
 def test_compromises_are_moved_to_the_middle_of_their_bin(place):
     table = table_with([100], place=place)
 
-    weighted = evidence_from(table, detect_changes=False)[0].weighted
+    weighted = summed(table, False)[0].weighted
 
     moved = 100 * (0.5 - place) * table.edges[1] / DAY
     assert weighted.at_risk.sum() == pytest.approx(DAYS + moved)
@@ -153,7 +166,7 @@ def test_compromises_are_moved_to_the_middle_of_their_bin(place):
 def test_late_entry_into_a_bin_cannot_move_away_more_than_half_its_time_at_risk():
     table = table_with([DAYS * 10], place=1)
 
-    assert evidence_from(table, detect_changes=False)[0].weighted.at_risk.sum() == DAYS / 2
+    assert summed(table, False)[0].weighted.at_risk.sum() == DAYS / 2
 
 
 def test_a_change_of_level_is_told_apart_from_a_change_in_the_ages_at_risk():
