@@ -45,7 +45,9 @@ $(VENV)-bench/.ready: pyproject.toml benchmarks/requirements.txt
 	$(@D)/bin/pip install --quiet --disable-pip-version-check -r benchmarks/requirements.txt -e .
 	@touch $@
 
-bench-learning: $(READY) ## Measure the learner against surges and campaigns
+bench-learning: $(READY) ## Measure the advice on realistic, partial and changing logs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.real_logs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.partial_logs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.changing_attackers
 
 lock: ## Pin the development versions anew (needs uv)
