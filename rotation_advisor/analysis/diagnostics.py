@@ -9,6 +9,7 @@ from rotation_advisor.analysis.summary import Diagnostic
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, NEVER, describe_days, to_datetime
 
+_SEVERAL = 10
 _MANY = 0.1
 """The share of compromises at which unmatched or late ones are worth a warning."""
 
@@ -81,6 +82,13 @@ def _no_compromises(fit: PoolFit) -> str | None:
 
 
 def _starts_late(fit: PoolFit) -> str | None:
+    recent, spec = fit.table.counts["compromised"], fit.pool.spec
+    unheard = fit.covered.at_risk.any() and not fit.covered.compromises.any()
+    if unheard and recent >= _SEVERAL and spec.compromises_since is None:
+        return (
+            f"All {recent:,} compromises are within the last detection_lag, and so not yet "
+            "evidence. If their log starts later than that of rotations, set compromises_since."
+        )
     if not fit.starts_late or fit.silent_start <= 0.5:
         return None
     return (

@@ -144,6 +144,13 @@ class TestShortTicketLog:
 
         assert (pool.period_days, codes(pool)) == (90, ["coverage_assumed"])
 
+    def test_tickets_that_are_all_too_recent_to_be_evidence_are_pointed_out(self):
+        log = fleet(100, 90, 4, steady(0)) + [event("compromise", 355, f"u{n}") for n in range(10)]
+
+        pool = summary(log, 360, detection_lag="14d", rotation_cost=500)
+
+        assert (pool.period_days, codes(pool)) == (90, ["compromises_start_late"])
+
     def test_a_high_rate_is_found_without_being_declared(self):
         scenario = world(3000, 0.1)
 
