@@ -69,12 +69,12 @@ def entra_audit(user: str, time: str, name: str) -> Record:
     return entra("AuditLogs", properties)
 
 
-def entra_risk(user: str, time: str, detected: str, kind: str, level: str) -> Record:
+def entra_risk(user: str, time: str, detected: str, state: str, level: str) -> Record:
     """Return a risk detection."""
     properties = {
         "id": f"{user}/{time}",
-        "riskEventType": kind,
-        "riskState": "atRisk",
+        "riskEventType": "unfamiliarFeatures",
+        "riskState": state,
         "riskLevel": level,
         "userPrincipalName": user,
         "activityDateTime": time.replace("T0", "T"),
@@ -140,7 +140,7 @@ def for_staff(event: Record) -> list[list[Record]]:
         who = {"name": "affected_email_address", "value": user}
         when = {"name": "login_timestamp", "intValue": str(seconds(time) * 10**6)}
         return [
-            [entra_risk(user, time, event["observed_at"], "leakedCredentials", "high")],
+            [entra_risk(user, time, event["observed_at"], "confirmedCompromised", "high")],
             [google(event["observed_at"], "login", "account_disabled_hijacked", who, when)],
         ]
     return [
@@ -166,7 +166,11 @@ def for_cloud(event: Record) -> list[list[Record]]:
             "activity_id": 1,
             "verdict_id": 2,
             "time": seconds(event["observed_at"]) * 1000,
-            "finding_info": {"uid": f"{user}/{time}", "first_seen_time_dt": time},
+            "finding_info": {
+                "uid": f"{user}/{time}",
+                "title": "Account takeover",
+                "first_seen_time_dt": time,
+            },
             "cloud": {"provider": "AWS", "account": {"uid": ACCOUNT}},
             "evidences": [{"user": {"name": user}}],
         }
@@ -180,7 +184,7 @@ def noise(user: str, time: str) -> list[Record]:
     return [
         okta(user, time, "user.session.start"),
         okta(user, time, "user.account.update_password", "FAILURE"),
-        entra_risk(user, time, time, "unfamiliarFeatures", "medium"),
+        entra_risk(user, time, time, "atRisk", "medium"),
         google(time, "admin", "CHANGE_PASSWORD_ON_NEXT_LOGIN", flag),
         winlogbeat(user, time, 4723, "Audit Failure"),
         windows_xml(user, time, 4725),

@@ -41,6 +41,35 @@ groups:
             Job {{ $labels.job }} reads silence as safety and will lengthen periods. Check that the
             source of compromises still sends, and that its events are not rejected or ignored.
 
+      - alert: RotationAdvisorInputGivesNoEvents
+        expr: |
+          sum by (job, input) (increase(rotation_advisor_input_records_total[3d])) >= 100
+          unless
+          sum by (job, input) (
+            max_over_time(rotation_advisor_input_records_total{outcome="event"}[3d])
+          ) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: An input has records, but none gives an event.
+          description: >-
+            No rotation or compromise has come from {{ $labels.input }}. The workers' log names the
+            fields of its records, or the commonest reason, and the likeliest remedy.
+
+      - alert: RotationAdvisorRecordsNotRecognised
+        expr: |
+          sum by (job, input, shape) (increase(rotation_advisor_unrecognised_records_total[1d])) >= 100
+          and sum by (job, input, shape) (increase(rotation_advisor_unrecognised_records_total[1d]))
+            > on (job, input) group_left
+            0.1 * sum by (job, input) (increase(rotation_advisor_input_records_total[1d]))
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: No source knows a large share of an input.
+          description: >-
+            Records of shape {{ $labels.shape }} in {{ $labels.input }} go unread. Search the
+            workers' log for that shape, to see its field names and the likeliest remedy.
+
       - alert: RotationAdvisorManyUnmatchedCompromises
         expr: |
           (

@@ -1,14 +1,20 @@
 """Feed the records of whole files to an engine, noting where the bad ones are."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 from rotation_advisor.advisor.admission import FUTURE
 from rotation_advisor.advisor.engine import Engine
 from rotation_advisor.events import Observation
-from rotation_advisor.formats import Normalizer
+from rotation_advisor.events.observation import COMPROMISE, RETRACTION
+from rotation_advisor.formats import Ignored, Normalizer, Rejected
+from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.readers.files import Located
+from rotation_advisor.formats.sources import SCANNERS
+from rotation_advisor.formats.sources.aws.access_keys import lacks_owner
 
 _MOST_PLACES = 100
 
@@ -19,13 +25,21 @@ class InputStats:
 
     cut_off: bool = False
     """Whether `--as-of` set the clock, so that later events are left out on purpose."""
-    files: list[str] = field(default_factory=list)
-    unreadable_files: list[str] = field(default_factory=list)
-    """Those of which every record was rejected, for another reason than its date."""
+    counts: dict[str, InputCounts] = field(default_factory=dict)
+    """By file or worksheet. An event that is refused only for its date counts as an event."""
     first_rejected: dict[str, str] = field(default_factory=dict)
     """By reason: the file and line."""
     newest: datetime | None = None
     """Of the accepted events."""
+    undated_scans: int = 0
+    """Leaks that a scanner dated, but with no time of detection."""
+    warnings: list[str] = field(default_factory=list)
+    """What the readers of the files had to say."""
+
+    @property
+    def files(self) -> list[str]:
+        """The files and worksheets that held a record."""
+        return [name for name, counts in self.counts.items() if counts.records]
 
 
 def feed(
@@ -37,25 +51,65 @@ def feed(
 ) -> int | None:
     """Submit every record, and return the newest accepted instant.
 
+    A leaked key that is known only by its id is given to the owner that another record names.
+    """
+    ownerless: list[Located] = []
+    newest = _submit(engine, normalizer.observations, records, now, inputs, ownerless)
+    if ownerless:
+        owned = _with_owners(engine, ownerless)
+        newest = max(newest, _submit(engine, lambda event: [event], owned, now, inputs, None))
+    return None if newest < 0 else newest
+
+
+def _submit(
+    engine: Engine,
+    outcomes: Callable[[Any], Sequence[Observation | Ignored | Rejected]],
+    records: Iterable[Located],
+    now: int,
+    inputs: InputStats,
+    ownerless: list[Located] | None,
+) -> int:
+    """Return the newest accepted instant, or -1. With a list, put ownerless keys aside in it.
+
     This loop sets the speed of a replay, so it calls nothing that it can do without.
     """
-    observations, submit, places = normalizer.observations, engine.submit, inputs.first_rejected
-    newest = -1
-    readable: dict[str, bool] = {}
+    submit, places = engine.submit, inputs.first_rejected
+    newest, current, counts = -1, None, InputCounts()
     for name, line, record in records:
-        for outcome in observations(record):
-            rejected = submit(outcome, now)
-            if rejected is None:
-                readable[name] = True
-                if type(outcome) is Observation:
+        if name is not current:
+            current, counts = name, inputs.counts.setdefault(name, InputCounts())
+        for outcome in outcomes(record):
+            if type(outcome) is Observation:
+                if outcome.kind in (COMPROMISE, RETRACTION) and ownerless is not None:
+                    inputs.undated_scans += outcome.source in SCANNERS and not outcome.observed
+                    if lacks_owner(outcome):
+                        ownerless.append((name, line, outcome))
+                        continue
+                if (rejected := submit(outcome, now)) is None:
+                    counts.events += 1
                     if outcome.time > newest:
                         newest = outcome.time
                     if outcome.observed is not None:
                         newest = max(newest, outcome.observed)
+                    continue
+            elif (rejected := submit(outcome, now)) is None:
+                counts.ignore(outcome)  # type: ignore[arg-type]
                 continue
-            readable[name] = readable.get(name) or rejected.reason == FUTURE
+            if rejected.reason == FUTURE:
+                counts.events += 1
+            else:
+                counts.rejected += 1
             if rejected.reason not in places and len(places) < _MOST_PLACES:
                 places[rejected.reason] = f"{name}:{line}"
-    inputs.files = list(readable)
-    inputs.unreadable_files = [name for name, read in readable.items() if not read]
-    return None if newest < 0 else newest
+    return newest
+
+
+def _with_owners(engine: Engine, ownerless: list[Any]) -> Iterator[Located]:
+    wanted = {event.credential for _, _, event in ownerless}
+    owners = defaultdict(list)
+    for subject, credential, scope in engine.shard.keys():  # noqa: SIM118 (no mapping)
+        if credential in wanted:
+            owners[credential].append({"subject": subject, "scope": scope, "spelling": ""})
+    for name, line, event in ownerless:
+        found = owners[event.credential]
+        yield name, line, event._replace(**found[0]) if len(found) == 1 else event

@@ -16,8 +16,11 @@ ConfigOption = Annotated[
     typer.Option("--config", "-c", metavar="FILE", help="The settings file (TOML)."),
 ]
 FilesArgument = Annotated[
-    list[Path],
-    typer.Argument(metavar="FILE...", help="Files or folders to read; - is standard input."),
+    list[Path] | None,
+    typer.Argument(
+        metavar="FILE...",
+        help="Files or folders to read; - is standard input. Optional with --incidents.",
+    ),
 ]
 AsOfOption = Annotated[
     str | None,

@@ -15,6 +15,7 @@ from rotation_advisor.errors import AdvisorError, SettingsError
 if TYPE_CHECKING:
     from rotation_advisor.advisor import Shard
     from rotation_advisor.analysis.summary import Summary
+    from rotation_advisor.cli.reading import Inputs
     from rotation_advisor.events.key import Key
     from rotation_advisor.settings import Settings
 
@@ -24,7 +25,10 @@ _SubjectArgument = Annotated[
 ]
 _FilesArgument = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="[FILE]...", help="Files to replay. With none, the state in Kafka."),
+    typer.Argument(
+        metavar="[FILE]...",
+        help="Files to replay. With none, and no --incidents, the state in Kafka.",
+    ),
 ]
 _RoundsOption = Annotated[
     int, typer.Option(metavar="N", min=1, help="How many of the latest rounds to list.")
@@ -45,14 +49,16 @@ def explain(
 
     Prints each credential's advice, the reason for its date, its rounds and its pool's evidence.
     """
+    from rotation_advisor.cli.reading import Inputs
     from rotation_advisor.report.explanation import write_explanation
     from rotation_advisor.report.terminal import TextWriter
 
     if not subject.strip():
         raise SettingsError("SUBJECT is empty")
     settings = settings_with(config, given)
-    if files:
-        keys, shard, summary = _from_files(subject, files, settings, as_of)
+    if files or given["incidents"]:
+        inputs = Inputs(files, given["incidents"], settings)
+        keys, shard, summary = _from_files(subject, inputs, settings, as_of)
     elif as_of is None:
         keys, shard, summary = _from_kafka(subject, settings)
     else:
@@ -61,7 +67,7 @@ def explain(
 
 
 def _from_files(
-    subject: str, files: list[Path], settings: "Settings", as_of: str | None
+    subject: str, files: "Inputs", settings: "Settings", as_of: str | None
 ) -> tuple[list["Key"], "Shard", "Summary"]:
     from rotation_advisor.cli.loading import load, print_faults
 

@@ -1,10 +1,10 @@
-"""Options of the commands that read files. Each overrides the setting of its name in `[input]`."""
+"""Options of the commands that read files. Most override the setting of their name in `[input]`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -13,17 +13,38 @@ from rotation_advisor.errors import SettingsError
 if TYPE_CHECKING:
     from rotation_advisor.settings import Settings
 
-_OPTIONS = {
-    "snapshot_time": ("TIME", "When an inventory that does not say so itself was exported."),
+# By name: the type, what stands for the value, and the help.
+_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
+    "incidents": (
+        list[Path],
+        "FILE",
+        "A table or workbook of tickets. Each matching row is read as a compromise.",
+    ),
+    "column": (
+        list[str],
+        "FIELD=HEADER",
+        "The column of --incidents that holds subject, time, observed_at, credential, scope, pool, "
+        "id or confidence. Obvious ones are guessed. Repeatable.",
+    ),
+    "where": (
+        list[str],
+        "HEADER=VALUE",
+        "Read only the rows of --incidents that have this value. Repeat it for other values of "
+        "the column, or for other columns.",
+    ),
+    "snapshot_time": (str, "TIME", "When an inventory or a scan that does not say so was made."),
     "timezone": (
+        str,
         "ZONE",
         "The zone of times that name none, such as Europe/Berlin. UTC unless set.",
     ),
-    "date_order": ("ORDER", "How to read 01/02/2026: day-first or month-first."),
-    "encoding": ("NAME", "The code page of text that is not UTF-8, such as cp1251."),
+    "date_order": (str, "ORDER", "How to read 01/02/2026: day-first or month-first."),
+    "encoding": (str, "NAME", "The code page of text that is not UTF-8, such as cp1251."),
+    "assume_success": (bool, None, "Count changes whose rows do not show whether they succeeded."),
 }
+TICKET_OPTIONS = ("incidents", "column", "where")
 
-InputOptions = Mapping[str, str | None]
+InputOptions = Mapping[str, Any]
 _Command = Callable[..., None]
 
 
@@ -38,8 +59,9 @@ def input_options(*names: str) -> Callable[[_Command], _Command]:
 
         parameters = [p for p in signature(command).parameters.values() if p.name != "given"]
         for name in chosen:
-            option = typer.Option(_flag(name), metavar=_OPTIONS[name][0], help=_OPTIONS[name][1])
-            kind = Annotated[str | None, option]
+            value, metavar, text = _OPTIONS[name]
+            option = typer.Option(_flag(name), metavar=metavar, help=text)
+            kind = Annotated[value | None, option]  # type: ignore[valid-type]
             parameters.append(
                 Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind)
             )
@@ -61,7 +83,15 @@ def settings_with(config: Path | None, given: InputOptions) -> "Settings":
     from rotation_advisor.settings import load_settings
 
     settings = load_settings(config)
-    options = {name: value for name, value in given.items() if value is not None}
+    options = {
+        n: value for n, value in given.items() if value is not None and n not in TICKET_OPTIONS
+    }
+    if given.get("column") or given.get("where"):
+        if not given["incidents"]:
+            raise SettingsError("--column and --where apply to a table given with --incidents")
+        options["incidents"] = _ticket_settings(
+            settings, given["column"] or (), given["where"] or ()
+        )
     try:
         section = settings.input.model_validate(dict(settings.input) | options)
     except ValidationError as error:
@@ -69,6 +99,42 @@ def settings_with(config: Path | None, given: InputOptions) -> "Settings":
         cause = problem["msg"].removeprefix("Value error, ")
         raise SettingsError(f"{_flag(str(problem['loc'][0]))}: {cause}") from None
     return settings.model_copy(update={"input": section})
+
+
+def _ticket_settings(
+    settings: "Settings", columns: Sequence[str], filters: Sequence[str]
+) -> dict[str, Any]:
+    """Return `[input.incidents]` with the options in place of what it says of the same things."""
+    from rotation_advisor.settings.inputs import IncidentField
+
+    fields: dict[str, str] = {}
+    for field, header in (_pair("column", each) for each in columns):
+        field = field.lower()
+        if field not in get_args(IncidentField):
+            known = ", ".join(get_args(IncidentField))
+            raise SettingsError(
+                f'--column: "{field}" is no field; write FIELD=HEADER with one of {known}'
+            )
+        if not header or fields.setdefault(field, header) != header:
+            raise SettingsError(f"--column: give one header for {field}")
+    kept = settings.input.incidents
+    where: dict[str, list[str]] = {}
+    spellings: dict[str, str] = {}
+    for header, value in (_pair("where", each) for each in filters):
+        where.setdefault(spellings.setdefault(header.casefold(), header), []).append(value)
+    others = {
+        header: values
+        for header, values in kept.where.items()
+        if header.casefold() not in spellings
+    }
+    return {"columns": {**kept.columns, **fields}, "where": others | where}
+
+
+def _pair(name: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise SettingsError(f"{_flag(name)}: write it as {_OPTIONS[name][1]}")
+    return key.strip(), value.strip()
 
 
 def _flag(name: str) -> str:

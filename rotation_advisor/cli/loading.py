@@ -11,9 +11,9 @@ from rotation_advisor.advisor import Engine
 from rotation_advisor.advisor.replay import InputStats, feed
 from rotation_advisor.analysis.summary import Summary
 from rotation_advisor.cli.common import progress_bar
+from rotation_advisor.cli.reading import Inputs
 from rotation_advisor.errors import AdvisorError, SettingsError
 from rotation_advisor.events.timestamps import TimeStyle, parse_time
-from rotation_advisor.formats import Normalizer, read_records, total_size
 from rotation_advisor.report.input_quality import input_warnings, rejections
 from rotation_advisor.report.terminal import TextWriter
 from rotation_advisor.report.text import write_rejections
@@ -21,7 +21,7 @@ from rotation_advisor.settings import Settings
 from rotation_advisor.units import instant, span, to_datetime
 
 
-def load(files: Sequence[Path], settings: Settings, as_of: str | None) -> tuple[Engine, InputStats]:
+def load(files: Inputs, settings: Settings, as_of: str | None) -> tuple[Engine, InputStats]:
     """Read the files and learn from them. No advice has been asked for yet.
 
     The clock is `as_of`, else the newest accepted event; with neither, it stays `None`.
@@ -35,11 +35,12 @@ def load(files: Sequence[Path], settings: Settings, as_of: str | None) -> tuple[
     now = time.time_ns() // 10**6 if clock is None else clock - span(settings.limits.clock_skew)
     # Credentials form no cycles, so the collector would walk them again and again for nothing.
     gc.set_threshold(200_000, 50, 100)
-    engine, inputs = Engine(settings), InputStats(cut_off=clock is not None)
-    with progress_bar("Reading", total_size(files)) as progress:
-        records = read_records(files, settings, progress)
-        newest = feed(engine, Normalizer(settings), records, now, inputs)
-    _require_readable(engine, inputs, files)
+    engine, inputs = Engine(settings), files.stats
+    inputs.cut_off = clock is not None
+    with progress_bar("Reading", files.size) as progress:
+        newest = feed(engine, files.normalizer(), files.records(progress), now, inputs)
+    files.note_empty_files()
+    _require_readable(engine, inputs, files.paths)
     if newest is not None:
         inputs.newest = to_datetime(newest)
     clock = newest if clock is None else clock
@@ -71,7 +72,8 @@ def _require_readable(engine: Engine, inputs: InputStats, files: Sequence[Path])
     source = "the files" if len(files) > 1 else str(files[0])
     source = "standard input" if source == "-" else source
     if not counts.read:
-        raise AdvisorError(f"nothing to read: there are no records in {source}")
+        why = " ".join(inputs.warnings) or f"there are no records in {source}"
+        raise AdvisorError(f"nothing to read: {why}")
     reasons = io.StringIO()
     heading = f"every record in {source} was rejected:"
     write_rejections(TextWriter(reasons, wrap=False), rejections(inputs, counts), heading)

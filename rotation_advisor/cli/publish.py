@@ -6,16 +6,22 @@ from typing import Annotated
 import typer
 
 from rotation_advisor.cli.common import ConfigOption, FilesArgument, progress_bar
-from rotation_advisor.cli.input_options import InputOptions, input_options, settings_with
+from rotation_advisor.cli.input_options import (
+    TICKET_OPTIONS,
+    InputOptions,
+    input_options,
+    settings_with,
+)
 from rotation_advisor.errors import AdvisorError, SettingsError
 from rotation_advisor.text import plural
 
 _SKIPS_SHOWN = 10
+_FOR_TICKETS = ("timezone", "date_order")
 
 
-@input_options("encoding")
+@input_options(*TICKET_OPTIONS, *_FOR_TICKETS, "encoding")
 def publish(
-    files: FilesArgument,
+    files: FilesArgument = None,
     config: ConfigOption = None,
     topic: Annotated[
         str | None,
@@ -28,9 +34,10 @@ def publish(
 ) -> None:
     """Send the records of files to the service's input topic, creating it if it is missing.
 
-    Records go as they are, and the service reads them by its own settings. Repeats do no harm.
+    Records go as they are, and the service reads them by its own settings. Tickets and the findings
+    of secret scanners go as events, without their other text. Repeats do no harm.
     """
-    from rotation_advisor.formats import read_records, total_size
+    from rotation_advisor.cli.reading import Inputs, say
     from rotation_advisor.service.kafka.admin.publish import publish_records
 
     settings = settings_with(config, given)
@@ -38,6 +45,14 @@ def publish(
     topic = topic or topics[0]
     if topic not in topics:
         raise SettingsError(f"--topic must be one of kafka.input_topics: {', '.join(topics)}")
+    if files and any(given[name] for name in _FOR_TICKETS):
+        raise SettingsError(
+            "--timezone and --date-order apply only to --incidents here, since the service reads "
+            "other files by its own settings; publish the tickets by themselves"
+        )
+    inputs = Inputs(files, given["incidents"], settings)
+    for warning in inputs.stats.warnings:
+        say(warning)
     skipped = 0
 
     def on_skip(file: str, line: int, reason: str) -> None:
@@ -45,8 +60,8 @@ def publish(
         if (skipped := skipped + 1) <= _SKIPS_SHOWN:
             print(f"skipped {file!r} line {line}: {reason}", file=sys.stderr)
 
-    with progress_bar("Publishing", total_size(files)) as advance:
-        sent = publish_records(settings, topic, read_records(files, settings, advance), on_skip)
+    with progress_bar("Publishing", inputs.size) as advance:
+        sent = publish_records(settings, topic, inputs.records(advance), on_skip)
     if not sent:
         raise AdvisorError("found no record to send")
     also = f"; skipped {skipped:,}" if skipped else ""

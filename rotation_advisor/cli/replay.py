@@ -40,7 +40,7 @@ _FROM_ADVICE = {"pools": {"__all__": {"overdue_credentials", "trial_credentials"
 
 @input_options()
 def replay(
-    files: FilesArgument,
+    files: FilesArgument = None,
     config: ConfigOption = None,
     as_of: AsOfOption = None,
     as_json: JsonOption = False,
@@ -55,15 +55,17 @@ def replay(
     --config it uses example costs, and says so.
     """
     from rotation_advisor.cli.loading import load
+    from rotation_advisor.cli.reading import Inputs
     from rotation_advisor.report.advice_file import WRITERS
 
     settings = settings_with(config, given)
     outputs = {option: path for option, path in (("--out", out), ("--report", report)) if path}
-    check_outputs(outputs, [*files, *filter(None, (config, settings.input.alias_file))])
+    read = [*(files or ()), *(given["incidents"] or ())]
+    check_outputs(outputs, [*read, *filter(None, (config, settings.input.alias_file))])
     if out and out.suffix.lower() not in WRITERS:
         raise SettingsError(f"--out: {out} must end in .jsonl or .csv")
 
-    engine, inputs = load(files, settings, as_of)
+    engine, inputs = load(Inputs(files, given["incidents"], settings), settings, as_of)
     summary = engine.summary()
     _write(engine, summary, inputs, out, report)
     _print(summary, inputs, settings, as_json)

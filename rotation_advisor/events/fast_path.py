@@ -25,6 +25,7 @@ from rotation_advisor.units import HOUR, MINUTE, SECOND, instant
 
 _KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
 _SUSPECTED = {"confirmed": False, "suspected": True, "": False, None: False}
+_WITHDRAWS = {"suspected": True, "": False, None: False}
 _POOL_NAME = TypeAdapter(PoolName)
 _new = tuple.__new__  # Skips the Python-level constructor that a named tuple has.
 
@@ -94,7 +95,7 @@ def fast_observation(record: dict[str, Any], style: TimeStyle) -> Observation | 
             if kind == COMPROMISE:
                 ref, suspected = own_id, _SUSPECTED[record.get("confidence")]
             elif kind == RETRACTION:
-                ref = _text(record.get("ref"))
+                ref, suspected = _text(record.get("ref")), _WITHDRAWS[record.get("withdraws")]
     except (KeyError, TypeError, ValueError):
         return None
     return _new(

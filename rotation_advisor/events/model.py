@@ -27,6 +27,8 @@ from rotation_advisor.units import instant
 
 MAX_FIELD_LENGTH = 2048
 """In characters. The longest ARN that AWS allows."""
+VERDICT_ID = "verdict:"
+"""Begins the `id` of a compromise that is dated at an analyst's verdict, often after the reset."""
 
 
 def _time(value: object, info: ValidationInfo) -> datetime:
@@ -74,6 +76,8 @@ class Retraction(_Event):
 
     type: Literal["retraction"] = "retraction"
     ref: Text | None = None
+    withdraws: Literal["suspected"] | None = None
+    """Set where an alert was closed rather than found false, so that a confirmed one stands."""
 
 
 class Retirement(_Event):
@@ -136,7 +140,7 @@ def _tidy(record: Mapping[str, Any]) -> dict[str, Any]:
         value = record[name]
         if isinstance(value, str):
             value = value.strip() or None
-            if value and name in ("type", "confidence"):
+            if value and name in ("type", "confidence", "withdraws"):
                 value = value.lower()
             elif value and name == "credential":
                 value = credential_name(value)
@@ -180,7 +184,7 @@ def observe(event: Event) -> Observation:
     if isinstance(event, Compromise):
         ref, suspected = event.id, event.confidence == "suspected"
     elif isinstance(event, Retraction):
-        ref = event.ref
+        ref, suspected = event.ref, event.withdraws == "suspected"
     return Observation(
         kind=KIND_NAMES.index(event.type),
         time=instant(event.time),

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.events.model import MAX_FIELD_LENGTH, fold_case
+from rotation_advisor.formats.readers.delimited import lenient_cells
 from rotation_advisor.formats.readers.encoding import UNDECODABLE, decode, to_utf8
-from rotation_advisor.formats.readers.tables import lenient_cells
 from rotation_advisor.formats.sources.base import Draft
 from rotation_advisor.formats.sources.fields import text
 from rotation_advisor.settings.inputs import InputSettings, RewriteRule

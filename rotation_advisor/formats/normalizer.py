@@ -11,26 +11,37 @@ from rotation_advisor.events.fast_path import fast_observation
 from rotation_advisor.events.model import Event, observe, parse_event
 from rotation_advisor.events.timestamps import TimeStyle, parse_time
 from rotation_advisor.formats.aliases import Aliases
+from rotation_advisor.formats.carriers.framing import Schemas
 from rotation_advisor.formats.detect import MOST_CONTAINERS, SourceDetector
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.base import Draft
+from rotation_advisor.formats.sources.base import FROM_SCAN, NO_OUTCOME, Draft
 from rotation_advisor.formats.sources.fields import text
 from rotation_advisor.settings import Settings
 
 _CONTAINERS = frozenset({dict, list})
+_NO_OUTCOME = (
+    "no outcome, so the attempt may have failed; if the export holds only successes, set "
+    "input.assume_success (or pass --assume-success)"
+)
+_NO_SCAN_TIME = "the finding has no time; give that of the scan with --snapshot-time"
 
 
 class Normalizer:
-    """Reads records. It keeps no state between them, does no I/O and never raises on bad input.
+    """Reads each record on its own. It does no I/O, and never raises on bad input.
+
+    Args:
+        settings: The product's settings.
+        schemas: Looks up the schemas of Avro messages. Whatever it raises is passed on.
 
     Raises:
         SettingsError: The alias file, the snapshot time or a source's package is unusable.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, schemas: Schemas | None = None) -> None:
         given = settings.input
         self._style = TimeStyle.of(given)
-        self._detector = SourceDetector(settings)
+        self._detector = SourceDetector(settings, schemas)
+        self._assume_success = given.assume_success
         self._names = Aliases(given) if given.rewrite or given.alias_file else None
         try:
             self._snapshot = given.snapshot_time and parse_time(given.snapshot_time, self._style)
@@ -67,27 +78,35 @@ class Normalizer:
         ):
             return [observation]
         results: list[Any] = self._detector.read(record)
-        if len(results) == 1 and type(results[0]) is Ignored:
+        if len(results) == 1 and isinstance(results[0], Ignored):
             return results
         return [
             self._observation(self._complete(result)) if isinstance(result, dict) else result
             for result in results
         ]
 
-    def _complete(self, draft: Draft) -> Draft:
+    def _complete(self, draft: Draft) -> Draft | Rejected:
         """Add what only the settings know."""
+        if NO_OUTCOME in draft and not self._assume_success:
+            return Rejected(f"{draft['source']}: {_NO_OUTCOME}")
+        if FROM_SCAN in draft:
+            if not draft["time"] and not self._snapshot:
+                return Rejected(f"{draft['source']}: {_NO_SCAN_TIME}")
+            draft = draft | {"time": draft["time"] or self._snapshot, "observed_at": self._snapshot}
         is_inventory = self._snapshot and text(draft, "type").lower() == "inventory"
         if is_inventory and draft.get("observed_at") in (None, ""):
             draft = draft | {"observed_at": self._snapshot}
         return self._names.apply(draft) if self._names else draft
 
-    def _observation(self, draft: Draft) -> Observation | Rejected:
-        if observation := fast_observation(draft, self._style):
+    def _observation(self, draft: Draft | Rejected) -> Observation | Rejected:
+        if isinstance(draft, dict) and (observation := fast_observation(draft, self._style)):
             return observation
         event = self._event(draft)
         return event if isinstance(event, Rejected) else observe(event)
 
-    def _event(self, draft: Draft) -> Event | Rejected:
+    def _event(self, draft: Draft | Rejected) -> Event | Rejected:
+        if isinstance(draft, Rejected):
+            return draft
         try:
             return parse_event(draft, self._style)
         except RejectedError as error:

@@ -14,6 +14,7 @@ from prometheus_client.registry import Collector
 from rotation_advisor.advice.recommendation import Action
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.events.observation import KIND_NAMES, Observation
+from rotation_advisor.formats.input_counts import OTHER_SHAPES_ID, InputCounts, shape_id
 from rotation_advisor.metrics.catalog import PREFIX, Metric, Sample
 from rotation_advisor.metrics.pool_metrics import POOL_METRICS
 from rotation_advisor.metrics.worker_metrics import WORKER_METRICS
@@ -21,6 +22,8 @@ from rotation_advisor.metrics.worker_state import WorkerState
 from rotation_advisor.units import SECOND
 
 STUCK_AFTER_SECONDS = 120.0
+_MOST_SHAPES = 100
+"""Senders choose their field names, so further shapes share the label `other`."""
 
 
 class Monitor(Collector):
@@ -71,6 +74,24 @@ class Monitor(Collector):
         """Add to the events by outcome. Count each on one worker only, once it is committed."""
         with self._lock:
             self._state.events.update(accepted=accepted, ignored=ignored, rejected=rejected)
+
+    def count_input(self, name: str, counts: InputCounts) -> None:
+        """Add to the records of one topic or file, once they are committed."""
+        shapes = counts.unrecognised()
+        unrecognised = sum(count for _, count in shapes)
+        outcomes = {
+            "event": counts.events,
+            "irrelevant": counts.ignored.total() - unrecognised,
+            "unrecognised": unrecognised,
+            "rejected": counts.rejected,
+        }
+        with self._lock:
+            state = self._state
+            state.inputs.update({(name, outcome): count for outcome, count in outcomes.items()})
+            for shape, count in shapes:
+                key = name, shape_id(shape)
+                has_room = key in state.shapes or len(state.shapes) < _MOST_SHAPES
+                state.shapes[key if has_room else (name, OTHER_SHAPES_ID)] += count
 
     def count_advice(self, actions: Iterable[str]) -> None:
         """Add the `action` of each recommendation that was sent."""

@@ -11,6 +11,21 @@ WORKER_METRICS: tuple[Metric[WorkerState], ...] = (
         lambda w: w.events,
         "counter",
     ),
+    Metric(
+        "input_records_total",
+        "Records of each topic or file, by what they gave: event, irrelevant, unrecognised or "
+        "rejected.",
+        ("input", "outcome"),
+        lambda w: list(w.inputs.items()),
+        "counter",
+    ),
+    Metric(
+        "unrecognised_records_total",
+        "Records that no source knows, by their set of field names. The log lists each shape's.",
+        ("input", "shape"),
+        lambda w: list(w.shapes.items()),
+        "counter",
+    ),
     by_label(
         "action", "recommendations_total", "Recommendations sent.", lambda w: w.advice, "counter"
     ),

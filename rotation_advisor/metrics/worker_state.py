@@ -16,6 +16,10 @@ class WorkerState:
     decided_at: float
     events: Counter[str]
     advice: Counter[str]
+    inputs: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """By input and outcome."""
+    shapes: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """Unrecognised records, by input and shape."""
     newest: dict[str, float] = field(default_factory=dict)
     lag: Mapping[tuple[str, int], int] = field(default_factory=dict)
     pools: Mapping[str, PoolSummary] = field(default_factory=dict)

@@ -1,16 +1,20 @@
 """Say what is wrong with the files that a replay read."""
 
+from collections import defaultdict
 from datetime import timedelta
 from typing import NamedTuple
 
 from rotation_advisor.advisor.admission import FUTURE
 from rotation_advisor.advisor.replay import InputStats
 from rotation_advisor.analysis.summary import EventCounts, Summary
+from rotation_advisor.formats import Ignored
+from rotation_advisor.formats.input_counts import describe
 from rotation_advisor.report import words
 from rotation_advisor.text import plural
 
 _MANY_REJECTED = 0.05
 _FILES_NAMED = 5
+_SHAPES_NAMED = 5
 
 
 class Rejection(NamedTuple):
@@ -45,10 +49,7 @@ def input_warnings(inputs: InputStats, summary: Summary) -> list[str]:
             "is nothing to learn from. docs/sources.md lists the formats that are "
             "recognised, and shows how to describe another."
         )
-    if inputs.unreadable_files:
-        names, more = inputs.unreadable_files[:_FILES_NAMED], inputs.unreadable_files[_FILES_NAMED:]
-        rest = f" and {plural(len(more), 'more file')}" if more else ""
-        found.append(f"Nothing could be read from {', '.join(names)}{rest}.")
+    found += file_warnings(inputs)
     faulty = counts.rejected - inputs.cut_off * counts.rejected_reasons.get(FUTURE, 0)
     relevant = counts.read - counts.ignored
     if faulty and faulty >= _MANY_REJECTED * relevant:
@@ -67,3 +68,52 @@ def input_warnings(inputs: InputStats, summary: Summary) -> list[str]:
             "count as free of compromise, which understates the risk unless the log is whole."
         )
     return found
+
+
+def file_warnings(inputs: InputStats) -> list[str]:
+    """Return what is to be said of files that gave no event, or much that no source knows."""
+    empty, unreadable = [], []
+    barren: defaultdict[Ignored, list[str]] = defaultdict(list)
+    partly: defaultdict[Ignored, dict[str, int]] = defaultdict(dict)
+    for name, counts in inputs.counts.items():
+        shapes = counts.large_shapes()
+        if not counts.records:
+            empty.append(name)
+        elif not counts.events and not counts.ignored:
+            unreadable.append(name)
+        elif not counts.events:
+            commonest, _ = shapes.pop(0) if shapes else counts.ignored.most_common(1)[0]
+            barren[commonest].append(name)
+        for shape, count in shapes:
+            partly[shape][name] = count
+    found = list(inputs.warnings)
+    if empty:
+        found.append(f"There are no records in {_some(empty)}.")
+    if unreadable:
+        found.append(f"Nothing could be read from {_some(unreadable)}.")
+    by_shape = [f"No event came from {_some(names)}: {describe(o)}." for o, names in barren.items()]
+    by_shape += [
+        f"{plural(sum(files.values()), 'record')} in {_some(list(files))} went unread: "
+        f"{describe(shape)}."
+        for shape, files in partly.items()
+    ]
+    found += by_shape[:_SHAPES_NAMED]
+    if more := by_shape[_SHAPES_NAMED:]:
+        found.append(
+            f"{plural(len(more), 'more kind')} of record gave no event; "
+            "`normalize --explain` lists them."
+        )
+    if inputs.undated_scans:
+        found.append(
+            f"{plural(inputs.undated_scans, 'leak')} from a secret scanner will be taken as dated "
+            "at detection, though the commit dates the leak. Give the time of the scan with "
+            "--snapshot-time."
+        )
+    return found
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _FILES_NAMED
+    return ", ".join(names[:_FILES_NAMED]) + (
+        f" and {plural(more, 'more file')}" if more > 0 else ""
+    )

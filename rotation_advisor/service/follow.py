@@ -16,9 +16,11 @@ from rotation_advisor.analysis.summarize import summarize
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.events import Observation
 from rotation_advisor.formats import Ignored, Normalizer, Rejected, read_records
+from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.readers.files import Located
 from rotation_advisor.formats.readers.tail import FollowedFile, rotated_copies
 from rotation_advisor.metrics import Monitor, serve
+from rotation_advisor.service.input_log import InputLog
 from rotation_advisor.service.pool_log import PoolLog, warn_of_example_costs
 from rotation_advisor.service.signals import on_stop_signal
 from rotation_advisor.settings import Settings
@@ -88,6 +90,7 @@ class Follower:
         self._summarized_at = 0
         self._summary_took = 0
         self._pool_log = PoolLog()
+        self._input_log = InputLog(monitor, [path.name])
         self._rejections = (0, 0)
         """A minute, and how many events were rejected in it."""
         monitor.set_not_ready("reading history")
@@ -140,17 +143,21 @@ class Follower:
     def _submit(self, records: list[Located]) -> None:
         now = self._now()
         accepted: list[Observation] = []
-        ignored = rejected = 0
+        counts = InputCounts()
         for name, number, record in records:
             for outcome in self._normalizer.observations(record):
                 if refusal := self._engine.submit(outcome, now):
-                    rejected += 1
+                    counts.rejected += 1
                     self._log_rejection(name, number, refusal.reason, now)
                 elif isinstance(outcome, Ignored):
-                    ignored += 1
+                    counts.ignore(outcome)
                 elif isinstance(outcome, Observation):
                     accepted.append(outcome)
-        self._monitor.count_events(accepted=len(accepted), ignored=ignored, rejected=rejected)
+        counts.events, ignored = len(accepted), counts.ignored.total()
+        self._monitor.count_events(
+            accepted=counts.events, ignored=ignored, rejected=counts.rejected
+        )
+        self._input_log.add({self._path.name: counts}, now)
         self._monitor.saw(accepted)
         self._changed |= bool(accepted)
 

@@ -12,13 +12,24 @@ from zoneinfo import ZoneInfo
 import jmespath
 from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions
-from pydantic import AfterValidator, Field, field_serializer, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SecretStr,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from rotation_advisor.settings.base import CommaSeparated, File, Section
 from rotation_advisor.settings.pools import PoolName
 
 DateOrder = Literal["day-first", "month-first"]
 EventType = Literal["rotation", "compromise", "retraction", "retirement", "inventory"]
+IncidentField = Literal[
+    "subject", "time", "observed_at", "credential", "scope", "pool", "id", "confidence"
+]
 
 
 def find_zone(name: str) -> tzinfo:
@@ -138,6 +149,51 @@ class RewriteRule(Section):
         return self
 
 
+_OneOrMore = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
+
+
+class IncidentSettings(Section):
+    """`[input.incidents]`: how to read the ticket tables that `--incidents` names."""
+
+    columns: dict[IncidentField, Name] = Field(default_factory=dict)
+    """The header of the column that holds each field. Obvious ones are guessed."""
+    where: dict[Name, _OneOrMore] = Field(default_factory=dict)
+    """A row counts if each of these columns has one of its values."""
+
+
+class SchemaRegistrySettings(Section):
+    """`[input.schema_registry]`: where to find the schemas of Avro messages."""
+
+    url: str | None = None
+    """Of a registry with Confluent's API."""
+    username: str | None = None
+    password: SecretStr | None = None
+    password_file: File | None = None
+    ca_file: File | None = None
+    glue_region: Name | None = None
+    """The region of an AWS Glue Schema Registry."""
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        has_password = bool(self.password or self.password_file)
+        if self.url is None:
+            if self.username or has_password or self.ca_file:
+                raise ValueError("username, password and ca_file need url")
+        elif not re.fullmatch(r"https?://[^/@\s,]+(/\S*)?", self.url):
+            raise ValueError(
+                'write url like "https://registry.example:8081", with no password in it'
+            )
+        elif has_password and not re.match(
+            r"https:|http://(127\.0\.0\.1|localhost)(:|/|$)", self.url
+        ):
+            raise ValueError("url must begin with https://, as a password is sent to it")
+        if bool(self.username) != has_password or (self.password and self.password_file):
+            raise ValueError("give username with either password or password_file")
+        return self
+
+
 class InputSettings(Section):
     """How to read what files and topics leave unsaid."""
 
@@ -147,7 +203,9 @@ class InputSettings(Section):
     encoding: str | None = None
     """The code page of text that is not UTF-8 and has no byte-order mark."""
     snapshot_time: str | None = None
-    """When an inventory that does not say so itself was taken; spelled like any event's time."""
+    """When an inventory or a scan that does not say so itself was made."""
+    assume_success: bool = False
+    """Count a change whose record does not show whether it succeeded."""
     sources: tuple[CustomSource, ...] = ()
     rewrite: tuple[RewriteRule, ...] = ()
     alias_file: File | None = None
@@ -155,6 +213,11 @@ class InputSettings(Section):
     """Values of ECS `event.action` that mean a new password for `user.target`."""
     ecs_self_service_actions: Annotated[tuple[str, ...], CommaSeparated] = ()
     """The same, for actions in which `user` changes their own."""
+    ecs_retirement_actions: Annotated[tuple[str, ...], CommaSeparated] = ()
+    """Those that mean that the account of `user.target` was deleted."""
+    incidents: IncidentSettings = Field(default=IncidentSettings(), exclude=True)
+    # Neither is dumped, since workers compare their settings as JSON and may differ in these.
+    schema_registry: SchemaRegistrySettings = Field(default=SchemaRegistrySettings(), exclude=True)
 
     @field_validator("timezone")
     @classmethod

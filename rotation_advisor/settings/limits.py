@@ -11,6 +11,8 @@ class Limits(Section):
     """Past any of these a record is rejected, and its neighbours are unharmed."""
 
     record_bytes: int = Field(default=16 * 2**20, ge=1024)
+    workbook_bytes: int = Field(default=256 * 2**20, ge=1024)
+    """The size of an Excel workbook, once unpacked."""
     nesting: int = Field(default=64, ge=8, le=512)
     pools: int = Field(default=100, ge=0)
     """Pools that events may name beyond those in the settings."""

@@ -20,6 +20,7 @@ ALERTS = {
 DAY = 86_400
 JOB = {"job": "rotation-advisor"}
 POOL = JOB | {"pool": "staff"}
+IDP = JOB | {"input": "idp"}
 
 
 def series(name, values, workers="ab", **labels):
@@ -53,6 +54,15 @@ def outcomes(**each_minute):
     ]
 
 
+def inputs(name="idp", **each_minute):
+    found = []
+    for outcome, step in each_minute.items():
+        found += series("input_records_total", f"0+{step}x120", input=name, outcome=outcome)
+    if step := each_minute.get("unrecognised"):
+        found += series("unrecognised_records_total", f"0+{step}x120", input=name, shape="a1")
+    return found
+
+
 def change(before, after):
     since = pool("rate_change_timestamp_seconds", f"{before}x10 {after}x110")
     return since + pool("rate_change_ratio", "1x10 9.5x110")
@@ -68,6 +78,11 @@ CASES = [
     ("CompromiseFeedSilent", "never connected", series("ready", "1x420"), JOB),
     ("CompromiseFeedSilent", "recent", feed(13), None),
     ("CompromiseFeedSilent", "one worker heard", feed(15)[:3] + feed(1)[3:], None),
+    ("InputGivesNoEvents", "one of two", inputs(event=0, irrelevant=5) + inputs("b", event=5), IDP),
+    ("InputGivesNoEvents", "few among many", inputs(event=1, irrelevant=9000), None),
+    ("InputGivesNoEvents", "idle", inputs(event=0, irrelevant=0), None),
+    ("RecordsNotRecognised", "a fifth", inputs(event=20, unrecognised=5), IDP | {"shape": "a1"}),
+    ("RecordsNotRecognised", "a twentieth", inputs(event=95, unrecognised=5), None),
     *(
         case
         for alert, kind, code in (

@@ -3,6 +3,7 @@
 import json
 
 from tests.formats import records as r
+from tests.formats.more_cases import KEY_SYSTEMS, SIGNALS
 from tests.formats.records import ACCOUNT, EPOCH_SECONDS, TIME
 
 ANA = "ana@corp.example"
@@ -366,6 +367,15 @@ CASES = {
         r.ecs(type=["user", "deletion"], original="{ana} was deleted"),
         ("retirement", "ana", None),
     ),
+    "credential report: a row": (
+        {"user": "ana", "arn": f"arn:aws:iam::{ACCOUNT}:user/ana", "password_enabled": "true"}
+        | {"password_last_changed": TIME},
+        ("inventory", "ana", "password"),
+    ),
+    "active directory: an account": (
+        {"SamAccountName": "jdoe", "pwdLastSet": 134168292000000000},
+        ("inventory", "jdoe", "password"),
+    ),
     "plain: any case": ({"Type": " Rotation", "TIME": TIME, "Subject": ANA}, ROTATED),
     "plain: a mistyped type": (r.plain(type="rotaton"), REJECTED),
     "plain: no type": ({"time": TIME, "subject": ANA}, REJECTED),
@@ -373,4 +383,6 @@ CASES = {
     "other: firewall": ({"src": "192.0.2.1", "action": "deny", "value": [1, 2]}, IGNORED),
     "other: syslog": ("Mar  1 09:00:00 host sshd[1]: Connection closed", IGNORED),
     "other: JSON in syslog": ("<14>Mar  1 09:00:05 relay okta: " + json.dumps(r.okta()), ROTATED),
+    **KEY_SYSTEMS,
+    **SIGNALS,
 }

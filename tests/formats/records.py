@@ -11,6 +11,9 @@ EPOCH_SECONDS = 1772355600
 LATER = "2026-03-04T11:00:00Z"
 LATER_MOMENT = datetime(2026, 3, 4, 11, tzinfo=UTC)
 ACCOUNT = "111122223333"
+KEY_ID = "AKIA-SYNTHETIC-01"
+ROBOT = "ci@shop.iam.gserviceaccount.com"
+LEAKED = "made-up.s3kr1t-value"
 
 
 def settings(limits=None, **given):
@@ -29,7 +32,7 @@ def one(record, **given):
 def gist(outcome):
     """Return (type, subject, credential), "ignored" or "rejected"."""
     if isinstance(outcome, Ignored | Rejected):
-        return type(outcome).__name__.lower()
+        return "ignored" if isinstance(outcome, Ignored) else "rejected"
     return outcome.type, outcome.subject, outcome.credential
 
 
@@ -219,11 +222,15 @@ def ocsf(class_uid, activity, **fields):
     } | fields
 
 
-def ocsf_finding(**fields):
+def ocsf_finding(title="Account takeover", **fields):
     finding = {
         "severity_id": 4,
         "time": LATER,
-        "finding_info": {"uid": "f-1", "first_seen_time_dt": "2026-03-01T10:00:00+01:00"},
+        "finding_info": {
+            "uid": "f-1",
+            "title": title,
+            "first_seen_time_dt": "2026-03-01T10:00:00+01:00",
+        },
         "resources": [{"type": "User", "name": "ana@corp.example"}],
     }
     return ocsf(2004, 1, **finding | fields)
@@ -236,3 +243,154 @@ def ecs(**event):
         "event": {"category": ["iam"], "type": ["user", "change"], "outcome": "success"} | event,
         "user": {"name": "admin", "target": {"name": "ana"}},
     }
+
+
+def entra_sign_in(error=0, **fields):
+    return {
+        "id": "s-1",
+        "createdDateTime": TIME,
+        "userPrincipalName": "ana@corp.example",
+        "riskState": "atRisk",
+        "riskLevelDuringSignIn": "high",
+        "status": {"errorCode": error},
+    } | fields
+
+
+def security_hub(product="guardduty", **fields):
+    key = {"AwsIamAccessKey": {"PrincipalName": "ana", "PrincipalType": "IAMUser"}}
+    return {
+        "SchemaVersion": "2018-10-08",
+        "ProductArn": f"arn:aws:securityhub:eu-west-1::product/aws/{product}",
+        "Id": f"arn:aws:guardduty:eu-west-1:{ACCOUNT}:detector/d/finding/f-1",
+        "AwsAccountId": ACCOUNT,
+        "FirstObservedAt": TIME,
+        "CreatedAt": LATER,
+        "UpdatedAt": LATER,
+        "Severity": {"Label": "HIGH"},
+        "Resources": [
+            {"Type": "AwsS3Bucket", "Id": "arn:aws:s3:::reports"},
+            {"Type": "AwsIamAccessKey", "Id": "AWS::IAM::AccessKey:AKIA-ONE", "Details": key},
+        ],
+    } | fields
+
+
+def aws_health(code="AWS_RISK_CREDENTIALS_EXPOSED", **fields):
+    return {
+        "eventArn": "arn:aws:health:us-east-1::event/RISK/1",
+        "service": "RISK",
+        "eventTypeCode": code,
+        "startTime": "Sun, 01 Mar 2026 09:00:00 GMT",
+        "affectedEntities": [{"entityValue": KEY_ID}],
+        "eventMetadata": {"accountId": ACCOUNT, "userName": "ana"},
+    } | fields
+
+
+def github(action, **fields):
+    return {
+        "action": action,
+        "_document_id": "d-1",
+        "created_at": EPOCH_SECONDS * 1000,
+        "actor": "ana-gh",
+        "user_programmatic_access_name": "deploy",
+    } | fields
+
+
+def github_alert(**fields):
+    return {
+        "number": 12,
+        "created_at": TIME,
+        "html_url": "https://github.example/corp/shop/security/secret-scanning/12",
+        "state": "open",
+        "resolution": None,
+        "secret_type": "slack_api_token",
+        "secret": LEAKED,
+        "validity": "active",
+    } | fields
+
+
+def trufflehog(**fields):
+    commit = {"commit": "c0de", "file": "app/.env", "email": "Bo <bo@corp.example>"}
+    commit |= {"repository": "https://git.example/shop", "timestamp": "2026-03-01 10:00:00 +0100"}
+    return {
+        "SourceMetadata": {"Data": {"Git": commit}},
+        "DetectorName": "Slack",
+        "Verified": True,
+        "Raw": LEAKED,
+        "RawV2": "",
+        "Redacted": "",
+        "ExtraData": None,
+    } | fields
+
+
+def trufflehog_aws(**fields):
+    owner = {"account": ACCOUNT, "arn": f"arn:aws:iam::{ACCOUNT}:user/robots/ana"}
+    found = {"Raw": KEY_ID, "RawV2": f"{KEY_ID}:{LEAKED}", "Redacted": KEY_ID, "ExtraData": owner}
+    return trufflehog(DetectorName="AWS", **found | fields)
+
+
+def gitleaks(**fields):
+    return {
+        "RuleID": "generic-api-key",
+        "Match": f"key = {LEAKED}",
+        "Secret": LEAKED,
+        "File": "app/.env",
+        "Commit": "c0de",
+        "Email": "bo@corp.example",
+        "Date": TIME,
+        "Message": f"Set the key to {LEAKED}",
+    } | fields
+
+
+def key_vault_event(name="SecretNewVersionCreated", kind="secrets"):
+    return {
+        "id": "n-1",
+        "subject": "db",
+        "eventType": f"Microsoft.KeyVault.{name}",
+        "eventTime": TIME,
+        "data": {"Id": f"https://prod.vault.azure.net/{kind}/db/9f", "VaultName": "prod"},
+    }
+
+
+def key_vault_audit(operation, kind="secrets", status=200):
+    address = f"https://prod.vault.azure.net/{kind}/db"
+    return {
+        "time": TIME,
+        "category": "AuditEvent",
+        "operationName": operation,
+        "resultType": "Success",
+        "resourceId": "/SUBSCRIPTIONS/1/PROVIDERS/MICROSOFT.KEYVAULT/VAULTS/PROD",
+        "properties": {"requestUri": f"{address}?api-version=7.4", "httpStatusCode": status},
+    }
+
+
+def google_cloud(method, **call):
+    by_number = "projects/-/serviceAccounts/1042"
+    return {
+        "insertId": "i-1",
+        "timestamp": TIME,
+        "resource": {"labels": {"email_id": ROBOT}},
+        "protoPayload": {
+            "methodName": f"google.iam.admin.v1.{method}",
+            "authenticationInfo": {"principalEmail": "admin@corp.example"},
+            "resourceName": f"{by_number}/keys/k1" if method.endswith("Key") else by_number,
+        }
+        | call,
+    }
+
+
+def cyberark(code="24", **fields):
+    account = [{"Name": "UserName", "Value": "sa"}, {"Name": "Address", "Value": "db1"}]
+    audit = {"Vendor": "Cyber-Ark", "Product": "Vault", "MessageID": code, "IsoTimestamp": TIME}
+    audit |= {"Issuer": "PasswordManager", "Safe": "Prod", "File": "Root\\db1-sa"}
+    return {"syslog": {"audit_record": audit | {"CAProperties": {"CAProperty": account}} | fields}}
+
+
+def windows_classic(code=4724, user="jdoe", keywords="Audit Success"):
+    return (
+        f"03/01/2026 09:00:00 AM\nLogName=Security\nEventCode={code}\nEventType=0\n"
+        f"ComputerName=dc1\nKeywords={keywords}\nMessage=A password was reset.\n\n"
+        "Subject:\n\tSecurity ID:\t\tCORP\\boss\n\tAccount Name:\t\tboss\n"
+        "\tAccount Domain:\t\tHQ\n\tLogon ID:\t\t0x1\n\n"
+        f"Target Account:\n\tSecurity ID:\t\tS-1-5-9\n\tAccount Name:\t\t{user}\n"
+        "\tAccount Domain:\t\tCORP"
+    )

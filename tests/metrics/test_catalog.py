@@ -1,4 +1,5 @@
 import re
+from collections import Counter
 from datetime import UTC, datetime
 
 import pytest
@@ -9,6 +10,8 @@ from rotation_advisor import Advisor
 from rotation_advisor.analysis.summary import RateChange
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE, ROTATION
+from rotation_advisor.formats.input_counts import InputCounts
+from rotation_advisor.formats.outcomes import UNRECOGNISED_TEXT
 from rotation_advisor.metrics import Monitor
 from rotation_advisor.metrics.catalog import PREFIX
 from rotation_advisor.metrics.pool_metrics import POOL_METRICS
@@ -166,6 +169,7 @@ def test_the_lag_of_a_partition_that_moved_away_disappears():
 def test_promtool_finds_no_fault_with_any_metric(pool):
     monitor = monitor_of(default=pool.model_copy(update={"learner_state": {"n": 1, "y": []}}))
     monitor.set_lag({("in", 0): 5})
+    monitor.count_input("in", InputCounts(ignored=Counter([UNRECOGNISED_TEXT])))
     monitor.set_file_lag(1)
     monitor.saw_newest({"rotation": 1})
     assert all(samples(monitor, metric.name) for metric in (*POOL_METRICS, *WORKER_METRICS))

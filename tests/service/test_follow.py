@@ -170,3 +170,47 @@ def test_logs_the_period_and_each_warning_once(path, start):
             service.advice()
             service.now += timedelta(minutes=2)
     assert [entry["event"] for entry in logs if "pool" in entry] == ["period", "no_compromises"]
+
+
+def test_records_that_no_source_knows_are_counted_by_shape_and_logged_once(start):
+    service = start()
+    unknown = [{"door": "hunter2", "badge": n} for n in range(30)]
+
+    with capture_logs() as logs:
+        for _ in range(2):
+            service.write(lines(*unknown, {"badge": 1, "door": 2}, {"Records": []}))
+            service.advice()
+            service.now += timedelta(minutes=2)
+
+    (warning,) = (each for each in logs if each["event"] == "records are not recognised")
+    assert "the fields badge, door;" in warning["advice"]
+    assert "hunter2" not in repr(logs)
+    here = {"input": "events.jsonl"}
+    assert service.metric("unrecognised_records_total", shape=warning["shape"], **here) == 62
+    outcomes = ("event", "irrelevant", "unrecognised")
+    assert [service.metric("input_records_total", outcome=o, **here) for o in outcomes] == [
+        0,
+        2,
+        62,
+    ]
+
+
+def test_an_input_of_only_irrelevant_records_is_logged_with_the_reason(start):
+    service = start()
+    service.write(lines(*[{"eventSource": "s3.amazonaws.com", "eventName": "GetObject"}] * 20))
+
+    with capture_logs() as logs:
+        service.advice()
+
+    (warning,) = (each for each in logs if each["event"] == "no event so far today")
+    assert "cloudtrail: another event name" in warning["advice"]
+
+
+def test_a_sender_cannot_make_series_without_bound(start):
+    service = start()
+    service.write(lines(*({f"field{n}": 1} for n in range(500))))
+
+    service.advice()
+
+    (family,) = (f for f in service.monitor.collect() if "unrecognised" in f.name)
+    assert (len(family.samples), sum(each.value for each in family.samples)) == (100, 500)

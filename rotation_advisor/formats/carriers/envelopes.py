@@ -1,35 +1,135 @@
 """Find the records inside what carriers wrap around them."""
 
+import base64
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from rotation_advisor.formats.carriers import otlp
+from rotation_advisor.formats.carriers.paths import parsed, part
+from rotation_advisor.formats.outcomes import Rejected
 from rotation_advisor.formats.sources.base import Record
-from rotation_advisor.formats.sources.fields import dig
+from rotation_advisor.formats.sources.fields import dig, objects, text
 
-BATCH_KEYS = ("Records", "records", "value", "items", "Findings", "Events")
+Unwrap = Callable[[Record], list[Any] | None]
+"""Returns the records in an envelope, or `None` if the record is not one."""
+
+BATCH_KEYS = (
+    *("Records", "records", "value", "items", "Findings", "findings", "Events", "events"),
+    *("logEvents", "results", "entries", "Messages", "receivedMessages"),
+)
 """Keys whose value is a list of records."""
-_SINGLE_KEYS = ("_source", "_raw", "AuditData", "CloudTrailEvent")
-MARKS = (*BATCH_KEYS, *_SINGLE_KEYS, "detail", "data", "event", "payload")
 
-_CONNECT_KEYS = frozenset({"schema", "payload"})
+ORIGINALS = ("_raw", "AuditData", "CloudTrailEvent", "RawEventData", "RawXml")
+"""Keys that hold the intact record, which outranks the fields extracted beside it."""
+
+PAYLOADS = (
+    *("message", "Message", "MESSAGE", "msg", "log", "line", "body", "Body", "original"),
+    *("full_log", "SyslogMessage", "RawData", "short_message", "@message", "textPayload"),
+    *("jsonPayload", "json", "data", "payload", "properties", "result", "detail", "Event"),
+    *("win", "aws", "office365", "ms-graph", "github", "gcp"),  # Inside Wazuh's `data`.
+)
+"""Where shippers keep a record, though others keep prose or fields of their own there."""
+
 _HEC_KEYS = frozenset({"event", "time", "host", "source", "sourcetype", "index", "fields"})
 
 
-def unwrap(record: Record) -> list[object] | None:
-    """Return the records in an envelope, or `None` if this is not one."""
-    for key in BATCH_KEYS:
-        batch = record.get(key)
-        # Ordinary records have lists under such common names too, but seldom of objects.
-        if isinstance(batch, list) and (
-            key in ("Records", "records")
-            or not batch
-            or any(isinstance(item, dict) for item in batch)
-        ):
-            return batch
-    if "detail-type" in record and "detail" in record:
-        return [record["detail"]]
-    if record.get("eventType") == "com.okta.event_hook":
-        events = dig(record, "data", "events")
-        return events if isinstance(events, list) else [events]
-    if record.keys() == _CONNECT_KEYS:
-        return [record["payload"]]
-    if "event" in record and ("sourcetype" in record or _HEC_KEYS.issuperset(record)):
-        return [record["event"]]
-    return next(([record[key]] for key in _SINGLE_KEYS if record.get(key)), None)
+def _batch(key: str, record: Record) -> list[Any] | None:
+    batch = parsed(record.get(key))
+    # Ordinary records have lists under such common names too, but seldom of objects.
+    if isinstance(batch, list) and (
+        key in ("Records", "records") or not batch or any(isinstance(item, dict) for item in batch)
+    ):
+        return batch
+    return None
+
+
+def _at(*path: str) -> Unwrap:
+    return lambda record: [inner] if (inner := part(record, *path)) else None
+
+
+def _encoded_at(*path: str) -> Unwrap:
+    return lambda record: [_base64(inner)] if (inner := text(record, *path)) else None
+
+
+def _base64(content: str) -> bytes | Rejected:
+    try:
+        return base64.b64decode(content, validate=True)
+    except ValueError:
+        return Rejected("an envelope whose data is not valid base64")
+
+
+def _okta_hook(record: Record) -> list[Any] | None:
+    if record.get("eventType") != "com.okta.event_hook":
+        return None
+    events = parsed(part(record, "data", "events"))
+    return events if isinstance(events, list) else [events]
+
+
+def _kafka_connect(record: Record) -> list[Any] | None:
+    return [record["payload"]] if record.keys() == {"schema", "payload"} else None
+
+
+def _splunk_hec(record: Record) -> list[Any] | None:
+    is_envelope = "event" in record and ("sourcetype" in record or _HEC_KEYS.issuperset(record))
+    return [record["event"]] if is_envelope else None
+
+
+def _search_hits(record: Record) -> list[Any] | None:
+    hits = dig(record, "hits", "hits")
+    return hits if isinstance(hits, list) else None
+
+
+def _search_hit(record: Record) -> list[Any] | None:
+    """Read an Elasticsearch hit that has `fields`, each a list, in place of `_source`."""
+    fields = record.get("fields")
+    if "_source" in record or not isinstance(fields, dict):
+        return None
+    return [{k: v[0] if isinstance(v, list) and len(v) == 1 else v for k, v in fields.items()}]
+
+
+def _query_result(record: Record) -> list[Any] | None:
+    """Name the cells of Log Analytics' `rows`, ES|QL's `values` or Splunk's `json_rows`."""
+    columns = record.get("columns") or record.get("fields")
+    rows = record.get("rows", record.get("values"))
+    if not isinstance(columns, list) or not isinstance(rows, list):
+        return None
+    names = [text(column, "name") or text(column) for column in columns]
+    return [dict(zip(names, row, strict=False)) if isinstance(row, list) else row for row in rows]
+
+
+def _query_results(record: Record) -> list[Any] | None:
+    return [table for table in objects(record.get("tables")) if "rows" in table] or None
+
+
+def _cloud_event(record: Record) -> list[Any] | None:
+    return _encoded_at("data_base64")(record) or _at("data")(record)
+
+
+def _pub_sub(record: Record) -> list[Any] | None:
+    return _encoded_at("data")(record) if "messageId" in record else None
+
+
+ENVELOPES: dict[str, Unwrap] = {
+    **{key: partial(_batch, key) for key in BATCH_KEYS},
+    "detail-type": _at("detail"),  # EventBridge
+    "eventType": _okta_hook,
+    "schema": _kafka_connect,
+    "event": _splunk_hec,
+    "preview": _at("result"),  # Splunk's JSON export
+    "hits": _search_hits,
+    "_source": _at("_source"),
+    "_index": _search_hit,
+    "rows": _query_result,
+    "values": _query_result,
+    "tables": _query_results,
+    "resourceLogs": otlp.log_records,
+    "resource_logs": otlp.log_records,
+    "specversion": _cloud_event,
+    "TopicArn": _at("Message"),  # SNS
+    "Sns": _at("Sns"),
+    "awslogs": _encoded_at("awslogs", "data"),
+    "kinesis": _encoded_at("kinesis", "data"),
+    "publishTime": _pub_sub,
+}
+"""By a top-level key that the envelope always has. Earlier ones are tried first."""

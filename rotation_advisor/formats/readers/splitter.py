@@ -1,4 +1,4 @@
-"""Cut a stream of UTF-8 into records: JSON values however laid out, XML events and lines.
+"""Cut a stream of UTF-8 into records: JSON values however laid out, Windows events and lines.
 
 Memory is bounded by the limit on a record's size. A record that is broken or too large is
 rejected, and reading resumes at the next one.
@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from rotation_advisor.formats.carriers.envelopes import BATCH_KEYS
 from rotation_advisor.formats.outcomes import NOT_JSON, Rejected, too_deep, too_large
+from rotation_advisor.formats.readers.windows_text import CLASSIC
 from rotation_advisor.settings.limits import Limits
 
 RecordLines = tuple[int, Sequence[bytes | Rejected]]
@@ -27,11 +28,17 @@ _ZEROS = re.compile(r"\x00*+")
 _ARRAY = re.compile(r'\[[ \t\r\n]*+(?:[{\]"]|null|\d++[ \t\r\n]*,[ \t\r\n]*\{|\[\s*\{|$)')
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"'
 _MEMBER = rf"{_STRING}\s*:\s*(?:{_STRING}|[\w.+-]++)"
-_ENVELOPE = re.compile(rf'\{{\s*(?:{_MEMBER}\s*,\s*)*?"(?:{"|".join(BATCH_KEYS)})"\s*:\s*\[')
-_ENVELOPE_END = re.compile(rf"\](?:\s*,\s*{_MEMBER})*\s*\}}")
+_FLAT_VALUE = rf"(?:{_STRING}|[\w.+-]++|\{{(?:\s*{_MEMBER}\s*,?)*+\s*\}}|\[[^\[\]]{{0,4000}}+\])"
+_MEMBERS = rf"(?:{_STRING}\s*:\s*{_FLAT_VALUE}\s*,\s*)*?"
+_ENVELOPE = re.compile(
+    rf'\{{\s*{_MEMBERS}"(?:{"|".join(BATCH_KEYS)}|hits"\s*:\s*\{{\s*{_MEMBERS}"hits)"\s*:\s*\['
+)
+# The second brace is that of Elasticsearch's outer `hits`.
+_ENVELOPE_END = re.compile(rf"\](?:(?:\s*,\s*{_STRING}\s*:\s*{_FLAT_VALUE})*\s*\}}){{1,2}}")
 _XML_WRAPPER = re.compile(r"<\?xml[^<>]*>|</?Events(?:\s[^<>]*)?>|<!--.*?-->", re.DOTALL)
 _XML_EVENT = re.compile(r"<Event[\s>]")
 _XML_END = re.compile(r"</Event\s{0,8}>|<(?=Event[\s>])")
+_CLASSIC_END = re.compile(rf"\n(?={CLASSIC.pattern}|\{{|<Event[\s>])")
 _LINE_END = re.compile(r"\n")
 # Matching a run of other characters is several times quicker than searching past it.
 _TOKEN = re.compile(r'[^\\"{}\[\]\n]++|\\.|"|[{\[]++|[}\]\n]')
@@ -141,6 +148,8 @@ class Splitter:
             return self._json_value()
         elif wrapper := _XML_WRAPPER.match(text, start, start + _LOOKAHEAD):
             self._advance(wrapper.end())
+        elif CLASSIC.match(text, start):
+            return self._up_to(_CLASSIC_END)
         else:
             return self._up_to(_XML_END if _XML_EVENT.match(text, start) else _LINE_END)
         return None

@@ -1,54 +1,75 @@
-"""The built-in sources. Each has a `NAME`, a function `read`, and `MARKS`.
+"""The built-in sources. Each module reads one vendor's record, and describes itself in `SOURCE`.
 
-A source is shown only the records that have one of its marks among their top-level keys, which
-keeps the many irrelevant ones cheap. One that may name a credential in several ways also has a
-`RESOLVER`.
+A source is shown only the records that have its marks, which keeps the many irrelevant ones cheap.
+It sees them as the vendor wrote them, whatever carrier or table they came in.
 """
 
 from rotation_advisor.formats.sources import (
     active_directory,
     auth0,
-    entra,
+    cyberark,
+    github,
     google,
+    google_cloud,
     keycloak,
     ocsf,
     okta,
     plain,
+    scanners,
     ssf,
     vault,
     windows,
+    winlogbeat,
 )
-from rotation_advisor.formats.sources.aws import cloudtrail, credential_report, guardduty
+from rotation_advisor.formats.sources.aws import (
+    cloudtrail,
+    credential_report,
+    guardduty,
+    health,
+    security_hub,
+)
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
-from rotation_advisor.formats.sources.base import Source
+from rotation_advisor.formats.sources.azure import entra, key_vault, microsoft_365
+from rotation_advisor.formats.sources.base import BuiltIn
 from rotation_advisor.rounds.identity import Resolver
 
 # Where two sources could claim a record, the earlier one does. ECS is not here: it comes after
 # the vendor's record that it may carry.
-_SOURCES = (
-    plain,
-    cloudtrail,
-    okta,
-    windows,
-    entra,
-    google,
-    auth0,
-    ocsf,
-    guardduty,
-    keycloak,
-    vault,
-    ssf,
-    credential_report,
-    active_directory,
+BUILT_IN: tuple[BuiltIn, ...] = (
+    plain.SOURCE,
+    cloudtrail.SOURCE,
+    okta.SOURCE,
+    winlogbeat.SOURCE,
+    windows.SOURCE,
+    microsoft_365.SOURCE,
+    entra.SOURCE,
+    key_vault.SOURCE,
+    google_cloud.SOURCE,
+    google.SOURCE,
+    auth0.SOURCE,
+    ocsf.SOURCE,
+    guardduty.SOURCE,
+    security_hub.SOURCE,
+    health.SOURCE,
+    keycloak.SOURCE,
+    keycloak.SERVER_LOG,
+    vault.SOURCE,
+    ssf.SOURCE,
+    cyberark.SOURCE,
+    github.SOURCE,
+    scanners.TRUFFLEHOG,
+    scanners.GITLEAKS,
+    credential_report.SOURCE,
+    active_directory.SOURCE,
 )
 
-BUILT_IN: tuple[tuple[str, str, Source], ...] = tuple(
-    (mark, source.NAME, source.read) for source in _SOURCES for mark in source.MARKS
-)
-"""Each mark, with its source's name and `read`."""
+SCANNERS = frozenset({scanners.TRUFFLEHOG.name, scanners.GITLEAKS.name})
+"""The sources that date a leak, but not its detection."""
+RESTATING = frozenset({entra.NAME})
+"""Those whose record of a confirmed compromise comes again when the case is closed."""
 
 RESOLVERS: dict[str, Resolver] = {
     "aws": ACCESS_KEYS,  # For users' own conversions of AWS's records.
-    **{source.NAME: source.RESOLVER for source in _SOURCES if hasattr(source, "RESOLVER")},
+    **{source.name: source.resolver for source in BUILT_IN if source.resolver},
 }
 """The resolver that an event asks for, by the event's `source`."""

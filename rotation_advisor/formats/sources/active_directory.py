@@ -3,18 +3,16 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import Record, SourceResult, draft
-from rotation_advisor.formats.sources.fields import AnyCase, short_domain, text
+from rotation_advisor.formats.sources.base import BuiltIn, Record, SourceResult, draft
+from rotation_advisor.formats.sources.fields import short_domain, text
 
 NAME = "active_directory"
-MARKS = ("pwdLastSet", "PasswordLastSet")
 
 # Best first. `Name` is often a display name, so it comes last.
 _NAMES = (
     *("sAMAccountName", "AccountName", "LogonName", "UserName", "UserPrincipalName"),
     *("Account", "User", "Name"),
 )
-COLUMNS = (*_NAMES, "Domain", "DistinguishedName", "observed_at")
 # FILETIME zero, as a number or as a date in any zone: never set, or to be changed at next logon.
 _NEVER = re.compile(
     r"0?$|[<(]?never[>)]?$|160[01]-|\d\d?[-/.]\d\d?[-/.]160[01]\b|/Date\(-116444", re.IGNORECASE
@@ -22,15 +20,16 @@ _NEVER = re.compile(
 _FIRST_DC = re.compile(r"(?<!\\),\s*DC=([^,]+)", re.IGNORECASE)
 
 
-def read(record: Record) -> SourceResult:
+def read(row: Record) -> SourceResult:
     """Read one account."""
-    row = AnyCase(record)
     # The number is exact, whereas the date is in the exporting machine's zone.
     changed = row.get("pwdLastSet")
     if changed in (None, ""):
         changed = row.get("PasswordLastSet")
     if isinstance(changed, dict):  # Windows PowerShell's JSON for a date with added properties.
         changed = changed.get("value", changed)
+    if changed in (None, "") and not (row.get("sAMAccountName") or row.get("Name")):
+        return None  # A row of another source, in a table that has the columns of several.
     if changed is None or _NEVER.match(str(changed).strip()):
         return Ignored("active_directory: the password was never set, or must be changed")
     name = next(filter(None, (text(row, column) for column in _NAMES)), "")
@@ -42,3 +41,14 @@ def read(record: Record) -> SourceResult:
         domain = text(row, "Domain") or (in_path[1] if in_path else "")
     event = draft(NAME, "inventory", changed, name, scope=short_domain(domain))
     return event | {"observed_at": row.get("observed_at")}
+
+
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("pwdLastSet",), ("PasswordLastSet",)),
+    fields=(
+        *("pwdLastSet", "PasswordLastSet|PasswordLastSet.value"),
+        *(*_NAMES, "Domain", "DistinguishedName", "observed_at"),
+    ),
+)

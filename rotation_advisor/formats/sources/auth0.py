@@ -1,11 +1,10 @@
 """Auth0 tenant logs, bare or as a log stream wraps them."""
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import Record, SourceResult, draft
+from rotation_advisor.formats.sources.base import BuiltIn, Record, SourceResult, draft, under
 from rotation_advisor.formats.sources.fields import in_utc, text
 
 NAME = "auth0"
-MARKS = ("log_id",)
 
 _KINDS = {"scp": "rotation", "pwd_leak": "compromise", "sdu": "retirement", "du": "retirement"}
 _OTHER = Ignored("auth0: another event type")
@@ -16,8 +15,8 @@ def read(record: Record) -> SourceResult:
     log = record.get("data")
     if not isinstance(log, dict):
         log = record
-    name = log.get("type")
-    if not isinstance(name, str):
+    name = log.get("type_id") or log.get("type")  # Elastic spells out `type`.
+    if not isinstance(name, str) or not record.get("log_id"):
         return None
     if name not in _KINDS:
         return _OTHER if "date" in log else None
@@ -29,5 +28,11 @@ def read(record: Record) -> SourceResult:
         text(log, "user_name") or text(log, "details", "email") or user_id,
         id=text(record, "log_id"),
         subject_id=user_id,
+        # Someone tried a leaked password, which need not have been the right one.
+        confidence="suspected",
         note=name,
     )
+
+
+_LOG = ("type", "type_id", "date", "user_id", "user_name", "details.email")
+SOURCE = BuiltIn(NAME, read, marks=(("log_id",),), fields=("log_id", *_LOG, *under("data", *_LOG)))

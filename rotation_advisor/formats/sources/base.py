@@ -4,10 +4,12 @@ A source is a function from a record to a `SourceResult`. It builds drafts: even
 that are not yet checked, so a missing time or subject is reported in one place for all sources.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
+from rotation_advisor.rounds.identity import Resolver
 
 Record = Mapping[str, Any]
 Draft = dict[str, Any]
@@ -17,24 +19,69 @@ SourceResult = Parsed | list[Parsed] | None
 """`None` leaves the record to other sources."""
 Source = Callable[[Record], SourceResult]
 
+NO_OUTCOME = "_no_outcome"
+"""Marks the draft of an attempt whose record does not say whether it succeeded."""
+FROM_SCAN = "_from_scan"
+"""Marks the draft of a compromise that was found by a scan which does not say when it ran."""
+
+
+class NotListed(Ignored):
+    """Ignored for what the items of a list say, which a flattened table may have mixed up."""
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltIn:
+    """A built-in source, with what is needed to find its records and to restore them."""
+
+    name: str
+    read: Source
+    marks: tuple[tuple[str, ...], ...]
+    """It is shown only records that have all the top-level fields of one of these."""
+    fields: tuple[str, ...]
+    """Every field that it reads, in the notation of `carriers.columns`."""
+    selector: str = ""
+    """The top-level field that names the event, by which irrelevant rows are dismissed early."""
+    events: Collection[str] = ()
+    """The values of `selector` that matter."""
+    resolver: Resolver | None = None
+    """For a source that may name one credential in several ways."""
+
+
+SIEM_TIME = "_time|TimeGenerated"
+"""The columns in which Splunk and Log Analytics give the time that they read from a record."""
+
+
+def under(parent: str, *fields: str) -> tuple[str, ...]:
+    """Return fields as parts of a parent, with every spelling of the one before each of the other.
+
+    >>> under("target[]", "type", "id|ObjectId")
+    ('target[].type', 'target[].id|target[].ObjectId')
+    """
+    return tuple(
+        "|".join(f"{outer}.{inner}" for outer in parent.split("|") for inner in field.split("|"))
+        for field in fields
+    )
+
 
 def draft(source: str, kind: str, time: object, subject: object, **fields: object) -> Draft:
     """Return an unchecked event. Fields that are `None` or empty count as absent."""
     return {"type": kind, "time": time, "subject": subject, "source": source, **fields}
 
 
-def unless_successful(source: str, outcome: str) -> Ignored | Rejected | None:
-    """Return why a record is of no use, unless its outcome is a success."""
+def if_successful(event: Draft, outcome: str) -> Draft | Ignored:
+    """Return the draft of an attempt, unless it failed. With no outcome, the settings decide."""
     if not outcome:
-        return Rejected(f"{source}: no outcome, so the attempt may have failed")
+        return event | {NO_OUTCOME: True}
     if outcome.lower() not in ("success", "succeeded"):
-        return Ignored(f"{source}: a failed attempt")
-    return None
+        return Ignored(f"{event['source']}: a failed attempt")
+    return event
 
 
-def required(event: Draft, field: str) -> Draft | Rejected:
+def required(event: Parsed, field: str) -> Parsed:
     """Reject a draft that lacks an optional field whose absence would change its meaning.
 
     A retirement without `credential`, or a retraction without `ref`, would reach too far.
     """
-    return event if event.get(field) else Rejected(f"{event['source']}: {field}: missing")
+    if not isinstance(event, dict) or event.get(field):
+        return event
+    return Rejected(f"{event['source']}: {field}: missing")

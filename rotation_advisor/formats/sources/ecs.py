@@ -1,45 +1,68 @@
 """Elastic Common Schema records that hold no vendor record which another source reads."""
 
-from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import Record, SourceResult, draft, unless_successful
+import re
+from collections.abc import Iterable
+
+from rotation_advisor.formats.outcomes import Rejected
+from rotation_advisor.formats.sources.base import (
+    BuiltIn,
+    Record,
+    SourceResult,
+    draft,
+    if_successful,
+    under,
+)
 from rotation_advisor.formats.sources.fields import dig, short_domain, text, words
 from rotation_advisor.settings.inputs import InputSettings
 
 NAME = "ecs"
-MARKS = ("ecs", "ecs.version")
 
 _LOCAL_MODULES = ("system", "auditd")
-_OTHER = Ignored("ecs: an action that is not in input.ecs_rotation_actions")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_DELETED = frozenset({"delete", "deleted", "deletion", "del", "userdel"})
+_ACCOUNT = frozenset({"user", "account"})
+_NOT_PASSWORDS = frozenset({"key", "keys", "token", "secret", "certificate", "mfa", "factor"})
+_NOT_A_PASSWORD = Rejected(
+    "ecs: a listed action is about a key, token or second factor, not a password; take it off the "
+    "list, and keep the vendor's fields or event.original"
+)
 
 
-def read(record: Record, settings: InputSettings) -> SourceResult:
-    """Read a user's deletion, or an action that the settings call a rotation."""
-    listed = settings.ecs_rotation_actions or settings.ecs_self_service_actions
-    event = record.get("event")
-    types = words((isinstance(event, dict) and event.get("type")) or record.get("event.type"))
-    # Nearly every record of a topic ends here, before the slower look-ups.
-    if not listed and "deletion" not in types:
-        return _OTHER
+def may_matter(record: Record, keys: Iterable[str], settings: InputSettings) -> bool:
+    """Dismiss nearly every record of a topic quickly. `keys` are those that may hold `event`."""
+    if (
+        settings.ecs_rotation_actions
+        or settings.ecs_self_service_actions
+        or settings.ecs_retirement_actions
+    ):
+        return True
+    for key in keys:
+        value = record[key]
+        types = value.get("type") if type(value) is dict else value
+        if isinstance(types, (str, list)) and "deletion" in types:
+            return True
+    return False
+
+
+def read(record: Record, settings: InputSettings = InputSettings()) -> SourceResult:  # noqa: B008 (it is frozen)
+    """Read the deletion of an account, or an action that the settings list."""
     action = text(record, "event", "action")
+    action_words = {word.lower() for word in _WORD.findall(action)}
     self_service = action in settings.ecs_self_service_actions
     if self_service or action in settings.ecs_rotation_actions:
+        if action_words & _NOT_PASSWORDS and "password" not in action_words:
+            return _NOT_A_PASSWORD
         kind = "rotation"
-    else:
-        # With "group" beside them, the user was only taken out of one.
-        if "deletion" not in types or "user" not in types or "group" in types:
-            return _OTHER
-        if "iam" not in words(dig(record, "event", "category") or "iam"):
-            return _OTHER
+    elif action in settings.ecs_retirement_actions or _deletes_account(record, action_words):
         kind = "retirement"
-    outcome = text(record, "event", "outcome")
-    if unusable := unless_successful(NAME, "" if outcome == "unknown" else outcome):
-        return unusable
+    else:
+        return None
 
     user = _user(record, "user", "target")
     if self_service and not any(user.values()):
         user = _user(record, "user")
     name = user["email"] or user["name"] or user["id"]
-    return draft(
+    event = draft(
         NAME,
         kind,
         record.get("@timestamp"),
@@ -49,15 +72,51 @@ def read(record: Record, settings: InputSettings) -> SourceResult:
         subject_id=user["id"],
         note=action,
     )
+    return if_successful(event, text(record, "event", "outcome").removeprefix("unknown"))
+
+
+def _deletes_account(record: Record, action: set[str]) -> bool:
+    """Tell an account's deletion from all else that ECS types as `user` and `deletion`.
+
+    Integrations give those types to the removal of a licence, a role or a device too. So the action
+    must say "delete user" and no more, unless the types are all that the sender says.
+    """
+    types = words(dig(record, "event", "type"))
+    if "deletion" not in types or "user" not in types or "group" in types:
+        return False
+    if "iam" not in words(dig(record, "event", "category") or "iam"):
+        return False
+    if action:
+        return bool(action & _DELETED) and action <= _DELETED | _ACCOUNT
+    return not _module(record)
 
 
 def _user(record: Record, *path: str) -> dict[str, str]:
     return {field: text(record, *path, field) for field in ("email", "name", "id", "domain")}
 
 
+def _module(record: Record) -> str:
+    dataset = text(record, "event", "dataset") or text(record, "data_stream", "dataset")
+    return text(record, "event", "module") or dataset.partition(".")[0]
+
+
 def _home(record: Record) -> str:
     """Return the machine or the AWS account to which a bare name belongs, if either."""
-    module = text(record, "event", "module") or text(record, "event", "dataset").partition(".")[0]
+    module = _module(record)
     if module in _LOCAL_MODULES:
         return text(record, "host", "name") or text(record, "host", "hostname")
     return text(record, "cloud", "account", "id") if module == "aws" else ""
+
+
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("ecs",),),
+    fields=(
+        *("@timestamp", "ecs.version", "data_stream.dataset", "cloud.account.id"),
+        *under("event", "action", "type[]", "category[]", "outcome", "id", "module", "dataset"),
+        *under("user", "email", "name", "id", "domain"),
+        *under("user.target", "email", "name", "id", "domain"),
+        *under("host", "name", "hostname"),
+    ),
+)

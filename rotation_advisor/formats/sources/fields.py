@@ -1,29 +1,12 @@
 """Read the fields of a vendor's record, whatever type or spelling they turn out to have."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from rotation_advisor.events.model import whole_number
 
 _NO_ZONE = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+")
-
-
-class AnyCase(dict[str, Any]):
-    """A record whose top-level keys are looked up without case."""
-
-    def __init__(self, record: Mapping[str, Any]) -> None:
-        super().__init__(zip(map(str.lower, map(str, record)), record.values(), strict=True))
-
-    def __contains__(self, key: object) -> bool:
-        return super().__contains__(str(key).lower())
-
-    def __getitem__(self, key: str) -> Any:
-        return super().__getitem__(key.lower())
-
-    def get(self, key: str, default: Any = None) -> Any:
-        """Return the value of a key in any case."""
-        return super().get(key.lower(), default)
 
 
 def dig(value: Any, *keys: str) -> Any:
@@ -61,6 +44,11 @@ def text(value: Any, *keys: str) -> str:
     return whole_number(found) or ""
 
 
+def code_of(value: Any, *keys: str) -> str:
+    """Return the number of an event or a status, also where a data frame wrote `4724.0`."""
+    return text(value, *keys).removesuffix(".0")
+
+
 def objects(value: Any) -> list[dict[str, Any]]:
     """Return the objects in a list. Collectors split lists, so one object is a list of one."""
     if isinstance(value, list):
@@ -69,9 +57,9 @@ def objects(value: Any) -> list[dict[str, Any]]:
 
 
 def words(value: Any) -> list[str]:
-    """Return a list of text, or one piece of text, as a list in lower case."""
+    """Return a list of text, or text joined by commas, as a list in lower case."""
     items: Iterable[object] = value if isinstance(value, list) else [value]
-    return [item.lower() for item in items if isinstance(item, str)]
+    return [word.strip().lower() for item in items for word in text(item).split(",") if word]
 
 
 def is_true(value: object) -> bool:

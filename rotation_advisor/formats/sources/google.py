@@ -1,11 +1,17 @@
 """Google Workspace, from the Reports API or through Cloud Logging."""
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import Parsed, Record, SourceResult, draft
+from rotation_advisor.formats.sources.base import (
+    BuiltIn,
+    Parsed,
+    Record,
+    SourceResult,
+    draft,
+    under,
+)
 from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text
 
 NAME = "google"
-MARKS = ("kind", "protoPayload")
 
 _AFFECTED = "affected_email_address"
 # By event name: the applications that log it, the type of event, the parameter that names the
@@ -20,15 +26,16 @@ _EVENTS = {
     "suspicious_login_less_secure_app": (("login",), "compromise", _AFFECTED, "suspected"),
     "suspicious_programmatic_login": (("login",), "compromise", _AFFECTED, "suspected"),
 }
+_PARAMETERS = ("USER_EMAIL", _AFFECTED, "login_timestamp")
 _OTHER = Ignored("google: another event name")
 
 
 def read(record: Record) -> SourceResult:
     """Read an activity, which may hold several events."""
-    if record.get("kind") == "admin#reports#activity":
-        events = record.get("events") or record.get("event")
-    elif "protoPayload" in record:
+    if record.get("protoPayload"):
         events = dig(record, "protoPayload", "metadata", "event")
+    elif record.get("kind") == "admin#reports#activity" or dig(record, "id", "applicationName"):
+        events = record.get("events") or record.get("event")
     else:
         return None
     results = [
@@ -41,7 +48,7 @@ def read(record: Record) -> SourceResult:
 
 def _event(record: Record, name: str, event: Record) -> Parsed:
     applications, kind, parameter, confidence = _EVENTS[name]
-    if "protoPayload" in record:
+    if record.get("protoPayload"):
         application = text(record, "protoPayload", "serviceName").partition(".")[0]
         actor = text(record, "protoPayload", "authenticationInfo", "principalEmail")
         time, number = in_utc(record.get("timestamp")), text(record, "insertId")
@@ -50,13 +57,31 @@ def _event(record: Record, name: str, event: Record) -> Parsed:
         time, number = in_utc(dig(record, "id", "time")), text(record, "id", "uniqueQualifier")
     if application and application not in applications:
         return _OTHER
-    parameters = {
+    # Elastic turns the parameters into fields.
+    parameters = {name: event.get(name) for name in _PARAMETERS} | {
         text(item, "name"): item.get("value") or item.get("intValue")
         for item in objects(event.get("parameters") or event.get("parameter"))
     }
     subject = parameters.get(parameter) if parameter else actor
     found = draft(NAME, kind, time, subject, id=f"{time}/{application}/{number}/{name}", note=name)
     if confidence:
-        occurred = parameters.get("login_timestamp") or time
+        # A leak is dated at detection, and so is any warning that names no sign-in.
+        occurred = (not name.endswith("_leak") and parameters["login_timestamp"]) or time
         found |= {"time": occurred, "observed_at": time, "confidence": confidence}
     return found
+
+
+_EVENT = ("name|eventName", *under("parameters[]|parameter[]", "name", "value", "intValue"))
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("kind",), ("protoPayload",), ("id", "events"), ("id", "event", "actor")),
+    fields=(
+        *("kind", "actor.email", "timestamp", "insertId"),
+        *under("id", "time", "applicationName", "uniqueQualifier"),
+        *under("events[]", *_EVENT, *_PARAMETERS),
+        *under("event[]", *_EVENT),
+        *under("protoPayload", "serviceName", "authenticationInfo.principalEmail"),
+        *under("protoPayload.metadata.event[]", *_EVENT),
+    ),
+)

@@ -4,11 +4,10 @@ import re
 from typing import Any
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import Record, SourceResult, draft
+from rotation_advisor.formats.sources.base import SIEM_TIME, BuiltIn, Record, SourceResult, draft
 from rotation_advisor.formats.sources.fields import text
 
 NAME = "keycloak"
-MARKS = ("realmId", "resourcePath", "loggerName")
 LOGGER = "org.keycloak.events"
 
 _USER_EVENTS = {
@@ -28,12 +27,10 @@ _OTHER = Ignored("keycloak: another event type")
 
 
 def read(record: Record) -> SourceResult:
-    """Read an event, or a JSON log line that holds one."""
-    if record.get("loggerName") == LOGGER:
-        record = parse_line(text(record, "message")) | {"time": record.get("timestamp")}
-    elif not ("realmId" in record and "type" in record) and "operationType" not in record:
+    """Read a user event or an admin event."""
+    if not ("realmId" in record and record.get("type")) and not record.get("operationType"):
         return None
-    if "operationType" in record:
+    if record.get("operationType"):
         name = text(record, "operationType")
         kind, path = _ADMIN_EVENTS.get(name, (None, None))
         match = path and path.fullmatch(text(record, "resourcePath"))
@@ -53,6 +50,15 @@ def read(record: Record) -> SourceResult:
     return draft(NAME, kind, record.get("time"), user, id=text(record, "id"), note=name)
 
 
+def _read_json_log(record: Record) -> SourceResult:
+    """Read a line of the server's log in its own JSON format, or in ECS."""
+    log = record.get("log")
+    if (log.get("logger") if isinstance(log, dict) else record.get("loggerName")) != LOGGER:
+        return None
+    time = record.get("timestamp") or record.get("@timestamp")
+    return read(parse_line(text(record, "message")) | {"time": time})
+
+
 def parse_line(line: str) -> dict[str, Any]:
     """Return a line of the server's log in the shape of the event that it reports."""
     start = _START.search(line)
@@ -63,4 +69,31 @@ def parse_line(line: str) -> dict[str, Any]:
         pairs.setdefault(key, quoted or bare.strip())
     details = {key: value for key, value in pairs.items() if value != "null"}
     stamp = _STAMP.search(prefix)
-    return {"realmId": "", "type": "", **details, "details": details, "time": stamp and stamp[0]}
+    return {
+        "realmId": "",
+        "type": "none",
+        **details,
+        "details": details,
+        "time": stamp and stamp[0],
+    }
+
+
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("realmId",), ("resourcePath",)),
+    fields=(
+        *("realmId", "type", "id", "userId", "error", "details.credential_type"),
+        *(f"time|{SIEM_TIME}", "operationType", "resourcePath"),
+    ),
+)
+
+
+SERVER_LOG = BuiltIn(
+    NAME,
+    _read_json_log,
+    marks=(("loggerName", "message"), ("log", "message")),
+    fields=('loggerName|"log.logger"', "log.logger", "message", "timestamp", "@timestamp"),
+    selector="loggerName",
+    events=(LOGGER,),
+)

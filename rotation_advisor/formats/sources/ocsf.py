@@ -1,18 +1,25 @@
 """OCSF: Account Change, User Management and Detection Finding."""
 
+import re
 from collections.abc import Iterator
 
-import orjson
-
+from rotation_advisor.formats.carriers.paths import parsed
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
-from rotation_advisor.formats.sources.aws.guardduty import key_owner
-from rotation_advisor.formats.sources.base import Parsed, Record, SourceResult, draft, required
-from rotation_advisor.formats.sources.fields import dig, objects, short_domain, text
+from rotation_advisor.formats.sources.aws.guardduty import key_in_resource, key_owner
+from rotation_advisor.formats.sources.base import (
+    BuiltIn,
+    NotListed,
+    Parsed,
+    Record,
+    SourceResult,
+    draft,
+    required,
+    under,
+)
+from rotation_advisor.formats.sources.fields import code_of, dig, objects, short_domain, text, words
 
 NAME = "ocsf"
-MARKS = ("class_uid",)
-RESOLVER = ACCESS_KEYS
 
 # By class and activity, since the two classes number the same activities differently.
 _CHANGES = {
@@ -27,19 +34,38 @@ _CHANGES = {
 }
 _KEY_ACTIVITIES = ("18", "19")
 _DETECTION_FINDING = "2004"
+_ACCESS_KEY_TYPES = ("accesskey", "awsiamaccesskey", "aws::iam::accesskey")
+_USER_TYPES = ("user", "user account", "account", "identity", "awsiamuser")
+# OCSF has no field for a stolen credential, so a finding's title, types and MITRE ATT&CK ids are
+# searched. T1078 is the use of valid accounts, and T1586 their compromise.
+_STOLEN, _LEAKED = r"(?:compromis|stol|theft|hijack|harvest|phished)", r"(?:leak|expos|breach)"
+_LEAK = re.compile(
+    rf"{_LEAKED}\w*\W(?:\w+\W)?(?:credential|password)|(?:credential|password)s?\W(?:\w+\W)?{_LEAKED}",
+    re.IGNORECASE,
+)
+_THEFT = re.compile(
+    rf"{_STOLEN}\w*\W?(?:\w+\W)?(?:credential|password|account|user|identity)"
+    rf"|(?:credential|password|account|user|identity)s?\W?(?:\w+\W)?{_STOLEN}|{_LEAK.pattern}"
+    r"|account\W?takeover|valid\W?accounts|(?:impossible|atypical)\W?travel|^T1078|^T1586",
+    re.IGNORECASE | re.MULTILINE,
+)
+_LONGEST_TOPIC = 2000
+_SESSION = re.compile(r"session|cookie|token", re.IGNORECASE)
 _OTHER = Ignored("ocsf: another class or activity")
 
 
 def read(record: Record) -> SourceResult:
     """Read one event or finding."""
-    event_class = text(record, "class_uid")
+    event_class = code_of(record, "class_uid")
+    if not event_class:
+        return None
     if event_class == _DETECTION_FINDING:
         return _finding(record)
-    activity = text(record, "activity_id")
+    activity = code_of(record, "activity_id")
     kind = _CHANGES.get((event_class, activity))
     if kind is None:
         return _OTHER
-    if text(record, "status_id") == "2" or text(record, "status").lower() == "failure":
+    if code_of(record, "status_id") == "2" or text(record, "status").lower() == "failure":
         return Ignored("ocsf: a failed attempt")
     event = draft(NAME, kind, _time(record, "time"), None, id=text(record, "metadata", "uid"))
     event |= _identity(record, record.get("user"))
@@ -90,11 +116,22 @@ def _identity(record: Record, user: object) -> dict[str, str]:
 
 
 def _finding(record: Record) -> SourceResult:
-    verdict = text(record, "verdict_id")
-    retracted, confirmed = verdict in ("1", "5"), verdict == "2"
-    if not (retracted or confirmed or text(record, "severity_id") in ("4", "5", "6")):
+    verdict = code_of(record, "verdict_id")
+    retracted, is_true = verdict in ("1", "5"), verdict == "2"
+    is_severe = code_of(record, "severity_id") in ("4", "5", "6")
+    if not (retracted or is_true or is_severe):
         return Ignored("ocsf: severity below high")
     info = record.get("finding_info")
+    topic = _topic(record, info)
+    owners = list(_key_owners(record))
+    # A user may be named in a finding about anything: malware, a policy, a file that was shared.
+    is_theft = bool(owners) or bool(_THEFT.search(topic) and not _SESSION.search(topic))
+    if not owners and (is_theft or (not topic and (is_severe or retracted))):
+        owners = list(_users(record))
+    named = {owner["subject"].casefold(): owner for owner in reversed(owners) if owner["subject"]}
+    if not named:
+        return NotListed("ocsf: a finding that is not about a user's stolen credential")
+
     uid, reported = text(info, "uid"), _time(record, "time")
     event: Parsed
     if retracted:
@@ -104,40 +141,66 @@ def _finding(record: Record) -> SourceResult:
         # An update has a later `time`, but is the same compromise.
         detected = _time(info, "created_time") or reported
         event = draft(NAME, "compromise", _time(info, "first_seen_time") or detected, None, id=uid)
-        event |= {"observed_at": detected, "confidence": "confirmed" if confirmed else "suspected"}
-    owners: dict[str, dict[str, str]] = {}
-    for owner in _owners(record):
-        if owner["subject"]:
-            owners.setdefault(owner["subject"].casefold(), owner)
-    if not owners:
-        return Ignored("ocsf: a finding that names no user")
-    return [event | owner for owner in owners.values()] if isinstance(event, dict) else event
+        # What was first seen of a leak is the leaked copy, which dates no intrusion.
+        event["observed_at"] = None if _LEAK.search(topic) else detected
+        event["confidence"] = "confirmed" if is_true and is_theft else "suspected"
+    return (
+        [event | owner for owner in reversed(named.values())] if isinstance(event, dict) else event
+    )
 
 
-def _owners(record: Record) -> Iterator[dict[str, str]]:
+def _topic(record: Record, info: object) -> str:
+    """Return what a finding says that it is about, as one line for each statement."""
+    attacks = objects(dig(info, "attacks")) + objects(record.get("attacks"))
+    techniques = (text(each, kind, "uid") for each in attacks for kind in ("technique", "tactic"))
+    statements = [text(info, "title"), *words(dig(info, "types")), *techniques]
+    return "\n".join(filter(None, statements))[:_LONGEST_TOPIC]
+
+
+def _key_owners(record: Record) -> Iterator[dict[str, str]]:
+    for resource in objects(record.get("resources")):
+        if text(resource, "type").lower() in _ACCESS_KEY_TYPES:
+            data = parsed(resource.get("data"))
+            details = dig(data, "accessKeyDetails") or dig(data, "awsIamAccessKey") or data
+            if owner := key_owner(
+                key_in_resource(details, text(resource, "uid")), _account(record)
+            ):
+                yield owner
+
+
+def _users(record: Record) -> Iterator[dict[str, str]]:
     """Yield the users that a finding is about. Its actors may be the attackers, and are not."""
     for resource in objects(record.get("resources")):
-        kind = text(resource, "type").lower()
-        if kind in ("accesskey", "awsiamaccesskey", "aws::iam::accesskey"):
-            key = _access_key(resource.get("data"))
-            if owner := key_owner(key, _account(record)):
-                yield owner
-        elif kind in ("user", "user account", "account", "identity", "awsiamuser"):
+        if text(resource, "type").lower() in _USER_TYPES:
             yield _identity(record, resource)
     for evidence in objects(record.get("evidences")):
         if "user" in evidence:
             yield _identity(record, evidence["user"])
 
 
-def _access_key(data: object) -> object:
-    try:
-        data = orjson.loads(data) if isinstance(data, str) else data
-    except orjson.JSONDecodeError:
-        return None
-    key = dig(data, "accessKeyDetails") or dig(data, "awsIamAccessKey") or data
-    # Security Hub renames GuardDuty's fields.
-    return {
-        "userName": text(key, "userName") or text(key, "principalName"),
-        "userType": text(key, "userType") or text(key, "principalType"),
-        "accessKeyId": text(key, "accessKeyId"),
-    }
+_USER = ("email_addr", "name", "uid", "domain", "account.uid")
+_ATTACKS = under("attacks[]", "technique.uid", "tactic.uid")
+_TIMES = [
+    f"{name}_time{dt}" for name in ("first_seen", "created", "modified") for dt in ("", "_dt")
+]
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("class_uid",),),
+    fields=(
+        *("class_uid", "activity_id", "status_id", "status", "time", "time_dt", "metadata.uid"),
+        *("verdict_id", "severity_id", "api.operation", "api.service.name", *_ATTACKS),
+        *("cloud.provider", "cloud.account.uid", "actor.user.account.uid"),
+        *under("user", *_USER, "credential_uid", "programmatic_credentials[].uid"),
+        *under("finding_info", "uid", "title", "types[]", *_TIMES, *_ATTACKS),
+        *under("resources[]", "type", "data", *_USER),
+        *under(
+            "resources[].data.accessKeyDetails|resources[].data.awsIamAccessKey",
+            *("userName|principalName", "userType|principalType", "accessKeyId"),
+        ),
+        *under("evidences[].user", *_USER),
+    ),
+    selector="class_uid",
+    events={_DETECTION_FINDING, *(event_class for event_class, _ in _CHANGES)},
+    resolver=ACCESS_KEYS,
+)

@@ -4,16 +4,18 @@ import re
 
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.base import (
+    SIEM_TIME,
+    BuiltIn,
     Record,
     SourceResult,
     draft,
+    if_successful,
     required,
-    unless_successful,
+    under,
 )
 from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text
 
 NAME = "okta"
-MARKS = ("eventType", "passwordChanged")
 
 _TOKEN_EVENTS = {"system.api_token.create": "rotation", "system.api_token.revoke": "retirement"}
 _BREACH = "security.breached_credential.detected"
@@ -35,21 +37,16 @@ _OTHER = Ignored("okta: another event type")
 def read(record: Record) -> SourceResult:
     """Read a System Log event or a user."""
     name = record.get("eventType")
-    if not isinstance(name, str):
-        return _user(record) if "passwordChanged" in record and "profile" in record else None
+    if not name or not isinstance(name, str):
+        return _user(record) if "passwordChanged" in record and record.get("profile") else None
     if name not in _KINDS:
-        return _OTHER if "published" in record or "uuid" in record else None
+        return _OTHER if "." in name and ("published" in record or "uuid" in record) else None
     kind = _KINDS[name]
     debug = dig(record, "debugContext", "debugData")
     if name in _RISKS and not _is_high(dig(debug, "risk")):
         return Ignored("okta: risk below high")
     if kind == "retraction" and text(debug, "label").lower() != "false_positive":
         return Ignored("okta: feedback other than a false positive")
-    # A detection is no attempt, so its outcome says nothing.
-    if kind in ("rotation", "retirement") and (
-        unusable := unless_successful(NAME, text(record, "outcome", "result"))
-    ):
-        return unusable
 
     user = _owner(record, name)
     login = text(user, "alternateId")
@@ -63,17 +60,21 @@ def read(record: Record) -> SourceResult:
         subject_id=text(user, "id"),
         note=name,
     )
+    outcome = text(record, "outcome", "result")
     if name in _TOKEN_EVENTS:
         event["credential"] = text(_target(record, "Token"), "id")
-        return required(event, "credential")
+        return required(if_successful(event, outcome), "credential")
     if kind == "retraction":
         event["ref"] = text(debug, "eventUuid")
         return required(event, "ref")
     if kind == "compromise":
-        event["time"] = dig(debug, "suspiciousActivityTimestamp") or published
+        # Only a user's report dates the intrusion. The others are dated at detection.
+        entered = name == _REPORT and dig(debug, "suspiciousActivityTimestamp")
+        event["time"] = entered or published
         event["observed_at"] = published
         event["confidence"] = "confirmed" if name == _BREACH else "suspected"
-    return event
+        return event  # A detection is no attempt, so its outcome says nothing.
+    return if_successful(event, outcome)
 
 
 def _target(record: Record, kind: str) -> Record | None:
@@ -97,3 +98,23 @@ def _user(record: Record) -> SourceResult:
         return Ignored("okta: a user with no password")
     login = text(record, "profile", "login") or text(record, "id")
     return draft(NAME, "inventory", record["passwordChanged"], login, subject_id=text(record, "id"))
+
+
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("eventType",), ("passwordChanged",)),
+    fields=(
+        *("eventType", "uuid", f"published|timestamp|{SIEM_TIME}", "outcome.result"),
+        *under("actor", "id", "alternateId"),
+        *under("target[]", "type", "id", "alternateId"),
+        *under(
+            "debugContext.debugData|debugContext.debugData.flattened",
+            *("risk", "risk.level", "label", "eventUuid"),
+            "suspiciousActivityTimestamp",
+        ),
+        *("passwordChanged", "profile.login", "id"),
+    ),
+    selector="eventType",
+    events=_KINDS,
+)

@@ -2,16 +2,41 @@
 
 from rotation_advisor.events.model import FIELDS
 from rotation_advisor.events.observation import KIND_NAMES
-from rotation_advisor.formats.sources.base import Record, SourceResult
+from rotation_advisor.formats.outcomes import Ignored
+from rotation_advisor.formats.sources.base import NO_OUTCOME, BuiltIn, Parsed, Record, SourceResult
 
 NAME = "plain"
-MARKS = ("type", "subject")
 
 
 def read(record: Record) -> SourceResult:
     """Claim a record with one of our types, or one that has our shape and a faulty type."""
-    kind = record.get("type")
-    named = isinstance(kind, str) and kind.strip().lower() in KIND_NAMES
-    if named or ("subject" in record and FIELDS.issuperset(record)):
+    if _has_type(record) or ("subject" in record and FIELDS.issuperset(record)):
         return {name: record[name] for name in FIELDS.intersection(record)}
     return None
+
+
+def is_complete(result: Parsed) -> bool:
+    """Tell whether a result is final: ignored, or a draft with a time, subject and outcome."""
+    if isinstance(result, dict):
+        return bool(result.get("time") and result.get("subject")) and NO_OUTCOME not in result
+    return isinstance(result, Ignored)
+
+
+def is_lookalike(result: Parsed) -> bool:
+    """Tell whether a draft has too little of an event to have been meant as one."""
+    if not isinstance(result, dict):
+        return False
+    return not _has_type(result) or ("subject" not in result and "time" not in result)
+
+
+def _has_type(record: Record) -> bool:
+    kind = record.get("type")
+    return isinstance(kind, str) and kind.strip().lower() in KIND_NAMES
+
+
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("type",), ("subject",)),
+    fields=("time|_time", *sorted(FIELDS - {"time"})),
+)

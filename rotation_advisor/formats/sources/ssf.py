@@ -1,11 +1,17 @@
 """OpenID Shared Signals: the payloads of CAEP and RISC security event tokens."""
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.base import Parsed, Record, SourceResult, draft
+from rotation_advisor.formats.sources.base import (
+    BuiltIn,
+    Parsed,
+    Record,
+    SourceResult,
+    draft,
+    under,
+)
 from rotation_advisor.formats.sources.fields import dig, text
 
 NAME = "ssf"
-MARKS = ("events",)
 
 _PREFIXES = tuple(f"https://schemas.openid.net/secevent/{p}/event-type/" for p in ("caep", "risc"))
 # Okta reports an ordinary change of password as "revoke".
@@ -21,7 +27,7 @@ _OTHER = Ignored("ssf: another event type")
 
 def read(record: Record) -> SourceResult:
     """Read a token's payload, which may hold several events."""
-    events = record["events"]
+    events = record.get("events")
     if not isinstance(events, dict):
         return None
     results = [
@@ -65,3 +71,24 @@ def _meaning(name: str, event: object) -> Parsed:
             return {"type": "compromise", "confidence": "suspected"}
         return Ignored("ssf: risk below high, or not a user's")
     return {"type": "retirement"} if name == "account-purged" else _OTHER
+
+
+_WHO = tuple(f"{user}{key}" for user in ("", "user.") for key in ("email", "sub", "id", "iss"))
+_EVENT = (
+    *("credential_type", "change_type", "reason", "current_level", "principal", "event_timestamp"),
+    *under("subject", *_WHO),
+)
+_TYPES = (
+    *(f'events."{_PREFIXES[0]}{name}"' for name in ("credential-change", "risk-level-change")),
+    *(f'events."{_PREFIXES[1]}{name}"' for name in ("credential-compromise", "account-disabled")),
+    f'events."{_PREFIXES[1]}account-purged"',
+)
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("events",),),
+    fields=(
+        *("iss", "jti", "iat", *under("sub_id", *_WHO), *_TYPES),
+        *(field for event in _TYPES for field in under(event, *_EVENT)),
+    ),
+)

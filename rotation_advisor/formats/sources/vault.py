@@ -3,11 +3,17 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import Record, SourceResult, draft
+from rotation_advisor.formats.sources.base import (
+    SIEM_TIME,
+    BuiltIn,
+    Record,
+    SourceResult,
+    draft,
+    under,
+)
 from rotation_advisor.formats.sources.fields import dig, in_utc, text
 
 NAME = "vault"
-MARKS = ("request",)
 
 # By mount type: the credential, the path that rotates it and the path that deletes it. A mount's
 # name is arbitrary and may hold slashes.
@@ -15,6 +21,14 @@ _MOUNTS = {
     mount: (credential, re.compile(rotate), re.compile(delete))
     for mount, credential, rotate, delete in (
         ("database", "password", r"(.+)/rotate-ro(?:le|ot)/([^/]+)", r"(.+)/static-roles/([^/]+)"),
+        *(
+            (mount, "password", r"(.+)/rotate-(?:role/|(?=root$))([^/]+)", rf"(.+)/{roles}/([^/]+)")
+            for mount, roles in (
+                ("ldap", "static-role"),
+                ("openldap", "static-role"),
+                ("ad", "roles"),
+            )
+        ),
         ("transit", "key", r"(.+)/keys/([^/]+)/rotate", r"(.+)/keys/([^/]+)"),
         ("userpass", "password", r"auth/(.+)/users/([^/]+)/password", r"auth/(.+)/users/([^/]+)"),
         ("kv", "secret", r"(?s)(.+?)/data/(.+)", r"(?s)(.+?)/metadata/(.+)"),
@@ -28,7 +42,7 @@ _OTHER = Ignored("vault: another operation")
 
 def read(record: Record) -> SourceResult:
     """Read one audit entry."""
-    half, request = record.get("type"), record["request"]
+    half, request = record.get("type"), record.get("request")
     if half not in ("request", "response") or not isinstance(request, dict):
         return None
     if half == "request":
@@ -56,3 +70,18 @@ def read(record: Record) -> SourceResult:
         scope="" if namespace == "root" else namespace,
         id=text(request, "id"),
     )
+
+
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("request", "type"),),
+    fields=(
+        *("type", f"time|{SIEM_TIME}", "error", "response.mount_type", "response.data.error"),
+        *under(
+            "request", "id", "operation", "mount_type", "path", "namespace.id", "namespace.path"
+        ),
+    ),
+    selector="type",
+    events=("request", "response"),
+)

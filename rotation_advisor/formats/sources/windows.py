@@ -1,99 +1,118 @@
-"""The Windows Security log: Winlogbeat, XML, and the flat JSON of NXLog."""
+"""The Windows Security log, as a flat record with the names that its XML uses."""
 
+import html
 import re
-from typing import Any
 
-from defusedxml import ElementTree
-
-from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.base import Record, SourceResult, draft, unless_successful
-from rotation_advisor.formats.sources.fields import dig, in_utc, short_domain, text, words
+from rotation_advisor.formats.outcomes import Ignored
+from rotation_advisor.formats.sources.base import (
+    SIEM_TIME,
+    BuiltIn,
+    Record,
+    SourceResult,
+    draft,
+    if_successful,
+)
+from rotation_advisor.formats.sources.fields import code_of, short_domain, text, words
 
 NAME = "windows"
-MARKS = ("winlog", "winlog.channel", "winlog.event_id", "EventID")
+KINDS = {"4723": "rotation", "4724": "rotation", "4726": "retirement"}
+OTHER = Ignored("windows: another event id")
 
-_KINDS = {"4723": "rotation", "4724": "rotation", "4726": "retirement"}
+_TARGET = ("TargetUserName", "TargetDomainName", "TargetSid")
+"""In all three events these are the first insertion strings, in this order."""
 _AUDIT_BITS = {1 << 53: "success", 1 << 52: "failure"}
-_EVENT_ID = re.compile(r"<EventID(?: [^<>]*)?>\s*(\d+)\s*<")
-_MOST_TAGS = 2000  # The largest Security events have about a hundred.
-_OTHER = Ignored("windows: another event id")
+_DATA = re.compile(r"""<Data Name=["'](Target\w+)["']>([^<]*)<""")
+_RENDERED = re.compile(
+    r"Target Account:\s+Security ID:(?P<TargetSid>.{0,200}?)\s+Account Name:"
+    r"(?P<TargetUserName>.{0,300}?)\s+Account Domain:[ \t]*(?P<TargetDomainName>\S*)"
+)
 
 
 def read(record: Record) -> SourceResult:
-    """Read an event from Winlogbeat, or a flat one."""
-    flat = "EventID" in record
-    if flat:
-        code, channel = text(record, "EventID"), record.get("Channel")
-    else:
-        code = text(record, "winlog", "event_id") or text(record, "event", "code")
-        channel = code in _KINDS and dig(record, "winlog", "channel")
-    if code not in _KINDS or (channel and str(channel).lower() != "security"):
-        return _OTHER
-    fields = record if flat else _flatten(record)
-    # Only 4723 and 4724 are attempts; a deletion is logged once it has happened.
-    outcome = _outcome(fields) or ("success" if code == "4726" else "")
-    if unusable := unless_successful(NAME, outcome):
-        return unusable
-    user = text(fields, "TargetUserName")
+    """Read one event."""
+    # PowerShell calls it `Id`, as almost every other log does something else.
+    code = code_of(record, "EventID") or (code_of(record, "Id") if "LogName" in record else "")
+    channel = record.get("Channel")
+    if not code.isdecimal():
+        return None
+    if code not in KINDS or (channel and str(channel).lower() != "security"):
+        return OTHER
+    user, domain, sid = _target(record)
     if user.endswith("$"):
         return Ignored("windows: a computer account")
-    computer = text(fields, "Computer") or text(fields, "Hostname")
-    number = text(fields, "EventRecordID") or text(fields, "RecordNumber")
-    return draft(
+    number = text(record, "EventRecordID")
+    event = draft(
         NAME,
-        _KINDS[code],
-        fields.get("TimeCreated") or fields.get("EventTime") or fields.get("TimeGenerated"),
+        KINDS[code],
+        record.get("TimeCreated"),
         user,
         # For a local account the domain is the machine's name.
-        scope=short_domain(text(fields, "TargetDomainName")),
-        id=number and f"{computer}/{number}",
-        subject_id=text(fields, "TargetSid"),
+        scope=short_domain(domain),
+        id=number and f"{text(record, 'Computer')}/{number}",
+        subject_id=sid,
         note=code,
     )
+    # Only 4723 and 4724 are attempts; a deletion is logged once it has happened.
+    return if_successful(event, _outcome(record) or ("success" if code == "4726" else ""))
 
 
-def _flatten(record: Record) -> Record:
-    targets = ("TargetUserName", "TargetDomainName", "TargetSid")
-    return {
-        **{name: dig(record, "winlog", "event_data", name) for name in targets},
-        "TimeCreated": record.get("@timestamp"),
-        "Keywords": dig(record, "winlog", "keywords"),
-        "EventType": dig(record, "event", "outcome"),
-        "Computer": dig(record, "winlog", "computer_name"),
-        "EventRecordID": dig(record, "winlog", "record_id"),
-    }
+def _target(record: Record) -> list[str]:
+    """Return the account's name, domain and SID, from the first place that has the name."""
+    inserts = record.get("StringInserts")
+    domain, _, user = text(record, "TargetAccount").rpartition("\\")
+    rendered = _RENDERED.search(text(record, "Message"))
+    places: tuple[Record, ...] = (
+        {
+            "TargetDomainName": domain,
+            **{name: record[name] for name in _TARGET if record.get(name)},
+        },
+        {name: html.unescape(value) for name, value in _DATA.findall(text(record, "EventData"))},
+        dict(zip(_TARGET, inserts if isinstance(inserts, list) else (), strict=False)),
+        {"TargetUserName": user, "TargetDomainName": domain},
+        rendered.groupdict() if rendered else {},
+    )
+    found = next((place for place in places if text(place, "TargetUserName")), None)
+    return [text(found, name) for name in _TARGET]
 
 
-def _outcome(fields: Record) -> str:
-    said = words(fields.get("Keywords")) + words(fields.get("EventType"))
+def _outcome(record: Record) -> str:
+    keywords = words(record.get("Keywords"))
+    said = keywords + words(record.get("EventType"))
     for outcome in ("failure", "success"):
-        if {outcome, f"audit {outcome}", f"audit_{outcome}"}.intersection(said):
+        if {outcome, f"audit {outcome}", f"audit_{outcome}", f"{outcome} audit"} & set(said):
             return outcome
     try:
-        bits = int(text(fields, "Keywords"), 0)
-    except ValueError:
+        bits = int(keywords[0], 0)
+    except (IndexError, ValueError):
         return ""
     return next((outcome for bit, outcome in _AUDIT_BITS.items() if bits & bit), "")
 
 
-def skim_xml(xml: str) -> Ignored | None:
-    """Dismiss a whole event of another id without the cost of parsing it."""
-    match = _EVENT_ID.search(xml)
-    return _OTHER if match and match[1] not in _KINDS and xml.endswith("</Event>") else None
-
-
-def parse_xml(xml: str) -> dict[str, Any] | Rejected:
-    """Return an `<Event>` as a flat record."""
-    if xml.count("<") > _MOST_TAGS:
-        return Rejected(f"XML with more than {_MOST_TAGS} tags")
-    try:
-        event = ElementTree.fromstring(xml, forbid_dtd=True)
-    except (ElementTree.ParseError, ValueError):
-        return Rejected("not valid XML")
-    items = event.iterfind("{*}EventData/{*}Data")
-    fields: dict[str, Any] = {item.get("Name", ""): item.text for item in items}
-    for element in event.iterfind("{*}System/*"):
-        value = element.get("SystemTime") or element.get("Name") or element.text
-        fields[element.tag.rpartition("}")[2]] = value
-    fields["TimeCreated"] = in_utc(fields.get("TimeCreated"))
-    return fields
+# The aliases are those of NXLog, Splunk, Log Analytics, Wazuh, OpenTelemetry and PowerShell.
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(
+        *(("EventID", field) for field in ("Channel", "Computer", "Keywords", "TargetUserName")),
+        ("Id", "LogName"),
+    ),
+    fields=(
+        "EventID|EventID.id|EventCode|System.EventID",
+        "Channel|LogName|EventLog|System.Channel",
+        *("Id", "LogName"),
+        "Computer|ComputerName|Hostname|MachineName|System.Computer",
+        "EventRecordID|RecordNumber|RecordId|System.EventRecordID",
+        "TimeCreated|TimeCreated.SystemTime|EventTime|SystemTime|System.SystemTime"
+        f"|System.TimeCreated.SystemTime|System.TimeCreated.attributes.SystemTime|{SIEM_TIME}"
+        "|Date and Time",
+        "Keywords[]|System.Keywords[]",
+        "EventType|EventLevelName|System.severityValue",
+        "TargetUserName|EventData.TargetUserName|Target Account Name",
+        "TargetDomainName|EventData.TargetDomainName|Target Account Domain",
+        "TargetSid|EventData.TargetSid",
+        "StringInserts[]|Properties[].Value",
+        *("TargetAccount", "EventData", "Message|RenderedDescription"),
+    ),
+    selector="EventID",
+    events=KINDS,
+)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import structlog
 
 from rotation_advisor.events.observation import COMPROMISE
+from rotation_advisor.service.input_log import InputLog
 from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError
 from rotation_advisor.service.kafka.client.types import ConsumerRecord, Offset, Partition
 from rotation_advisor.service.kafka.progress.backfill import Backfill
@@ -45,6 +46,7 @@ class Worker:
         self._monitor = process.monitor
         self._routed = process.settings.routed_topic
         self._route_stage = RouteStage(process.pools, session.layout.shards)
+        self._input_log = InputLog(process.monitor, process.settings.input_topics)
         self._backfill = Backfill(process.pools)
         self._aggregate = AggregateStage(
             process.pools,
@@ -105,6 +107,7 @@ class Worker:
         now = process.clock()
         self._committed = recovery.committed
         self._stalled.clear()
+        self._route_stage.waiting.clear()  # They are fetched again, from the committed offset.
         for stage in self._shards.values():
             self._backfill.resume(stage.changelog.hold_until, now)
         self._aggregate.assign(self._shards)
@@ -124,13 +127,18 @@ class Worker:
     def _route(
         self, polled: Mapping[Partition, Sequence[ConsumerRecord]], output: StepOutput, now: int
     ) -> None:
-        for partition, records in polled.items():
+        stage, waited = self._route_stage, set(self._route_stage.waiting)
+        for partition in (*polled, *waited.difference(polled)):
             if partition.topic != self._routed:
-                checkpoint = self._checkpoints[partition]
-                ignored, rejected = checkpoint.ignored, checkpoint.rejected
-                self._route_stage.route(partition, records, checkpoint, now)
-                output.ignored += checkpoint.ignored - ignored
-                output.rejected += checkpoint.rejected - rejected
+                records = polled.get(partition, ())
+                counts = stage.route(partition, records, self._checkpoints[partition], now)
+                output.inputs[partition.topic].add(counts)
+                output.ignored += counts.ignored.total()
+                output.rejected += counts.rejected
+        for partition in waited.symmetric_difference(stage.waiting):
+            self._session.consumer.set_paused(partition, partition in stage.waiting)
+        if stage.waiting and not waited:
+            log.warning("waiting for the schema registry", reason=stage.trouble)
         output.records += self._route_stage.take()
 
     def _join(
@@ -156,6 +164,8 @@ class Worker:
         for partition, position in consumer.positions().items():
             if partition in self._checkpoints and partition not in behind:
                 self._checkpoints[partition].position = position
+        for partition, unread in self._route_stage.waiting.items():
+            self._checkpoints[partition].position = unread[0].offset
         for stage in self._shards.values():
             position = self._checkpoints[stage.partition].position
             stage.set_watermark(watermarks.at(stage.partition, position), now)
@@ -216,6 +226,7 @@ class Worker:
         monitor.count_events(
             accepted=len(output.accepted), ignored=output.ignored, rejected=output.rejected
         )
+        self._input_log.add(output.inputs, now)
         monitor.saw(output.accepted)
         monitor.count_advice(output.actions)
         if output.rejected and now - self._rejection_logged_at >= MINUTE:
@@ -226,8 +237,9 @@ class Worker:
     def _watch(self) -> None:
         """Show readiness and lag, and start afresh if a partition has records but yields none."""
         offset_monitor, monitor = self._session.offset_monitor, self._monitor
-        if offset_monitor.trouble:
-            monitor.set_not_ready(offset_monitor.trouble)
+        waiting = self._route_stage.waiting
+        if offset_monitor.trouble or waiting:
+            monitor.set_not_ready(offset_monitor.trouble or self._route_stage.trouble)
         else:
             monitor.set_ready()
         if time.monotonic() - self._watched_at < _WATCH_SECONDS:
@@ -239,7 +251,7 @@ class Worker:
         for partition, checkpoint in self._checkpoints.items():
             lag[partition] = max(0, offset_monitor.ends.get(partition, 0) - checkpoint.position)
             self._stalled[partition] += 1
-            if offset_monitor.trouble or not lag[partition]:
+            if offset_monitor.trouble or partition in waiting or not lag[partition]:
                 del self._stalled[partition]
             elif self._stalled[partition] * _WATCH_SECONDS > patience:
                 raise InterruptedKafkaError(

@@ -8,6 +8,7 @@ from rotation_advisor.formats import Normalizer, Rejected
 from rotation_advisor.formats.readers.cef import parse_cef
 from rotation_advisor.formats.sources.custom import plugins
 from tests.formats import records as r
+from tests.formats.forms import TABLES, as_csv
 from tests.formats.records import MOMENT, TIME, gist, one
 
 IN_HOUSE = {
@@ -74,6 +75,34 @@ def test_a_table_with_other_columns_is_read_in_any_header_case(tmp_path):
     (event,) = r.read_file(tmp_path, table, sources=[source])
 
     assert (event.subject, event.time) == ("ana", MOMENT)
+
+
+@pytest.mark.parametrize("field", ["subject", "pool"])
+def test_a_column_that_does_not_exist_is_named_with_those_that_do(tmp_path, field):
+    source = {"name": "hr", "match": "Login", "type": "rotation"}
+    source["paths"] = {"time": "Changed", "subject": "Login"} | {field: "Team"}
+
+    (outcome,) = r.read_file(tmp_path, f"Login,Changed\nana,{TIME}\n", sources=[source])
+
+    assert outcome == Rejected(
+        f"hr: paths.{field} names Team, which does not exist; there are Login, Changed"
+    )
+
+
+def test_a_field_that_a_record_lacks_is_named_with_those_that_it_has():
+    record = {"app": "portal", "what": "changed", "when": TIME, "who": {"login": "ana"}}
+
+    assert (
+        "at, which does not exist; there are app, what, when"
+        in one(record, sources=[IN_HOUSE]).reason
+    )
+
+
+@pytest.mark.parametrize("form", ["JSON in cells", "dotted", "Splunk's _raw"])
+def test_nested_paths_are_followed_in_a_flattened_table(tmp_path, form):
+    (event,) = r.read_file(tmp_path, as_csv([TABLES[form](portal())]), sources=[IN_HOUSE])
+
+    assert gist(event) == ("rotation", "ana", "api_key")
 
 
 def test_cef_is_read_after_a_syslog_prefix_with_its_labels_and_zone():

@@ -10,18 +10,32 @@ import pytest
 
 from rotation_advisor.formats import Ignored, Normalizer, Rejected, read_records
 from rotation_advisor.settings import Settings
+from tests.cli.running import run
 
 
-def find_labels():
+def find_labels(key):
+    """Return the expected.jsonl whose lines have this key."""
     root = os.environ.get("ROTATION_ADVISOR_TEST_REFERENCE")
-    labels = root and next(Path(root).glob("**/expected.jsonl"), None)
-    if not labels:
-        pytest.skip("ROTATION_ADVISOR_TEST_REFERENCE does not lead to an expected.jsonl")
-    return labels
+    for labels in Path(root).glob("**/expected.jsonl") if root else ():
+        if key in json.loads(labels.read_text().partition("\n")[0]):
+            return labels
+    pytest.skip("ROTATION_ADVISOR_TEST_REFERENCE does not lead to such an expected.jsonl")
+
+
+def test_every_export_gives_the_labelled_events():
+    labels = find_labels("events")
+
+    for label in map(json.loads, labels.read_text().splitlines()):
+        printed = map(json.loads, run("normalize", labels.parent / label["file"]).out.splitlines())
+
+        for wanted, event in zip(label["events"], printed, strict=True):
+            times = {datetime.fromisoformat(each.pop("time")) for each in (wanted, event)}
+            assert len(times) == 1, label
+            assert wanted.items() <= event.items(), label
 
 
 def test_every_label_holds():
-    labels = find_labels()
+    labels = find_labels("kind")
     by_file = defaultdict(list)
     for line in labels.read_text().splitlines():
         by_file[json.loads(line)["file"]].append(json.loads(line))
@@ -41,5 +55,6 @@ def test_every_label_holds():
             assert (outcome.type, outcome.subject) == (label["kind"], label["subject"]), label
             assert outcome.time == datetime.fromisoformat(label["time"]), label
             assert outcome.credential == label.get("credential", outcome.credential), label
-            suspected = getattr(outcome, "confidence", None) == "suspected"
-            assert suspected == label.get("note", "").startswith("suspected"), label
+            grade = label.get("note", "").partition(";")[0]
+            if grade in ("suspected", "confirmed"):
+                assert outcome.confidence == grade, label

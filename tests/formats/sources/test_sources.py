@@ -42,6 +42,16 @@ def test_bytes_give_the_core_what_normalize_shows(record):
         (r.ssf("risk-level-change", current_level="HIGH", principal="USER"), "suspected"),
         (r.ocsf_finding(), "suspected"),
         (r.ocsf_finding(verdict_id=2, severity_id=2), "confirmed"),
+        (r.ocsf_finding(title=None, verdict_id=2), "suspected"),
+        (r.auth0("pwd_leak"), "suspected"),
+        (r.security_hub(), "suspected"),
+        (r.security_hub(VerificationState="TRUE_POSITIVE"), "confirmed"),
+        (r.aws_health(), "confirmed"),
+        (r.trufflehog(), "confirmed"),
+        (r.trufflehog(Verified=False), "suspected"),
+        (r.gitleaks(), "suspected"),
+        (r.github_alert(), "confirmed"),
+        (r.github_alert(validity="unknown"), "suspected"),
     ],
 )
 def test_a_compromise_keeps_its_grade(record, confidence):
@@ -66,6 +76,7 @@ def test_a_compromise_keeps_its_grade(record, confidence):
         )
         | {"id": {"time": LATER}},
         r.ocsf_finding(),
+        r.security_hub(),
     ],
 )
 def test_a_compromise_keeps_when_it_occurred_and_when_it_was_detected(record):
@@ -96,6 +107,8 @@ def test_a_compromise_keeps_when_it_occurred_and_when_it_was_detected(record):
             ),
         ),
         (r.ocsf_finding(), r.ocsf_finding(verdict_id=1, activity_id=3)),
+        (r.guardduty(), r.security_hub(VerificationState="FALSE_POSITIVE")),
+        (r.github_alert(), r.github_alert(resolution="false_positive", resolved_at=LATER)),
     ],
 )
 def test_a_retraction_points_at_its_finding_and_is_dated_at_the_verdict(finding, verdict):
@@ -103,6 +116,78 @@ def test_a_retraction_points_at_its_finding_and_is_dated_at_the_verdict(finding,
 
     assert (retraction.type, retraction.time) == ("retraction", LATER_MOMENT)
     assert (retraction.subject, retraction.ref) == (compromise.subject, compromise.id)
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        r.okta("security.breached_credential.detected"),
+        r.entra_risk(riskEventType="leakedCredentials"),
+        r.entra_risk(riskEventType="adminConfirmedUserCompromised"),
+        r.google("login", "account_disabled_password_leak", affected_email_address=ANA),
+        r.ocsf_finding("Leaked credentials"),
+        r.ssf("credential-compromise"),
+        r.auth0("pwd_leak"),
+        r.aws_health(),
+        r.github_alert(),
+        CASES["aws: quarantine"][0],
+        CASES["google cloud: exposed"][0],
+    ],
+)
+def test_a_compromise_that_is_dated_at_detection_claims_no_later_one(record):
+    event = one(record, snapshot_time=LATER)
+
+    assert event.observed_at in (None, event.time)
+
+
+@pytest.mark.parametrize("record", [r.trufflehog(), r.gitleaks()])
+def test_a_scanner_dates_the_leak_and_the_snapshot_time_its_detection(record):
+    event = one(record, snapshot_time=LATER)
+
+    assert (event.time, event.observed_at) == (MOMENT, LATER_MOMENT)
+
+
+def test_a_finding_outside_any_commit_is_dated_at_the_scan():
+    event = one(r.gitleaks(Date=""), snapshot_time=LATER)
+
+    assert (event.time, event.observed_at) == (LATER_MOMENT, LATER_MOMENT)
+
+
+def test_a_listed_key_that_google_disabled_is_a_compromise_as_of_the_listing():
+    key = CASES["google cloud: listed"][0] | {"disableReason": "KEY_DISABLE_REASON_EXPOSED"}
+
+    _, leak = read(key, snapshot_time=LATER)
+
+    assert (leak.type, leak.credential, leak.time) == ("compromise", "k2", LATER_MOMENT)
+
+
+@pytest.mark.parametrize(
+    ("state", "withdraws"), [("dismissed", "suspected"), ("confirmedSafe", None)]
+)
+def test_a_dismissal_withdraws_only_what_was_suspected(state, withdraws):
+    user = {"id": "oid-1", "riskState": state, "riskLastUpdatedDateTime": LATER}
+
+    assert one(r.entra_risk(riskState=state)).withdraws == one(user).withdraws == withdraws
+
+
+def test_a_change_with_no_outcome_counts_only_if_the_settings_say_so():
+    unknown, failed = r.winlogbeat(keywords=[]), r.winlogbeat(keywords=["Audit Failure"])
+
+    assert "input.assume_success" in one(unknown).reason
+    assert one(unknown, assume_success=True).subject == "jdoe"
+    assert gist(one(failed, assume_success=True)) == "ignored"
+
+
+def test_a_listed_ecs_action_about_a_key_is_no_change_of_password():
+    outcome = one(r.ecs(action="CreateAccessKey"), ecs_rotation_actions=["CreateAccessKey"])
+
+    assert "not a password" in outcome.reason
+
+
+def test_an_ecs_action_retires_an_account_once_it_is_listed():
+    event = one(r.ecs(action="offboard"), ecs_retirement_actions=["offboard"])
+
+    assert gist(event) == ("retirement", "ana", None)
 
 
 def test_a_finding_that_is_sent_again_is_the_same_event():

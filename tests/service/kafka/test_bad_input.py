@@ -2,11 +2,14 @@
 
 import base64
 import json
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from kafka import KafkaProducer
 
 from rotation_advisor.service.kafka.admin import query
+from tests.formats.forms import confluent
+from tests.formats.registry import StandInRegistry, avro
 from tests.service.kafka.harness import eventually
 from tests.service.kafka.world import World, event
 
@@ -62,6 +65,37 @@ def test_each_bad_record_is_named_and_all_four_codecs_are_read(deploy):
     assert worker.metric('events_total{outcome="rejected"}') == len(letters)
     assert worker.wait_for("rejected; one a minute is logged")["topic"] == site.inputs[0]
     assert query.read_summary(site.settings).as_of.year < 2099
+
+
+def test_avro_waits_for_a_stand_in_registry_across_a_crash_and_other_input_goes_on(
+    deploy, tmp_path
+):
+    site = deploy(input_partitions=2)
+    yesterday = datetime.now(UTC) - timedelta(days=1)
+    (tmp_path / "tickets.csv").write_text(f"User,Opened\nticketed,{yesterday.isoformat()}\n")
+    with StandInRegistry() as registry:
+        registry.is_down = True
+        environ = {"ROTATION_ADVISOR_INPUT__SCHEMA_REGISTRY__URL": registry.url}
+        held = [confluent(avro("framed", yesterday)), event("rotation", "behind"), {"door": 1}]
+        site.send([event("rotation", "ahead"), *held], partition=0)
+        site.send([event("rotation", "beside")], partition=1)
+
+        worker = site.start(environ=environ)
+        eventually(lambda: worker.metric('events_total{outcome="accepted"}') == 2)
+        assert "HTTP 503" in worker.wait_for("waiting for the schema registry")["reason"]
+        assert worker.metric("ready") == 0
+        worker.kill()
+        worker = site.start(environ=environ)
+        worker.wait_for("waiting for the schema registry")
+        site.send([event("rotation", "later")], partition=0)
+        assert site.command("publish", "--incidents", tmp_path / "tickets.csv").returncode == 0
+        registry.is_down = False
+
+        subjects = {"ahead", "framed", "behind", "beside", "later", "ticketed"}
+        eventually(lambda: {each["subject"] for each in site.advice()} == subjects)
+
+    unrecognised = f'input_records_total{{input="{site.inputs[0]}",outcome="unrecognised"}}'
+    assert (site.dead_letters(), worker.metric(unrecognised)) == ([], 1)
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ CloudTrail and GuardDuty give the key's id. The credential report gives only a s
 time. A quarantine policy names no key at all.
 """
 
+import re
 from collections.abc import Mapping
 
 from rotation_advisor.events.observation import (
@@ -12,6 +13,7 @@ from rotation_advisor.events.observation import (
     RETIREMENT,
     RETRACTION,
     ROTATION,
+    Observation,
 )
 from rotation_advisor.rounds.history import Fact, History
 from rotation_advisor.units import MINUTE, NEVER
@@ -19,12 +21,30 @@ from rotation_advisor.units import MINUTE, NEVER
 ACCESS_KEY_SLOTS = ("access_key_1", "access_key_2")
 UNNAMED_ACCESS_KEY = "access_key"
 """The credential of an alert that names no key."""
+KEY_ID = re.compile(r"AKIA[A-Z0-9-]{4,16}")
+"""The id of a lasting key. It is too short to hold the key's secret as well."""
 
+_OWNER = re.compile(r"arn:[\w-]+:iam::(\d{12}):(?:root|user/(?:.*/)?([^/]+))")
 _SAME_CREATION = MINUTE
 """The report and CloudTrail stamp one creation a few seconds apart at most."""
 
 _PREFIXES = ("AKIA", "akia")
 _WITHOUT_ID = (*ACCESS_KEY_SLOTS, UNNAMED_ACCESS_KEY)
+
+
+def leaked_key(key_id: str, arn: str = "") -> dict[str, str]:
+    """Return the subject, scope and credential of a key. With no owner, its id is the subject."""
+    owner = _OWNER.fullmatch(arn)
+    if owner is None:
+        return {"subject": key_id, "credential": key_id}
+    if owner[2] is None:
+        return {"subject": arn, "credential": key_id}
+    return {"subject": owner[2], "scope": owner[1], "credential": key_id}
+
+
+def lacks_owner(event: Observation) -> bool:
+    """Tell whether an event is about a key for which `leaked_key` was given no owner."""
+    return event.subject == event.credential.lower() and bool(KEY_ID.fullmatch(event.credential))
 
 
 class AccessKeyResolver:

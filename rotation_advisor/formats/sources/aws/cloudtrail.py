@@ -3,18 +3,19 @@
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, UNNAMED_ACCESS_KEY
 from rotation_advisor.formats.sources.base import (
+    SIEM_TIME,
+    BuiltIn,
     Draft,
     Record,
     SourceResult,
     draft,
+    if_successful,
     required,
-    unless_successful,
+    under,
 )
 from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text, words
 
 NAME = "cloudtrail"
-MARKS = ("eventSource",)
-RESOLVER = ACCESS_KEYS
 
 # By service and event name: the type of event, and the credential if it is always the same.
 _EVENTS = {
@@ -43,14 +44,15 @@ _OTHER = Ignored("cloudtrail: another event name")
 def read(record: Record) -> SourceResult:
     """Read one CloudTrail record."""
     name = record.get("eventName")
-    if not isinstance(name, str):
+    if not name or not isinstance(name, str):
         return None
     if name not in _NAMES:
         return _OTHER
     service = text(record, "eventSource").partition(".")[0]
     if (service, name) not in _EVENTS:
         return _OTHER
-    if record.get("errorCode"):
+    # Splunk's add-on fills in "success" where there is no error.
+    if record.get("errorCode") and record["errorCode"] != "success":
         return Ignored("cloudtrail: a failed attempt")
     kind, credential = _EVENTS[service, name]
     event = draft(
@@ -91,17 +93,13 @@ def _user(record: Record, name: str, event: Draft) -> SourceResult:
         policy = text(request, "policyArn").rpartition("/")[2] or text(request, "policyName")
         if not policy.startswith(_QUARANTINE_POLICIES):
             return Ignored("cloudtrail: a policy other than a quarantine")
-    if name == "PasswordUpdated" and (
-        unusable := unless_successful(NAME, text(record, "responseElements", name))
-    ):
-        return unusable
 
     user = text(new_key, "userName") or text(request, "userName")
     # These calls must name their user, so the caller cannot stand in for a missing one.
+    is_root = text(caller, "type") == "Root"
     names_user = event["type"] == "compromise" or name == "DeleteUser"
-    if not user and not names_user:
+    if not user and not names_user and (is_root or not name.endswith("LoginProfile")):
         # The root user's userName, if there is one, is the account's alias.
-        is_root = text(caller, "type") == "Root"
         user = text(caller, "arn" if is_root else "userName")
     event["subject"] = user
     if not user.startswith("arn:"):
@@ -109,4 +107,26 @@ def _user(record: Record, name: str, event: Draft) -> SourceResult:
     if name in ("CreateAccessKey", "DeleteAccessKey"):
         event["credential"] = text(new_key, "accessKeyId") or text(request, "accessKeyId")
         return required(event, "credential")
+    if name == "PasswordUpdated":
+        return if_successful(event, text(record, "responseElements", name))
     return event
+
+
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("eventSource",),),
+    fields=(
+        *("eventSource", "eventName", f"eventTime|{SIEM_TIME}", "eventID|AwsEventId", "errorCode"),
+        *("recipientAccountId", "resources[].ARN"),
+        *("additionalEventData.SecretId", "serviceEventDetails.secretId"),
+        *under("userIdentity", "type", "arn", "userName", "accountId"),
+        *under("requestParameters", "userName", "accessKeyId", "policyArn", "policyName"),
+        *under("requestParameters", "secretId", "versionStages[]"),
+        *under("responseElements", "arn", "PasswordUpdated"),
+        *under("responseElements.accessKey", "userName", "accessKeyId"),
+    ),
+    selector="eventName",
+    events=_NAMES,
+    resolver=ACCESS_KEYS,
+)

@@ -6,26 +6,25 @@ import io
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEY_SLOTS, ACCESS_KEYS
-from rotation_advisor.formats.sources.base import Parsed, Record, SourceResult, draft
+from rotation_advisor.formats.sources.base import BuiltIn, Parsed, Record, SourceResult, draft
 from rotation_advisor.formats.sources.fields import in_utc, text
 
 NAME = "credential_report"
-MARKS = ("password_enabled", "access_key_1_active", "access_key_2_active", "ReportFormat")
-RESOLVER = ACCESS_KEYS
 
 _CREDENTIALS = (
     ("password", "password_enabled", "password_last_changed"),
     *((slot, f"{slot}_active", f"{slot}_last_rotated") for slot in ACCESS_KEY_SLOTS),
 )
-COLUMNS = ("user", "arn", *(column for _, *columns in _CREDENTIALS for column in columns))
+_COLUMNS = ("user", "arn", *(column for _, *columns in _CREDENTIALS for column in columns))
 _NOT_DATES = ("", "n/a", "not_supported", "no_information")
 _ON, _OFF = ("true", "1", "yes"), ("false", "0", "no", *_NOT_DATES)
 
 
 def read(record: Record) -> SourceResult:
     """Read a report or one of its rows."""
-    if "ReportFormat" not in record:
-        return _row(record, None) if "arn" in record else None
+    if not record.get("ReportFormat"):
+        is_row = any(record.get(switch) not in (None, "") for _, switch, _ in _CREDENTIALS)
+        return _row(record, None) if is_row and "arn" in record else None
     content = text(record, "Content")
     try:
         if "," not in content:
@@ -53,3 +52,12 @@ def _row(row: Record, taken: object) -> list[Parsed]:
             event = draft(NAME, "inventory", in_utc(changed), subject, credential=credential)
             results.append(event | {"scope": account, "observed_at": taken})
     return results or [Ignored("credential_report: no active credential with a date")]
+
+
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("ReportFormat",), *((switch,) for _, switch, _ in _CREDENTIALS)),
+    fields=(*_COLUMNS, "ReportFormat", "Content", "GeneratedTime"),
+    resolver=ACCESS_KEYS,
+)

@@ -1,10 +1,12 @@
 """Send the records of files to an input topic."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.formats import Rejected, to_message
+from rotation_advisor.formats import Ignored, Normalizer, Rejected, to_message
+from rotation_advisor.formats.outcomes import Unrecognised
 from rotation_advisor.formats.readers.files import Located
+from rotation_advisor.formats.secrets import may_be_finding
 from rotation_advisor.service.kafka import topics
 from rotation_advisor.service.kafka.client.admin import Admin, TopicPlan
 from rotation_advisor.service.kafka.client.connection import Cluster
@@ -38,8 +40,7 @@ def publish_records(
     size = 0
     with IdempotentProducer(cluster) as sender:
         try:
-            for file, line, record in records:
-                message = to_message(record)
+            for file, line, message in to_messages(records, settings):
                 if isinstance(message, bytes) and len(message) > MESSAGE_BYTES:
                     message = Rejected(f"over {MESSAGE_BYTES:,} bytes, too large for a message")
                 if isinstance(message, Rejected):
@@ -58,3 +59,24 @@ def publish_records(
                 f"{error}. At least {sent:,} records were sent; sending them again is harmless"
             ) from None
     return sent + len(batch)
+
+
+def to_messages(
+    records: Iterable[Located], settings: Settings
+) -> Iterator[tuple[str, int, bytes | Rejected]]:
+    """Yield each record as a message, but a scanner's finding as its events, without the secret."""
+    # Names are left to the service, which would otherwise rewrite them a second time.
+    as_logged = settings.input.model_copy(update={"rewrite": (), "alias_file": None})
+    normalizer = Normalizer(settings.model_copy(update={"input": as_logged}))
+    for file, line, record in records:
+        message = to_message(record)
+        is_suspect = isinstance(message, bytes) and may_be_finding(message)
+        outcomes = normalizer.events(message) if is_suspect else ()
+        if all(isinstance(outcome, Unrecognised) for outcome in outcomes):
+            yield file, line, message
+            continue
+        for outcome in outcomes:
+            if isinstance(outcome, Rejected):
+                yield file, line, outcome
+            elif not isinstance(outcome, Ignored):
+                yield file, line, outcome.model_dump_json(exclude_none=True).encode()

@@ -1,8 +1,10 @@
 """The results of one step of a worker."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from rotation_advisor.events import Observation
+from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.service.kafka.client.types import ProducerRecord
 
 
@@ -14,4 +16,6 @@ class StepOutput:
     accepted: list[Observation] = field(default_factory=list)
     ignored: int = 0
     rejected: int = 0
+    inputs: defaultdict[str, InputCounts] = field(default_factory=lambda: defaultdict(InputCounts))
+    """What each input topic gave."""
     actions: list[str] = field(default_factory=list)

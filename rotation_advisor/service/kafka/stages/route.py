@@ -16,6 +16,12 @@ from rotation_advisor.errors import RejectedError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE
 from rotation_advisor.formats import Ignored, Normalizer, Rejected
+from rotation_advisor.formats.input_counts import InputCounts
+from rotation_advisor.formats.readers.schema_registry import (
+    RegistryUnavailableError,
+    SchemaRegistry,
+)
+from rotation_advisor.formats.secrets import may_hold_secret
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka.client.patches import oversize
 from rotation_advisor.service.kafka.client.types import ConsumerRecord, Partition, ProducerRecord
@@ -47,7 +53,12 @@ def dead_letter(
     value: bytes | None = None,
     rejected: int = 1,
 ) -> ProducerRecord:
-    """Return the record that says why `rejected` events of one input record were refused."""
+    """Return the record that says why `rejected` events of one input record were refused.
+
+    It quotes the input record, unless that may hold a secret.
+    """
+    withheld = value is not None and may_hold_secret(value)
+    value = None if withheld else value
     letter: dict[str, Any] = {
         "version": 1,
         "topic": source.topic,
@@ -57,6 +68,7 @@ def dead_letter(
         "rejected": rejected,
         "value_base64": None if value is None else base64.b64encode(value[:QUOTED_BYTES]).decode(),
         "truncated": value is not None and len(value) > QUOTED_BYTES,
+        "withheld": withheld,
     }
     key = orjson.dumps((*source, offset))
     return ProducerRecord(settings.dead_letter_topic, key, orjson.dumps(letter))
@@ -76,7 +88,12 @@ class RouteStage:
         self.alerted_at = 0
         """When a compromise was last routed."""
         self._settings = pools.settings.kafka
-        self._normalizer = Normalizer(pools.settings)
+        self.waiting: dict[Partition, Sequence[ConsumerRecord]] = {}
+        """For each partition that waits for the schema registry, the records not yet routed."""
+        self.trouble = ""
+        """Why they wait."""
+        registry = SchemaRegistry(pools.settings.input.schema_registry)
+        self._normalizer = Normalizer(pools.settings, registry)
         self._shards = shards
         self._sources: list[Partition] = []
         self._rows: defaultdict[int, list[tuple[Any, ...]]] = defaultdict(list)
@@ -84,14 +101,24 @@ class RouteStage:
 
     def route(
         self, source: Partition, records: Sequence[ConsumerRecord], checkpoint: Checkpoint, now: int
-    ) -> None:
-        """Take in one partition's records, and count what became of them in `checkpoint`."""
+    ) -> InputCounts:
+        """Take in one partition's records, and count what became of them, in `checkpoint` too.
+
+        Those that are `waiting` come first. A record whose schema cannot be fetched joins them,
+        with all that follow it.
+        """
+        if source in self.waiting:
+            records = [*self.waiting.pop(source), *records]
+        counts = InputCounts()
         origin = len(self._sources)
         self._sources.append(source)
         rows, shards, admit = self._rows, self._shards, self.admission.admit
-        for record in records:
-            outcomes = self._outcomes(record)
-            checkpoint.read += len(outcomes)
+        for position, record in enumerate(records):
+            try:
+                outcomes = self._outcomes(record)
+            except RegistryUnavailableError as error:
+                self.waiting[source], self.trouble = records[position:], str(error)
+                break
             reasons = []
             for outcome in outcomes:
                 try:
@@ -101,16 +128,21 @@ class RouteStage:
                             self.alerted_at = now
                         row = (origin, record.offset, *outcome)
                         rows[shard_of(outcome.subject, shards)].append(row)
+                        counts.events += 1
                     elif isinstance(outcome, Rejected):
                         reasons.append(outcome.reason)
                     else:
-                        checkpoint.ignored += 1
+                        counts.ignore(outcome)
                 except RejectedError as error:
                     reasons.append(str(error))
             if reasons:
-                checkpoint.rejected += len(reasons)
+                counts.rejected += len(reasons)
                 where = self._settings, source, record.offset
                 self._letters.append(dead_letter(*where, reasons[0], record.value, len(reasons)))
+        checkpoint.read += counts.records
+        checkpoint.ignored += counts.ignored.total()
+        checkpoint.rejected += counts.rejected
+        return counts
 
     def take(self) -> list[ProducerRecord]:
         """Return the routed records and dead letters collected since the last call."""
@@ -130,6 +162,8 @@ class RouteStage:
             return [Rejected("expands too far when decompressed (limits.record_bytes)")]
         try:
             return self._normalizer.observations(record.value)
+        except RegistryUnavailableError:
+            raise
         except Exception as error:  # noqa: BLE001 - one record must never stop the service for good
             return [Rejected(f"could not be read ({type(error).__name__}); please report this")]
 

@@ -1,0 +1,57 @@
+"""Open what a command was given to read: log files, and tables of tickets."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+from rotation_advisor.advisor.replay import InputStats
+from rotation_advisor.errors import SettingsError
+from rotation_advisor.formats import Normalizer, read_records, total_size
+from rotation_advisor.formats.input_counts import InputCounts
+from rotation_advisor.formats.readers.content import Progress
+from rotation_advisor.formats.readers.files import Located, file_names
+from rotation_advisor.formats.readers.incidents import read_incidents
+from rotation_advisor.formats.readers.schema_registry import SchemaRegistry
+from rotation_advisor.settings import Settings
+from rotation_advisor.text import printable
+
+
+class Inputs:
+    """The files of one command. Tickets are read at once, so that a wrong column fails early.
+
+    Raises:
+        AdvisorError: No file is given, one is missing, or the tickets cannot be read.
+    """
+
+    def __init__(
+        self, files: Sequence[Path] | None, incidents: Sequence[Path] | None, settings: Settings
+    ) -> None:
+        self._files, self._settings = files or (), settings
+        self.paths = [*self._files, *(incidents or ())]
+        if not self.paths:
+            raise SettingsError("name a FILE to read, or a table of tickets with --incidents")
+        self.size = total_size(self._files)
+        self._tickets, warnings = read_incidents(incidents or (), settings, say)
+        self.stats = InputStats(warnings=warnings)
+
+    def normalizer(self) -> Normalizer:
+        """Return a reader of records that can reach the schema registry."""
+        return Normalizer(self._settings, SchemaRegistry(self._settings.input.schema_registry))
+
+    def records(self, progress: Progress | None) -> Iterator[Located]:
+        """Yield every record, the tickets last."""
+        return chain(read_records(self._files, self._settings, progress), self._tickets)
+
+    def note_empty_files(self) -> None:
+        """Add to `stats` the files that gave no record, once all the others are counted."""
+        counts = self.stats.counts
+        workbooks = {name.rpartition("[")[0] for name in counts}
+        for name in file_names(self._files):
+            if name not in workbooks:
+                counts.setdefault(name, InputCounts())
+
+
+def say(message: str) -> None:
+    """Write a line to standard error, with nothing in it that a terminal would obey."""
+    print(printable(message), file=sys.stderr)

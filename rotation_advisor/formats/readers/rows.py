@@ -1,0 +1,106 @@
+"""Turn the rows of a table into records, once its header is known to be of use."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from rotation_advisor.events.model import FIELDS
+from rotation_advisor.formats.carriers.columns import column_name, squash
+from rotation_advisor.formats.carriers.envelopes import ORIGINALS
+from rotation_advisor.formats.outcomes import Rejected, list_names
+from rotation_advisor.formats.readers.tables import Table
+from rotation_advisor.formats.remedies import remedy
+from rotation_advisor.formats.shapes import Shape, count_known
+from rotation_advisor.formats.sources.custom import Configured, plugins
+from rotation_advisor.settings import Settings
+
+_NULLS = frozenset({"NULL", "null", "N/A", "n/a", "NA", "NaN", "nan", "None", "\\N", "#N/A", "-"})
+_RAW_COLUMNS = {
+    column_name(name): name for name in (*ORIGINALS, "event.original", "message", "log")
+}
+_REQUIRED = frozenset({"type", "time", "subject"})
+
+
+class RowReader:
+    """Reads tables for the built-in sources and for those in the settings."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._custom = [Configured(source) for source in settings.input.sources]
+        self._spellings = {squash(name): name for each in self._custom for name in each.names()}
+
+    def count_known(self, names: Sequence[str]) -> int:
+        """Return how many of the names are those of columns that some source reads."""
+        custom = {name for name in names if squash(name) in self._spellings}
+        return len(custom) + count_known(self._respell(list(set(names) - custom)))
+
+    def problem(self, header: list[str]) -> Rejected | None:
+        """Return why no row under this header can be read, if so."""
+        columns = self._respell(header)
+        shape = Shape(tuple(columns))
+        if shape.is_readable or plugins() or any(each.can_match(columns) for each in self._custom):
+            return None
+        return Rejected(
+            f"no source reads a table with the columns {list_names(header)}; {remedy(header)}"
+        )
+
+    def records(self, table: Table) -> Iterator[tuple[int, dict[str, str] | Rejected]]:
+        """Yield each row as a record, after the number of its line."""
+        problem, columns = self.problem(table.columns), self._respell(table.columns)
+        optional = (FIELDS - _REQUIRED).intersection(columns) if _is_plain(columns) else ()
+        lacking = [(each, absent) for each in self._custom if (absent := each.lacks(columns))]
+        repeated = self._repeated(columns)
+        for number, cells in table.rows:
+            if isinstance(cells, Rejected):
+                yield number, cells
+                continue
+            if problem:
+                yield number, problem
+                continue
+            row = dict(zip(columns, cells, strict=True))
+            if repeated and (clash := _merge(row, cells, repeated)):
+                yield number, clash
+                continue
+            row.pop("", None)
+            for column in optional:
+                if row[column] in _NULLS:
+                    row[column] = ""
+            for source, absent in lacking:
+                if source.matches(row):
+                    yield number, absent
+                    break
+            else:
+                yield number, row
+
+    def _repeated(self, columns: list[str]) -> dict[str, list[int]]:
+        """Return the positions of each column that is read and that the header has twice."""
+        shape = Shape(tuple(columns))
+        read = {column.key for match in shape.matches for column in match.columns}
+        read = set() if shape.originals else read.union(self._spellings.values())
+        twice = (name for name, count in Counter(columns).items() if count > 1 and name in read)
+        return {name: [n for n, each in enumerate(columns) if each == name] for name in twice}
+
+    def _respell(self, header: list[str]) -> list[str]:
+        """Spell columns as carriers, JMESPath and the fast path need. Sources take any spelling."""
+        spellings = {squash(name): name for name in FIELDS if _is_plain(header)} | self._spellings
+        # Splunk's `_time` beside a vendor's `time` is another column, but `Time` beside it is not.
+        alike = Counter(map(squash, header))
+        return [
+            name
+            if name.startswith(("_", "@")) and alike[squash(name)] > 1
+            else spellings.get(squash(name)) or _RAW_COLUMNS.get(column_name(name), name)
+            for name in header
+        ]
+
+
+def _merge(
+    row: dict[str, str], cells: list[str], repeated: dict[str, list[int]]
+) -> Rejected | None:
+    """Give each repeated column its one value, or return a rejection if it has two."""
+    for name, positions in repeated.items():
+        row[name], *others = {cells[n] for n in positions if cells[n]} or [""]
+        if others:
+            return Rejected(f"the header has two columns named {name}, and their values differ")
+    return None
+
+
+def _is_plain(header: list[str]) -> bool:
+    return _REQUIRED.issubset(map(squash, header))

@@ -1,0 +1,113 @@
+"""Read the worksheets of an Excel workbook as tables."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date, time
+from itertools import chain, islice
+from typing import Any
+
+from rotation_advisor.events.model import whole_number
+from rotation_advisor.formats.outcomes import Rejected, too_large
+from rotation_advisor.formats.readers.tables import (
+    HEADER_LINES,
+    CountKnown,
+    Row,
+    Table,
+    best_header,
+    table_at,
+)
+from rotation_advisor.settings.limits import Limits
+
+ZIP = b"PK\x03\x04"
+
+_MOST_ROWS = 2**20  # Excel's own limit.
+_NOT_A_WORKBOOK = Rejected(
+    "the file is a zip archive but no readable .xlsx workbook; unpack it, or save it as CSV"
+)
+_DAMAGED = Rejected("the worksheet is damaged or cut short")
+_NO_HEADER = Rejected(f"the worksheet has no header in its first {HEADER_LINES} rows")
+_HIDDEN = Rejected("the worksheet is hidden, so it was not read; unhide it if it is needed")
+
+
+def read_sheets(
+    name: str, chunks: Iterator[bytes], known: CountKnown, limits: Limits
+) -> Iterator[Table]:
+    """Yield each worksheet that is not empty, as `name[sheet]`.
+
+    What cannot be read comes as a table with no columns and one rejection.
+    """
+    workbook = _open(chunks, limits)
+    if isinstance(workbook, Rejected):
+        yield _unreadable(name, workbook)
+        return
+    for sheet in workbook.worksheets:
+        title, rows = f"{name}[{sheet.title}]", _rows(sheet, limits)
+        head = list(islice((row for row in rows if row[1]), HEADER_LINES))
+        if not head:
+            continue
+        first = [[] if isinstance(cells, Rejected) else cells for _, cells in head]
+        if sheet.sheet_state != "visible":
+            yield _unreadable(title, _HIDDEN)
+        elif header := best_header(first, known, is_table=True):
+            yield table_at(title, head[-header.line - 1][0], chain(head, rows))
+        else:
+            yield _unreadable(title, _DAMAGED if head[-1][1] is _DAMAGED else _NO_HEADER)
+
+
+def _unreadable(name: str, problem: Rejected) -> Table:
+    return Table(name, [], iter([(1, problem)]))
+
+
+def _open(chunks: Iterator[bytes], limits: Limits) -> Any:
+    from openpyxl import load_workbook  # It takes a tenth of a second to import.
+
+    oversize = Rejected(
+        f"the workbook is larger than limits.workbook_bytes ({limits.workbook_bytes} bytes) when "
+        "unpacked; save it as CSV"
+    )
+    # A zip archive is read from its end, and this one may come down a pipe.
+    content = io.BytesIO()
+    for chunk in chunks:
+        if content.write(chunk) and content.tell() > limits.workbook_bytes:
+            return oversize
+    # These are about styles and extensions, which are not used.
+    warnings.filterwarnings("ignore", module="openpyxl")
+    try:
+        # `zipfile` never gives more of a member than its stated size.
+        if (
+            sum(each.file_size for each in zipfile.ZipFile(content).infolist())
+            > limits.workbook_bytes
+        ):
+            return oversize
+        return load_workbook(content, read_only=True, data_only=True, keep_links=False)
+    except Exception:  # noqa: BLE001 (damage raises many kinds)
+        return _NOT_A_WORKBOOK
+
+
+def _rows(sheet: Any, limits: Limits) -> Iterator[Row]:
+    number = 0
+    try:
+        sheet.reset_dimensions()  # Some writers state a size that leaves rows out.
+        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            if number > _MOST_ROWS:
+                break
+            cells = list(map(_text, values))
+            while cells and not cells[-1]:
+                cells.pop()
+            yield number, too_large(limits) if sum(map(len, cells)) > limits.record_bytes else cells
+        else:
+            return
+    except Exception:  # noqa: BLE001, S110 (reported below)
+        pass
+    yield number + 1, _DAMAGED
+
+
+def _text(value: object) -> str:
+    """Return a cell as a CSV file would hold it, but with a date that cannot be misread."""
+    if value is None:
+        return ""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return whole_number(value) or str(value).strip()

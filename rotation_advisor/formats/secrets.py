@@ -1,0 +1,26 @@
+"""Tell whether a record's bytes may hold a secret, even if they are too damaged to parse."""
+
+import re
+
+_SCANNER_FIELDS = rb"DetectorName|SourceMetadata|secret_type|RuleID"
+_FINDING = re.compile(_SCANNER_FIELDS, re.IGNORECASE)
+_SUSPECT = re.compile(
+    # The fields that hold a secret, and those on either side of them, in case one end is lost.
+    _SCANNER_FIELDS + rb"|secret|\braw(?:v2)?\b|redacted|\bmatch\b|verified|extradata|entropy"
+    rb"|fingerprint|push_protection|validity|private.?key|password\\*[\"']?\s*[:=]"
+    # What may hide those: binary framing, UTF-16, escaped letters, base64, or a bare token.
+    rb"|[\x00-\x08\x0e-\x1f]|\\u00[4-7]|[A-Za-z0-9+/_]{32}"
+    # A piece from the middle of a record, or a row without its header, may have no names left.
+    rb'|\A\s*+[^{\[<][^",}\]]*+[",}\]]|\A\s*+[",}\]]',
+    re.IGNORECASE,
+)
+
+
+def may_hold_secret(message: bytes) -> bool:
+    """Tell whether a message must not be copied anywhere. In doubt, it must not."""
+    return _SUSPECT.search(message) is not None
+
+
+def may_be_finding(message: bytes) -> bool:
+    """Tell whether a message has the field names of a secret scanner."""
+    return _FINDING.search(message) is not None

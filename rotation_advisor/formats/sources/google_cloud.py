@@ -1,0 +1,101 @@
+"""Google Cloud service-account keys: the audit log, and a listing of the keys."""
+
+import re
+
+from rotation_advisor.formats.outcomes import Ignored
+from rotation_advisor.formats.sources.base import (
+    FROM_SCAN,
+    SIEM_TIME,
+    BuiltIn,
+    Parsed,
+    Record,
+    SourceResult,
+    draft,
+    required,
+    under,
+)
+from rotation_advisor.formats.sources.fields import code_of, dig, in_utc, text
+
+NAME = "google_cloud"
+
+_METHODS = {
+    f"google.iam.admin.v1.{method}": kind
+    for method, kind in (
+        ("CreateServiceAccountKey", "rotation"),
+        ("UploadServiceAccountKey", "rotation"),
+        ("DeleteServiceAccountKey", "retirement"),
+        ("DeleteServiceAccount", "retirement"),
+        ("DisableServiceAccountKey", "compromise"),
+    )
+}
+_ACCOUNT = re.compile(r"serviceAccounts/([^/@]+@[^/]+)")
+_KEY = re.compile(r"/keys/([\w-]+)$")
+_LEAK_REASONS = ("_EXPOSED", "_COMPROMISE_DETECTED")
+_LEAK_RESPONDER = "gcp-compromised-key-response@system.gserviceaccount.com"
+_OTHER = Ignored("google_cloud: another method")
+
+
+def read(record: Record) -> SourceResult:
+    """Read an audit log entry, or one key of a listing."""
+    call = record.get("protoPayload")
+    if not isinstance(call, dict):
+        return _listed(record) if record.get("validAfterTime") else None
+    method = text(call, "methodName")
+    if method not in _METHODS:
+        # Google Workspace logs through Cloud Logging too, with its events in `metadata`.
+        return _OTHER if method and not dig(call, "metadata", "event") else None
+    if code_of(call, "status", "code") not in ("", "0"):
+        return Ignored("google_cloud: a failed attempt")
+    kind = _METHODS[method]
+    if kind == "compromise" and not (
+        text(call, "request", "service_account_key_disable_reason").endswith(_LEAK_REASONS)
+        or text(call, "request", "serviceAccountKeyDisableReason").endswith(_LEAK_REASONS)
+        or text(call, "authenticationInfo", "principalEmail") == _LEAK_RESPONDER
+    ):
+        return Ignored("google_cloud: a key was disabled for another reason than a leak")
+    names = (
+        text(call, "response", "name"),
+        text(call, "request", "name"),
+        text(call, "resourceName"),
+    )
+    # Some entries name the account by number, which would make a second owner beside its address.
+    account = _first(_ACCOUNT, *names) or text(record, "resource", "labels", "email_id")
+    event = draft(NAME, kind, in_utc(record.get("timestamp")), account, id=text(record, "insertId"))
+    event["note"] = method.rpartition(".")[2]
+    if not method.endswith("Key"):
+        return event
+    return required(event | {"credential": _first(_KEY, *names)}, "credential")
+
+
+def _listed(key: Record) -> SourceResult:
+    if key.get("keyType") == "SYSTEM_MANAGED":
+        return Ignored("google_cloud: a key that Google rotates itself")
+    name = text(key, "name")
+    event = draft(NAME, "inventory", key["validAfterTime"], _first(_ACCOUNT, name))
+    event["credential"] = _first(_KEY, name)
+    results: list[Parsed] = [required(event, "credential")]
+    if text(key, "disableReason").endswith(_LEAK_REASONS):
+        leak = event | {"type": "compromise", "time": None, FROM_SCAN: True}
+        results.append(required(leak, "credential"))
+    return results
+
+
+def _first(pattern: re.Pattern[str], *names: str) -> str:
+    return next((match[1] for match in map(pattern.search, names) if match), "")
+
+
+SOURCE = BuiltIn(
+    NAME,
+    read,
+    marks=(("protoPayload",), ("validAfterTime", "name")),
+    fields=(
+        *(f"timestamp|{SIEM_TIME}", "insertId", "resource.labels.email_id"),
+        *under(
+            "protoPayload",
+            *("methodName", "resourceName", "status.code", "authenticationInfo.principalEmail"),
+            *("request.name", "request.service_account_key_disable_reason", "response.name"),
+            "metadata.event[].eventName",
+        ),
+        *("name", "validAfterTime", "keyType", "disableReason"),
+    ),
+)
