@@ -77,7 +77,7 @@ class OutcomeCounts:
         for verdict, reason, count in reasons:
             first = f" (first at {self._first[reason]})" if reason in self._first else ""
             say(f"  {count:,} {verdict}: {reason}{first}")
-        for warning in file_warnings(self._inputs):
+        for warning in file_warnings(self._inputs) if total.records else ():
             say(warning)
         if self._without_snapshot:
             say(
@@ -87,4 +87,4 @@ class OutcomeCounts:
         if not total.events and not ignored:
             for reason, _ in self._rejected.most_common(1):
                 raise AdvisorError(f"no record could be read: {reason}")
-            raise AdvisorError("the input holds no records")
+            raise AdvisorError(" ".join(self._inputs.warnings) or "the input holds no records")

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
+import typer
+
 from rotation_advisor.advisor.replay import InputStats
-from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats import Normalizer, read_records, total_size
 from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.readers.content import Progress
@@ -21,7 +22,8 @@ class Inputs:
     """The files of one command. Tickets are read at once, so that a wrong column fails early.
 
     Raises:
-        AdvisorError: No file is given, one is missing, or the tickets cannot be read.
+        BadParameter: No file is given.
+        AdvisorError: A file is missing, or the tickets cannot be read.
     """
 
     def __init__(
@@ -30,7 +32,7 @@ class Inputs:
         self._files, self._settings = files or (), settings
         self.paths = [*self._files, *(incidents or ())]
         if not self.paths:
-            raise SettingsError("name a FILE to read, or a table of tickets with --incidents")
+            raise typer.BadParameter("name a FILE to read, or a table of tickets with --incidents")
         self.size = total_size(self._files)
         self._tickets, warnings = read_incidents(incidents or (), settings, say)
         self.stats = InputStats(warnings=warnings)

@@ -5,7 +5,13 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from rotation_advisor.formats.carriers import elastic
-from rotation_advisor.formats.carriers.columns import Column, Schema
+from rotation_advisor.formats.carriers.columns import (
+    LONGEST_NAME,
+    Column,
+    Schema,
+    column_name,
+    without_positions,
+)
 from rotation_advisor.formats.carriers.envelopes import ENVELOPES, ORIGINALS, PAYLOADS
 from rotation_advisor.formats.outcomes import Ignored, Rejected, Unrecognised, unrecognised
 from rotation_advisor.formats.sources import BUILT_IN, ecs
@@ -16,6 +22,7 @@ _MOST_CHARACTERS = 2**22
 """Of all the keys that are remembered, since a sender chooses them."""
 
 _SCHEMAS = {source: Schema(source.fields) for source in (*BUILT_IN, ecs.SOURCE)}
+_NAMES = frozenset(name for schema in _SCHEMAS.values() for name in schema.names)
 _CARRIER_KEYS = frozenset({*ORIGINALS, *ENVELOPES, *elastic.MARKS, *PAYLOADS})
 _UNEVEN = (
     "its multi-valued columns differ in length, so they cannot be paired; export the raw event"
@@ -82,7 +89,7 @@ class Shape:
         self._keys = keys
         found: dict[BuiltIn, list[Column]] = {}
         for key in keys:
-            for source, column in _columns(key) if len(str(key)) < 1000 else ():
+            for source, column in _columns(key):
                 found.setdefault(source, []).append(column)
         matches = [
             Match(source, found[source])
@@ -134,13 +141,19 @@ class Shapes(dict[tuple[Any, ...], Shape]):
 def count_known(names: Iterable[str]) -> int:
     """Return how many different columns among these some source or carrier reads."""
     return sum(
-        name.partition(".")[0] in _CARRIER_KEYS or bool(_columns(name[:1000]))
-        for name in set(names)
+        name.partition(".")[0] in _CARRIER_KEYS or bool(_columns(name)) for name in set(names)
     )
 
 
-@lru_cache(maxsize=8192)
 def _columns(key: Any) -> tuple[tuple[BuiltIn, Column], ...]:
+    is_name = type(key) is str and len(key) <= LONGEST_NAME
+    return _columns_named(key) if is_name else ()
+
+
+@lru_cache(maxsize=8192)
+def _columns_named(key: str) -> tuple[tuple[BuiltIn, Column], ...]:
+    if without_positions(column_name(key)) not in _NAMES:
+        return ()
     columns = ((source, schema.column(key)) for source, schema in _SCHEMAS.items())
     return tuple((source, column) for source, column in columns if column)
 

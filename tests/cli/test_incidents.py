@@ -53,7 +53,7 @@ def test_obvious_columns_are_guessed_and_named(normalize):
 @pytest.mark.parametrize(
     ("filters", "tickets"),
     [
-        (["resolution=DONE"], {"SEC-1", "SEC-3"}),
+        (["resolution=DONE."], {"SEC-1", "SEC-3"}),
         (["Resolution=Done", "Resolution=False alarm"], {"SEC-1", "SEC-2", "SEC-3"}),
         (["Resolution=Done", "Labels=phish"], {"SEC-1"}),
     ],
@@ -159,6 +159,10 @@ def test_a_workbooks_tickets_are_found_among_its_sheets(normalize):
             ["a@x.example", "b@x.example", "o'c@x.example"],
         ),
         ("jdoe, josé@x.example, JDOE", ["JDOE", "josé@x.example"]),
+        (
+            "Jose\u0301 <jose\u0301@x.example>, 'B' <'b@x.example'>",
+            ["jose\u0301@x.example", "b@x.example"],
+        ),
         ("Silva, Ana", ["Silva, Ana"]),
         ("N/A; ", []),
     ],

@@ -234,6 +234,11 @@ SIGNALS = {
     "windows: Splunk's text": (r.windows_classic(), JDOE),
     "windows: Splunk's text of a failure": (r.windows_classic(keywords="Audit Failure"), IGNORED),
     "windows: inserts": (FLAT_4724 | {"StringInserts": ["jdoe", "CORP", "S-1", "boss"]}, JDOE),
+    "windows: another program's id": (FLAT_4724 | {"Channel": "Application"}, IGNORED),
+    "windows: an imitation": (
+        FLAT_4724 | {"Channel": "Application", "TargetUserName": "a"},
+        REJECTED,
+    ),
     "windows: a map": (FLAT_4724 | {"EventData": {"TargetUserName": "jdoe"}}, JDOE),
     "keycloak: ECS log": (
         {"@timestamp": TIME, "log.logger": "org.keycloak.events", "message": KEYCLOAK_LINE},
@@ -246,5 +251,6 @@ SIGNALS = {
         ),
         UUID,
     ),
+    "keycloak: JSON after a syslog tag": ({"message": "kc[7]: " + json.dumps(r.keycloak())}, UUID),
     "other: an application's own data": ({"data": {"type": "mail", "subject": "Hi"}}, IGNORED),
 }

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from rotation_advisor.formats.carriers.paths import parsed
 from rotation_advisor.formats.sources.base import Record
 
-_LONGEST_NAME = 300
+LONGEST_NAME = 300
 _MOST_LEVELS = 12
 _BLANKS = frozenset({"", "-", "null", "NULL"})
 _SEGMENT = re.compile(r'"([^"]+)"|([^."]+)')
@@ -67,6 +67,11 @@ def column_name(key: str) -> str:
     return _top_name(_SUFFIX.sub("", key))
 
 
+def without_positions(name: str) -> str:
+    """Return a compared name with `#` for each number in it."""
+    return _NUMBER.sub("#", name)
+
+
 def _top_name(key: str) -> str:
     # `_time` and `@timestamp` belong to the SIEM, and are not the vendor's `time` or `timestamp`.
     return key[:1] * key.startswith(("_", "@")) + squash(key)
@@ -92,6 +97,8 @@ class Schema:
                 self._register(path, spelling, rank)
         # An object may hold any part of a name, as `user: {name}` does for `userName`.
         self._beginnings = {name[:n] for name in self._targets for n in range(1, len(name))}
+        self.names = frozenset(map(without_positions, self._reached))
+        """What `without_positions` gives for the name of any column that leads to a field."""
         self._find = lru_cache(maxsize=4096)(self._look_up)
 
     def _register(self, path: Path, spelling: Path, rank: int) -> None:
@@ -113,13 +120,10 @@ class Schema:
         """Return a name as it is registered, and the positions in lists that it gives."""
         if name in self._reached:
             return name, ()
-        pieces = _NUMBER.split(name)
-        return "#".join(pieces[::2]), tuple(map(int, pieces[1::2]))
+        return without_positions(name), tuple(map(int, _NUMBER.findall(name)))
 
-    def column(self, key: object) -> Column | None:
+    def column(self, key: str) -> Column | None:
         """Return what a top-level key leads to, if anything."""
-        if type(key) is not str or len(key) > _LONGEST_NAME:
-            return None
         name, suffix = column_name(key), _SUFFIX.search(key)
         reached = self._reached.get(self._find(name)[0])
         if not reached:
@@ -164,7 +168,7 @@ class Schema:
         value = parsed(value)
         if type(value) is dict:
             for key, child in value.items():
-                if type(key) is str and len(key) <= _LONGEST_NAME and (step := squash(key)):
+                if type(key) is str and len(key) <= LONGEST_NAME and (step := squash(key)):
                     yield from self._walk(name + step, child, levels - 1)
         elif type(value) is list and not known.endswith("#"):
             for position, child in enumerate(value):

@@ -16,7 +16,7 @@ Unwrap = Callable[[Record], list[Any] | None]
 
 BATCH_KEYS = (
     *("Records", "records", "value", "items", "Findings", "findings", "Events", "events"),
-    *("logEvents", "results", "entries", "Messages", "receivedMessages"),
+    *("logEvents", "results", "entries", "Messages", "receivedMessages", "keys"),
 )
 """Keys whose value is a list of records."""
 

@@ -1,6 +1,7 @@
 """Decide which column of a ticket table holds each field of a compromise."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -58,10 +59,15 @@ class IncidentColumns(NamedTuple):
 
     fields: dict[str, list[int]]
     where: list[tuple[list[int], frozenset[str]]]
-    """Columns, and the case-folded values of which one of them must have one."""
+    """Columns, and the `comparable` values of which one of them must have one."""
     guessed: list[str]
     verdict: str | None
     """The header of a column that seems to tell true incidents from false ones."""
+
+
+def comparable(value: str) -> str:
+    """Return a typed value without the differences that nobody means, such as a final full stop."""
+    return " ".join(unicodedata.normalize("NFKC", value).casefold().split()).rstrip(".")
 
 
 def count_known(settings: IncidentSettings, names: Sequence[str]) -> int:
@@ -83,7 +89,7 @@ def find_columns(header: list[str], settings: IncidentSettings) -> IncidentColum
     chosen: dict[str, str] = {str(field): name for field, name in settings.columns.items()}
     fields = {field: _find(header, name) for field, name in chosen.items()}
     where = [
-        (_find(header, name), frozenset(value.strip().casefold() for value in values))
+        (_find(header, name), frozenset(map(comparable, values)))
         for name, values in settings.where.items()
     ]
     guesses = _guess_fields(header, {field: header[at[0]] for field, at in fields.items()})

@@ -12,7 +12,11 @@ from rotation_advisor.events.timestamps import DEFAULT_STYLE, TimeStyle, parse_t
 from rotation_advisor.formats.outcomes import Rejected
 from rotation_advisor.formats.readers import incident_columns
 from rotation_advisor.formats.readers.files import Located, read_tables
-from rotation_advisor.formats.readers.incident_columns import IncidentColumns, MissingColumnError
+from rotation_advisor.formats.readers.incident_columns import (
+    IncidentColumns,
+    MissingColumnError,
+    comparable,
+)
 from rotation_advisor.formats.readers.tables import Row
 from rotation_advisor.formats.sources.base import Draft, draft
 from rotation_advisor.settings import Settings
@@ -23,7 +27,8 @@ NAME = "incidents"
 
 _TIMES = ("time", "observed_at")
 _BLANKS = frozenset({"", "-", "--", "?", "n/a", "#n/a", "none", "null", "unknown", "tbd"})
-_ADDRESS = re.compile(r"(?<![\w.%+'#-])\w[\w.%+'#-]*@[\w-]+(?:\.[\w-]+)*")
+_IN_ADDRESS = r"""[^\s<>()\[\],;:"@]"""
+_ADDRESS = re.compile(rf"(?<!{_IN_ADDRESS})'?+({_IN_ADDRESS}++@{_IN_ADDRESS}+(?<![.'!?]))")
 _SURNAME_FIRST = re.compile(r"[^\W\d][\w' .-]*, [^\W\d][\w' .-]*")
 _IN_UTC = re.compile(r"[\[( ](?:utc|gmt)[\])]?$", re.IGNORECASE)
 
@@ -129,7 +134,7 @@ class _Tickets:
 
     def _matches(self, cells: list[str]) -> bool:
         where = self._columns.where
-        return all(any(cells[n].casefold() in values for n in at) for at, values in where)
+        return all(any(comparable(cells[n]) in values for n in at) for at, values in where)
 
     def _cell(self, cells: list[str], field: str) -> str:
         values = (cells[n] for n in self._columns.fields.get(field, ()))

@@ -13,6 +13,7 @@ from rotation_advisor.settings.limits import Limits
 _LOG_LINE = re.compile(
     r"(?:\d{1,6} )?<\d{1,3}>|\[?\d{4}[-/]\d\d[-/]\d\d[T ]\d|\[?\d\d:\d\d:\d\d"
     r"|[A-Z][a-z]{2} [ \d]?\d[ \d]{1,8}:|@cee:|at [\w.$/@<>-]+\(|Caused by: |\.\.\. \d+ more"
+    r'|[\w.-]{1,48}+(?:\[\d+\])?: \{"'  # What is left of a syslog line once its header is parsed.
 )
 _JSON_START = re.compile(r'\{|\[\s*(?:[{\["\]]|$)')
 _INNER_JSON = re.compile(r'(?:\[\s*)?\{\s*"')

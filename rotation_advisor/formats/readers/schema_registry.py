@@ -1,6 +1,7 @@
 """Fetch Avro schemas from a registry. Only the drivers make one, since the core does no I/O."""
 
 import json
+import logging
 import time
 import uuid
 from collections.abc import Callable
@@ -39,7 +40,7 @@ class SchemaRegistry:
         self._confluent: Any = _confluent_client(settings) if settings.url else None
         self._glue_region = settings.glue_region
         if self._glue_region:
-            _require("glue", "boto3", "fastavro")
+            _prepare("glue", "boto3", "fastavro")
         self._glue: Any = None
         self._stopwatch = stopwatch
         self._failure = ("", float("-inf"))
@@ -121,13 +122,16 @@ def _parse(texts: list[str]) -> Any:
     return schema
 
 
-def _require(extra: str, *modules: str) -> None:
+def _prepare(extra: str, *modules: str) -> None:
     if not all(map(find_spec, modules)):
         raise SettingsError(f"input.schema_registry needs: pip install 'rotation-advisor[{extra}]'")
+    # Below this level the clients log their requests, with the headers that sign them.
+    for client in ("botocore", "urllib3", "httpx", "httpcore", "httpx2", "httpcore2"):
+        logging.getLogger(client).setLevel(logging.WARNING)
 
 
 def _confluent_client(settings: SchemaRegistrySettings) -> Any:
-    _require("avro", "confluent_kafka", "fastavro")
+    _prepare("avro", "confluent_kafka", "fastavro")
     from confluent_kafka.schema_registry import SchemaRegistryClient
 
     options = {"url": settings.url, "timeout": _TIMEOUT_SECONDS, "max.retries": 0}

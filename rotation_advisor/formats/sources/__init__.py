@@ -42,6 +42,7 @@ BUILT_IN: tuple[BuiltIn, ...] = (
     winlogbeat.SOURCE,
     windows.SOURCE,
     microsoft_365.SOURCE,
+    entra.DIAGNOSTIC,
     entra.SOURCE,
     key_vault.SOURCE,
     google_cloud.SOURCE,

@@ -2,8 +2,9 @@
 
 import html
 import re
+from collections.abc import Iterator
 
-from rotation_advisor.formats.outcomes import Ignored
+from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.base import (
     SIEM_TIME,
     BuiltIn,
@@ -23,21 +24,26 @@ _TARGET = ("TargetUserName", "TargetDomainName", "TargetSid")
 _AUDIT_BITS = {1 << 53: "success", 1 << 52: "failure"}
 _DATA = re.compile(r"""<Data Name=["'](Target\w+)["']>([^<]*)<""")
 _RENDERED = re.compile(
-    r"Target Account:\s+Security ID:(?P<TargetSid>.{0,200}?)\s+Account Name:"
-    r"(?P<TargetUserName>.{0,300}?)\s+Account Domain:[ \t]*(?P<TargetDomainName>\S*)"
+    r"\s*+Security ID:(?P<TargetSid>.{0,200}?)\s{1,20}+Account Name:"
+    r"(?P<TargetUserName>.{0,300}?)\s{1,20}+Account Domain:[ \t]*(?P<TargetDomainName>\S*)"
 )
+"""What follows "Target Account:" in an event's English text."""
 
 
 def read(record: Record) -> SourceResult:
     """Read one event."""
     # PowerShell calls it `Id`, as almost every other log does something else.
     code = code_of(record, "EventID") or (code_of(record, "Id") if "LogName" in record else "")
-    channel = record.get("Channel")
     if not code.isdecimal():
         return None
-    if code not in KINDS or (channel and str(channel).lower() != "security"):
+    if code not in KINDS:
         return OTHER
     user, domain, sid = _target(record)
+    # Any program may use these ids in a channel of its own.
+    if (text(record, "Channel").lower() or "security") not in ("security", "forwardedevents"):
+        return (
+            Rejected("windows: an account's event, but not in the Security log") if user else OTHER
+        )
     if user.endswith("$"):
         return Ignored("windows: a computer account")
     number = text(record, "EventRecordID")
@@ -58,21 +64,27 @@ def read(record: Record) -> SourceResult:
 
 def _target(record: Record) -> list[str]:
     """Return the account's name, domain and SID, from the first place that has the name."""
-    inserts = record.get("StringInserts")
-    domain, _, user = text(record, "TargetAccount").rpartition("\\")
-    rendered = _RENDERED.search(text(record, "Message"))
-    places: tuple[Record, ...] = (
-        {
-            "TargetDomainName": domain,
-            **{name: record[name] for name in _TARGET if record.get(name)},
-        },
-        {name: html.unescape(value) for name, value in _DATA.findall(text(record, "EventData"))},
-        dict(zip(_TARGET, inserts if isinstance(inserts, list) else (), strict=False)),
-        {"TargetUserName": user, "TargetDomainName": domain},
-        rendered.groupdict() if rendered else {},
-    )
-    found = next((place for place in places if text(place, "TargetUserName")), None)
+    found = next((place for place in _places(record) if text(place, "TargetUserName")), None)
     return [text(found, name) for name in _TARGET]
+
+
+def _places(record: Record) -> Iterator[Record]:
+    domain, _, user = text(record.get("TargetAccount")).rpartition("\\")
+    given = {name: record.get(name) for name in _TARGET}
+    yield given | {"TargetDomainName": given["TargetDomainName"] or domain}
+    yield {name: html.unescape(value) for name, value in _DATA.findall(text(record, "EventData"))}
+    if isinstance(inserts := record.get("StringInserts"), list):
+        yield dict(zip(_TARGET, inserts, strict=False))
+    yield {"TargetUserName": user, "TargetDomainName": domain}
+    if rendered := _RENDERED.match(text(record, "Message").partition("Target Account:")[2]):
+        yield rendered.groupdict()
+    # From that text Splunk extracts two values of each field: the actor's, then the target's.
+    pairs = (record.get("Account_Name"), record.get("Account_Domain"))
+    yield {
+        name: pair[1]
+        for name, pair in zip(_TARGET, pairs, strict=False)
+        if isinstance(pair, list) and len(pair) == 2
+    }
 
 
 def _outcome(record: Record) -> str:
@@ -110,7 +122,7 @@ SOURCE = BuiltIn(
         "TargetUserName|EventData.TargetUserName|Target Account Name",
         "TargetDomainName|EventData.TargetDomainName|Target Account Domain",
         "TargetSid|EventData.TargetSid",
-        "StringInserts[]|Properties[].Value",
+        *("StringInserts[]|Properties[].Value", "Account_Name[]", "Account_Domain[]"),
         *("TargetAccount", "EventData", "Message|RenderedDescription"),
     ),
     selector="EventID",

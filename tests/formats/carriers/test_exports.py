@@ -64,6 +64,20 @@ ROWS = {
         | {"okta.target": json.dumps([{"type": "User", "alternate_id": ANA}])},
         ROTATED,
     ),
+    "Splunk's Windows fields": (
+        {"_time": TIME, "EventCode": "4724", "Keywords": "Audit Success", "LogName": "Security"}
+        | {"Account_Name": "boss\njdoe", "Account_Domain": "HQ\nCORP"},
+        JDOE,
+    ),
+    "Sentinel's AuditLogs, cut down": (
+        {
+            "TimeGenerated [UTC]": US_TIME,
+            "OperationName": "Reset user password",
+            "Result": "success",
+        }
+        | {"TargetResources": json.dumps(r.entra_audit()["targetResources"])},
+        ROTATED,
+    ),
     "Get-WinEvent": (
         {"Message": MESSAGE, "Id": "4724", "Keywords": "-9214364837600034816"}
         | {"LogName": "Security", "TimeCreated": "3/1/2026 6:00:00 PM"},

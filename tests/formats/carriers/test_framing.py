@@ -46,7 +46,8 @@ def reader(stopwatch=lambda: 0, **options):
     [confluent(BODY), confluent(BODY, 11), glue(BODY), glue(BODY, packed=True)],
     ids=["Confluent", "with a reference", "Glue", "Glue with zlib"],
 )
-def test_avro_is_read_with_a_schema_that_is_fetched_once(registry, message):
+def test_avro_is_read_with_a_schema_that_is_fetched_once(registry, message, caplog):
+    caplog.set_level("DEBUG")
     read = reader(url=registry.url, glue_region="eu-west-1")
 
     (event,) = read(message)
@@ -54,6 +55,7 @@ def test_avro_is_read_with_a_schema_that_is_fetched_once(registry, message):
 
     assert (gist(event), event.time) == (ROTATED, MOMENT)
     assert read(message) == [event]
+    assert "stand-in" not in caplog.text
 
 
 @pytest.mark.parametrize(

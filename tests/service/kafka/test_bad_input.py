@@ -67,6 +67,7 @@ def test_each_bad_record_is_named_and_all_four_codecs_are_read(deploy):
     assert query.read_summary(site.settings).as_of.year < 2099
 
 
+@pytest.mark.slow
 def test_avro_waits_for_a_stand_in_registry_across_a_crash_and_other_input_goes_on(
     deploy, tmp_path
 ):

@@ -42,11 +42,8 @@ _GLUED_ID = re.compile(r"^[0-9a-f]{32}(?=[^@]+@)", re.IGNORECASE)
 _KEY_ID = re.compile(r"KeyIdentifier=([\w-]+)")
 
 
-def read(record: Record) -> SourceResult:
-    """Read a record as Microsoft Graph or an Event Hub gives it."""
-    body = record.get("properties")
-    if not isinstance(body, dict):
-        body = record
+def read(body: Record) -> SourceResult:
+    """Read a record as Microsoft Graph gives it."""
     if body.get("riskState") or body.get("riskEventType"):
         return entra_risk.read(body)
     # Every Azure log has an `OperationName`, which is one of this field's aliases.
@@ -58,13 +55,20 @@ def read(record: Record) -> SourceResult:
     return _user(body) if is_user and "lastPasswordChangeDateTime" in body else None
 
 
+def _read_diagnostic(record: Record) -> SourceResult:
+    """Read a record as Azure Monitor sends it to an Event Hub or to storage."""
+    body = record.get("properties")
+    return read(body) if isinstance(body, dict) else None
+
+
 def audit(body: Record) -> SourceResult:
     """Read an entry of the directory audit."""
     name = text(body, "activityDisplayName")
     if name not in KINDS and name not in APPLICATION_SECRETS:
         return OTHER
     outcome = code_of(body, "result")
-    event = draft(NAME, "", body.get("activityDateTime"), None, id=text(body, "id"), note=name)
+    time = body.get("activityDateTime") or body.get("_time")
+    event = draft(NAME, "", time, None, id=text(body, "id"), note=name)
     # Some exports write the enumeration's number, in which success comes first.
     attempt = if_successful(event, "success" if outcome == "0" else outcome)
     if isinstance(attempt, Ignored):
@@ -108,7 +112,8 @@ def _user(body: Record) -> SourceResult:
 _BODY = (
     *("id", "result", "lastPasswordChangeDateTime"),
     "activityDisplayName|Activity|OperationName",
-    f"activityDateTime|Date|{SIEM_TIME}",
+    "activityDateTime|Date",
+    SIEM_TIME,
     *under(
         "targetResources[]|Target[]",
         *("type", "id|ObjectId", "userPrincipalName", "displayName"),
@@ -122,8 +127,11 @@ SOURCE = BuiltIn(
     NAME,
     read,
     marks=(
-        *(("properties",), ("activityDisplayName",), ("activityDisplayName", "targetResources")),
+        *(("activityDisplayName",), ("activityDisplayName", "targetResources")),
         *(("riskEventType",), ("riskState",), ("lastPasswordChangeDateTime",)),
     ),
-    fields=(*_BODY, *under("properties", *_BODY)),
+    fields=_BODY,
+)
+DIAGNOSTIC = BuiltIn(
+    NAME, _read_diagnostic, marks=(("properties",),), fields=under("properties", *_BODY)
 )

@@ -82,9 +82,8 @@ def _is_user(body: Record) -> bool:
 
 
 def _occurred(body: Record) -> object:
-    is_detection = body.get("riskEventType")
-    fields = ("activityDateTime", "detectedDateTime") if is_detection else ("createdDateTime",)
-    return next(filter(None, map(body.get, (*fields, "activityDateTime"))), None)
+    fields = ("activityDateTime", "createdDateTime", "detectedDateTime", "_time")
+    return next(filter(None, map(body.get, fields)), None)
 
 
 def _id(body: Record, kind: str) -> str:

@@ -9,6 +9,9 @@ from rotation_advisor.service.kafka.state import codec
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import YEAR
+from tests.formats.forms import confluent
+from tests.formats.records import MOMENT, plain, settings
+from tests.formats.registry import StandInRegistry, avro
 from tests.service.kafka.records import Fetched, fetched
 
 SOURCE = Partition("input", 4)
@@ -52,3 +55,23 @@ def test_a_record_that_crashes_the_reader_is_dead_lettered(monkeypatch):
 
     assert "ZeroDivisionError" in json.loads(letter.value)["reason"]
     assert checkpoint.rejected == 1
+
+
+def test_records_wait_in_order_while_a_stand_in_registry_is_down(monkeypatch):
+    monkeypatch.setattr("rotation_advisor.formats.readers.schema_registry.RETRY_SECONDS", 0)
+    values = [json.dumps(plain(name)).encode() for name in "abcd"]
+    values[1] = confluent(avro("b", MOMENT))
+    records = [Fetched(offset, None, value) for offset, value in enumerate(values)]
+    with StandInRegistry() as registry:
+        router = RouteStage(Pools(settings(schema_registry={"url": registry.url})), 1)
+        checkpoint, registry.is_down = Checkpoint(0, "id"), True
+
+        router.route(SOURCE, records[:3], checkpoint, 60 * YEAR)
+        assert (checkpoint.read, router.waiting) == (1, {SOURCE: records[1:3]})
+        registry.is_down = False
+        router.route(SOURCE, records[3:], checkpoint, 60 * YEAR)
+
+    (pack,) = fetched(router.take())
+    routed = decode_events(codec.Assembler("routed").feed(pack)[1], "routed")
+    assert [(offset, event.subject) for _, offset, event in routed] == list(enumerate("abcd"))
+    assert (checkpoint.read, checkpoint.rejected, router.waiting) == (4, 0, {})
