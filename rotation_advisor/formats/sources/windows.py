@@ -46,7 +46,7 @@ def read(record: Record) -> SourceResult:
         )
     if user.endswith("$"):
         return Ignored("windows: a computer account")
-    number = text(record, "EventRecordID")
+    number = code_of(record, "EventRecordID")
     event = draft(
         NAME,
         KINDS[code],
