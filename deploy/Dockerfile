@@ -6,7 +6,7 @@ COPY . .
 # The constraints give the image the versions that the tests ran on; they install nothing more.
 RUN python -m venv --without-pip /opt/rotation-advisor \
     && pip --python /opt/rotation-advisor/bin/python install --no-cache-dir \
-        --constraint requirements-dev.txt .
+        --constraint requirements-dev.txt ".[avro]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/rotation-advisor /opt/rotation-advisor

@@ -32,7 +32,7 @@ class Fact(NamedTuple):
     def of(cls, event: Observation) -> Self:
         """Keep only the fields that matter for the event's type, so that repeats are equal."""
         if event.kind not in (COMPROMISE, ROTATION, INVENTORY):
-            return cls(event.time, event.kind, ref=event.ref)
+            return cls(event.time, event.kind, ref=event.ref, suspected=event.suspected)
         seen = NEVER if event.observed is None or event.kind == ROTATION else event.observed
         pool, source = intern(event.pool), intern(event.source)
         return cls(event.time, event.kind, seen, pool, source, event.ref, event.suspected)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 
 from rotation_advisor.events.key import Key
+from rotation_advisor.events.model import VERDICT_ID
 from rotation_advisor.events.observation import (
     COMPROMISE,
     INVENTORY,
@@ -15,7 +16,7 @@ from rotation_advisor.events.observation import (
 from rotation_advisor.rounds.history import Fact, History
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.rounds.round import Round, UnknownAge
-from rotation_advisor.units import NEVER
+from rotation_advisor.units import DAY, NEVER
 
 PoolOf = Callable[[Key, str, str], PoolSpec]
 """Gives the pool of an event from its credential, its `pool` field and its source (rule 10)."""
@@ -149,16 +150,29 @@ def _place_alerts(
     """Give each round its first compromise that stands (rules 5, 7 and 8). Return all that do."""
     standing = []
     settled = [round_.settled for round_ in rounds]
-    withdrawn, cleared = _verdicts(history.facts, settled)
+    retractions = [fact for fact in history.facts if fact.kind == RETRACTION]
+    # By whether the compromise is suspected: a dismissal leaves a confirmed one standing.
+    verdicts = {
+        False: _verdicts([fact for fact in retractions if not fact.suspected], settled),
+        True: _verdicts(retractions, settled),
+    }
     for fact in facts:
         if fact.kind != COMPROMISE:
             continue
         index = bisect_left(settled, fact.time) - 1
+        withdrawn, cleared = verdicts[fact.suspected]
+        retracted = fact.ref in withdrawn or fact.time <= cleared.get(index, -1)
+        reset = rounds[index].start
+        if fact.ref.startswith(VERDICT_ID) and rounds[index].known and fact.time - reset <= DAY:
+            # An analyst who confirms a compromise just after the reset means the old value.
+            if reset <= history.floor:
+                continue
+            fact, index = fact._replace(time=reset), index - 1
         round_ = rounds[index]
         clean = round_.attack == NEVER
         if round_.pool is None or (clean and not round_.known):
             round_.pool = pool_of(history.key, fact.pool, fact.source)
-        if fact.ref in withdrawn or fact.time <= cleared.get(index, -1):
+        if retracted:
             round_.retracted |= clean
         elif fact.suspected and not round_.pool.include_suspected:
             round_.suspected |= clean

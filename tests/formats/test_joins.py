@@ -98,9 +98,6 @@ def risky_user(state, time):
     return user | {"riskState": state, "riskLastUpdatedDateTime": time}
 
 
-needs_join_rules = pytest.mark.xfail(reason="rounds/join.py does not yet apply this rule")
-
-
 @pytest.mark.parametrize(("closed_as", "rounds"), [("dismissed", 1), ("confirmedSafe", 0)])
 def test_an_administrators_confirmation_falls_only_to_a_verdict_of_safe(closed_as, rounds):
     states = ("confirmedCompromised", closed_as)
@@ -111,7 +108,6 @@ def test_an_administrators_confirmation_falls_only_to_a_verdict_of_safe(closed_a
     assert compromised_rounds(records)[0] == rounds
 
 
-@needs_join_rules
 @pytest.mark.parametrize(
     "records",
     [
@@ -124,7 +120,6 @@ def test_a_dismissal_leaves_a_confirmed_compromise_standing(records):
     assert compromised_rounds(records) == (1, "rotate_now")
 
 
-@needs_join_rules
 def test_a_confirmation_just_after_the_reset_is_about_the_old_password():
     verdict = risky_user("confirmedCompromised", "2026-03-01T09:30:00Z")
 
