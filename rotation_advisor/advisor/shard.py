@@ -15,7 +15,7 @@ from rotation_advisor.analysis.names import LISTED, NameSample
 from rotation_advisor.events import Observation
 from rotation_advisor.events.key import Key, qualified
 from rotation_advisor.events.observation import ALL_CREDENTIALS, COMPROMISE, KIND_NAMES
-from rotation_advisor.formats.sources import RESOLVERS
+from rotation_advisor.formats.sources import PROVIDERS, RESOLVERS
 from rotation_advisor.pools import Pools
 from rotation_advisor.rounds.history import History
 from rotation_advisor.rounds.round import Round
@@ -39,7 +39,7 @@ class Shard:
     def __init__(self, pools: Pools) -> None:
         self.pools = pools
         self.policies: dict[str, Policy] = {}
-        self._store = CredentialStore(pools.settings.limits, RESOLVERS)
+        self._store = CredentialStore(pools.settings.limits, RESOLVERS, PROVIDERS)
         self._builder = LifeTableBuilder(self._store, pools.spec_of)
         self._scheduler = Scheduler()
         self._unsaved: dict[Key, None] = {}

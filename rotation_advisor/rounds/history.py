@@ -8,7 +8,13 @@ from types import MappingProxyType
 from typing import Any, Final, NamedTuple, Self
 
 from rotation_advisor.events.key import Key
-from rotation_advisor.events.observation import COMPROMISE, INVENTORY, ROTATION, Observation
+from rotation_advisor.events.observation import (
+    COMPROMISE,
+    INVENTORY,
+    RETIREMENT,
+    ROTATION,
+    Observation,
+)
 from rotation_advisor.units import NEVER
 
 _ADVISED: Final = 5
@@ -120,6 +126,23 @@ class History:
             del facts[bisect_left(facts, instead_of)]
         insort(facts, fact)
         self.facts = facts
+
+    def add(self, fact: Fact) -> None:
+        """Add a fact that was moved here from another history, unless it is held already."""
+        if not self.holds(fact, latest_snapshot=True):
+            self.insert(fact, latest_snapshot=True)
+
+    def starts(self) -> list[int]:
+        """Return when the credential was set, by rotations and inventories, in no order."""
+        starts = [fact.time for fact in self.facts if fact.kind in (ROTATION, INVENTORY)]
+        return [*self.rotations, *starts]
+
+    def is_live(self, time: int) -> bool:
+        """Return whether the credential was set before an instant, and not retired since."""
+        start = max((start for start in self.starts() if start < time), default=None)
+        return start is not None and not any(
+            fact.kind == RETIREMENT and start <= fact.time < time for fact in self.facts
+        )
 
     def has_source(self, sources: Collection[str]) -> bool:
         """Return whether a rotation, inventory or compromise came from one of these sources."""

@@ -1,6 +1,6 @@
 """Hold the histories of many credentials, and know which have changed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from sys import intern
 
 from rotation_advisor.errors import RejectedError
@@ -8,13 +8,14 @@ from rotation_advisor.events.key import Key
 from rotation_advisor.events.observation import (
     ALL_CREDENTIALS,
     COMPROMISE,
+    DEFAULT_CREDENTIAL,
     INVENTORY,
     RETRACTION,
     ROTATION,
     Observation,
 )
 from rotation_advisor.rounds.history import Fact, History
-from rotation_advisor.rounds.identity import Resolver
+from rotation_advisor.rounds.identity import Resolver, place_incidents
 from rotation_advisor.settings.limits import Limits
 from rotation_advisor.units import NEVER
 
@@ -27,9 +28,15 @@ class CredentialStore:
     Args:
         limits: How many events a credential may have.
         resolvers: The resolver that a source asks for, by the source's name.
+        providers: The sources that never leave a compromise's credential unnamed.
     """
 
-    def __init__(self, limits: Limits, resolvers: Mapping[str, Resolver]) -> None:
+    def __init__(
+        self, limits: Limits, resolvers: Mapping[str, Resolver], providers: Collection[str]
+    ) -> None:
+        self._providers = providers
+        self._accounts: dict[str, dict[str, Resolver]] = {}
+        """By subject, the scopes in which it has a credential that a resolver covers."""
         self._askers = {
             resolver: {source for source in resolvers if resolvers[source] is resolver}
             for resolver in resolvers.values()
@@ -108,6 +115,9 @@ class CredentialStore:
             names.remove(credential)
             if not names:
                 del self._rare_names[subject, scope]
+        accounts = self._accounts.get(subject, {})
+        if not any(self._covered(subject, *account) for account in accounts.items()):
+            self._accounts.pop(subject, None)
 
     def of_subject(self, subject: str, scope: str) -> Iterator[History]:
         """Yield the histories of one subject."""
@@ -118,23 +128,42 @@ class CredentialStore:
 
     def view(self, history: History) -> History:
         """Return the events that are about a credential, whichever name they came under."""
-        return self.resolved(history.key).get(history.key[1], history)
+        return self.resolved(history.key).get(history.key, history)
 
-    def resolved(self, key: Key) -> Mapping[str, History]:
-        """Return, by name, the views of all credentials that this one may be confused with.
+    def resolved(self, key: Key) -> Mapping[Key, History]:
+        """Return the views of all credentials that this one may be confused with.
 
         That includes its own. For most credentials there are none.
         """
         subject, credential, scope = key
-        for resolver, sources in self._askers.items():
-            if resolver.covers(credential):
-                of_subject = self.of_subject(subject, scope)
-                covered = {h.key[1]: h for h in of_subject if resolver.covers(h.key[1])}
-                asked = any(history.has_source(sources) for history in covered.values())
-                return resolver.resolve(covered) if asked else covered
-        return {}
+        accounts = self._accounts.get(subject)
+        if accounts is None:
+            return {}
+        # A name with no scope is taken to mean the one account that has it.
+        only = next(iter(accounts)) if len(accounts) == 1 else None
+        if credential == DEFAULT_CREDENTIAL and not scope and only:
+            scope = only
+        resolver = accounts.get(scope)
+        if not (resolver and (credential == DEFAULT_CREDENTIAL or resolver.covers(credential))):
+            return {}
+        keys: Mapping[str, History] = self._covered(subject, scope, resolver)
+        names = [(subject, DEFAULT_CREDENTIAL, each) for each in (scope, "")[: 1 + bool(only)]]
+        passwords = [self.histories[name] for name in names if name in self.histories]
+        placed = {}
+        if any(history.has_source(self._askers[resolver]) for history in keys.values()):
+            keys = resolver.resolve(keys)
+            if passwords:
+                in_order = [keys[name] for name in sorted(keys)]
+                placed = place_incidents(passwords, in_order, self._providers)
+        return {history.key: history for history in (*keys.values(), *passwords)} | placed
+
+    def _covered(self, subject: str, scope: str, resolver: Resolver) -> dict[str, History]:
+        return {h.key[1]: h for h in self.of_subject(subject, scope) if resolver.covers(h.key[1])}
 
     def _create(self, subject: str, credential: str, scope: str) -> History:
+        if subject in self._accounts and scope not in self._accounts[subject]:
+            # With a second account, it is no longer clear which an incident meant.
+            self._mark_group(self.resolved((subject, DEFAULT_CREDENTIAL, "")))
         history = History((subject, intern(credential), intern(scope)))
         self.restore(history)
         retirements = self.histories.get((subject, ALL_CREDENTIALS, scope), history)
@@ -149,11 +178,13 @@ class CredentialStore:
             self._common_names.add(credential)
         if credential not in self._common_names:
             self._rare_names.setdefault((subject, scope), []).append(credential)
+        for resolver in self._askers if credential != DEFAULT_CREDENTIAL else ():
+            if resolver.covers(credential):
+                self._accounts.setdefault(subject, {})[scope] = resolver
 
     def _insert(self, history: History, fact: Fact) -> None:
-        subject, credential, scope = history.key
         latest = fact.kind == INVENTORY and any(
-            resolver.needs_latest_snapshot(credential) for resolver in self._askers
+            resolver.needs_latest_snapshot(history.key[1]) for resolver in self._askers
         )
         if history.holds(fact, latest):
             return
@@ -162,8 +193,7 @@ class CredentialStore:
             raise RejectedError("older than the rounds still kept for this credential")
         surplus = self._make_room(history, fact)
         if group := self.resolved(history.key):
-            for name, counted in group.items():
-                self._mark_dirty(self.histories[subject, name, scope], counted, -1)
+            self._mark_group(group)
         else:
             # An inventory also changes what is known of the time before the first round.
             anywhere = fact.kind == INVENTORY or (fact.kind == RETRACTION and fact.ref)
@@ -185,6 +215,10 @@ class CredentialStore:
                 raise RejectedError("too many events (limits.alerts_per_credential)")
             return surplus
         return None
+
+    def _mark_group(self, views: Mapping[Key, History]) -> None:
+        for key, counted in views.items():
+            self._mark_dirty(self.histories[key], counted, -1)
 
     def _mark_dirty(self, history: History, counted: History, since: int) -> None:
         if history.dirty_since == NEVER:

@@ -18,6 +18,7 @@ from rotation_advisor.formats.readers.incident_columns import (
     comparable,
 )
 from rotation_advisor.formats.readers.tables import Row
+from rotation_advisor.formats.sources.aws.access_keys import user_of
 from rotation_advisor.formats.sources.base import Draft, draft
 from rotation_advisor.settings import Settings
 from rotation_advisor.settings.inputs import DateOrder
@@ -183,11 +184,12 @@ class _Tickets:
         }
         if times[-1] > times[0]:
             event["observed_at"] = times[-1].isoformat()
-        names = (subject.rpartition("\\") for subject in subjects)
-        return [
-            event | {"subject": user} | ({"scope": domain.partition(".")[0]} if domain else {})
-            for domain, _, user in names
-        ]
+        return [event | (user_of(subject) or _in_domain(subject)) for subject in subjects]
+
+
+def _in_domain(name: str) -> dict[str, str]:
+    domain, _, user = name.rpartition("\\")
+    return {"subject": user} | ({"scope": domain.partition(".")[0]} if domain else {})
 
 
 def _fits(value: str, style: TimeStyle) -> bool:

@@ -64,6 +64,8 @@ BUILT_IN: tuple[BuiltIn, ...] = (
     active_directory.SOURCE,
 )
 
+PROVIDERS = frozenset(source.name for source in BUILT_IN)
+"""The sources that say which credential a compromise is about."""
 SCANNERS = frozenset({scanners.TRUFFLEHOG.name, scanners.GITLEAKS.name})
 """The sources that date a leak, but not its detection."""
 RESTATING = frozenset({entra.NAME})

@@ -12,7 +12,6 @@ from rotation_advisor.events.observation import (
     INVENTORY,
     RETIREMENT,
     RETRACTION,
-    ROTATION,
     Observation,
 )
 from rotation_advisor.rounds.history import Fact, History
@@ -32,14 +31,17 @@ _PREFIXES = ("AKIA", "akia")
 _WITHOUT_ID = (*ACCESS_KEY_SLOTS, UNNAMED_ACCESS_KEY)
 
 
-def leaked_key(key_id: str, arn: str = "") -> dict[str, str]:
-    """Return the subject, scope and credential of a key. With no owner, its id is the subject."""
+def user_of(arn: str) -> dict[str, str]:
+    """Return the subject and scope of an IAM user's or root's ARN, and nothing for other text."""
     owner = _OWNER.fullmatch(arn)
     if owner is None:
-        return {"subject": key_id, "credential": key_id}
-    if owner[2] is None:
-        return {"subject": arn, "credential": key_id}
-    return {"subject": owner[2], "scope": owner[1], "credential": key_id}
+        return {}
+    return {"subject": arn} if owner[2] is None else {"subject": owner[2], "scope": owner[1]}
+
+
+def leaked_key(key_id: str, arn: str = "") -> dict[str, str]:
+    """Return the subject, scope and credential of a key. With no owner, its id is the subject."""
+    return {"subject": key_id, "credential": key_id} | user_of(arn)
 
 
 def lacks_owner(event: Observation) -> bool:
@@ -67,21 +69,21 @@ class AccessKeyResolver:
         named = [history for name, history in keys.items() if name not in _WITHOUT_ID]
 
         _retire_unlisted(slots)
-        created = [time for history in named for time in _starts(history)]
+        created = [time for history in named for time in history.starts()]
         for slot in slots:
             _vacate(slot, created)
 
         # A key made before the log began is known by its slot alone. Unless they match one to one,
         # nothing is guessed: the slot may be asked to rotate in vain, but is never cancelled.
-        claims = [(key, _slots_of(key, slots)) for key in named if key.facts and not _starts(key)]
+        claims = [(key, _slots_of(key, slots)) for key in named if key.facts and not key.starts()]
         for key, found in claims:
             if len(found) == 1 and sum(found[0] in others for _, others in claims) == 1:
                 for fact in key.facts:
-                    _add(found[0], fact)
+                    found[0].add(fact)
                 key.facts = ()
 
         unnamed = keys.get(UNNAMED_ACCESS_KEY)
-        if unnamed is not None and not _starts(unnamed):
+        if unnamed is not None and not unnamed.starts():
             unnamed.facts = [fact for fact in unnamed.facts if not _share(fact, [*named, *slots])]
         return keys
 
@@ -106,14 +108,14 @@ def _retire_unlisted(slots: list[History]) -> None:
     listed = [_last_listed(slot) for slot in slots]
     for slot, last in zip(slots, listed, strict=True):
         if 0 < last < max(listed):
-            _add(slot, Fact(last + 1, RETIREMENT))
+            slot.add(Fact(last + 1, RETIREMENT))
 
 
 def _slots_of(key: History, slots: list[History]) -> list[History]:
     """Return the slots that a key may be in: live at its first event, unlisted once it is gone."""
     deleted = min((fact.time for fact in key.facts if fact.kind == RETIREMENT), default=NEVER)
     time = key.facts[0].time
-    return [slot for slot in slots if _live(slot, time) and _last_listed(slot, time) <= deleted]
+    return [slot for slot in slots if slot.is_live(time) and _last_listed(slot, time) <= deleted]
 
 
 def _last_listed(slot: History, created_before: int = NEVER) -> int:
@@ -130,24 +132,7 @@ def _last_listed(slot: History, created_before: int = NEVER) -> int:
 
 def _share(fact: Fact, keys: list[History]) -> bool:
     """Put an alert that names no key on every key that was live, and say whether any was."""
-    live = [key for key in keys if fact.kind in (COMPROMISE, RETRACTION) and _live(key, fact.time)]
+    live = [key for key in keys if fact.kind in (COMPROMISE, RETRACTION) and key.is_live(fact.time)]
     for key in live:
-        _add(key, fact)
+        key.add(fact)
     return bool(live)
-
-
-def _starts(history: History) -> list[int]:
-    starts = [fact.time for fact in history.facts if fact.kind in (ROTATION, INVENTORY)]
-    return [*history.rotations, *starts]
-
-
-def _live(history: History, time: int) -> bool:
-    start = max((start for start in _starts(history) if start < time), default=None)
-    return start is not None and not any(
-        fact.kind == RETIREMENT and start <= fact.time < time for fact in history.facts
-    )
-
-
-def _add(history: History, fact: Fact) -> None:
-    if not history.holds(fact, latest_snapshot=True):
-        history.insert(fact, latest_snapshot=True)
