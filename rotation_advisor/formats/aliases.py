@@ -6,18 +6,14 @@ is the whole new name, with no scope, so equal names in different scopes join on
 
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
-from rotation_advisor.errors import SettingsError
 from rotation_advisor.events.model import MAX_FIELD_LENGTH, fold_case
-from rotation_advisor.formats.readers.delimited import lenient_cells
-from rotation_advisor.formats.readers.encoding import UNDECODABLE, decode, to_utf8
+from rotation_advisor.formats.readers.alias_file import read_aliases
 from rotation_advisor.formats.sources.base import Draft
 from rotation_advisor.formats.sources.fields import text
-from rotation_advisor.settings.inputs import InputSettings, RewriteRule
-
-_ALIAS_HEADERS = ("alias", "from", "old")
+from rotation_advisor.settings import Settings
+from rotation_advisor.settings.inputs import RewriteRule
 
 
 class _Rule(NamedTuple):
@@ -29,11 +25,11 @@ class _Rule(NamedTuple):
 class Aliases:
     """Applies the first rule that fits a name, and then the alias file."""
 
-    def __init__(self, settings: InputSettings) -> None:
-        self._rules = [_compile(rule) for rule in settings.rewrite]
-        path = settings.alias_file
-        self._aliases = {} if path is None else _read_aliases(path, settings.encoding)
-        targets = [rule.to for rule in settings.rewrite] + list(self._aliases.values())
+    def __init__(self, settings: Settings) -> None:
+        rules, path = settings.input.rewrite, settings.input.alias_file
+        self._rules = [_compile(rule) for rule in rules]
+        self._aliases = {} if path is None else read_aliases(path, settings)
+        targets = [rule.to for rule in rules] + list(self._aliases.values())
         # Where names are rewritten to CORP\..., those already in the scope CORP must meet them.
         self._target_scopes = {fold_case(to.partition("\\")[0]) for to in targets if "\\" in to}
 
@@ -74,43 +70,3 @@ def _compile(rule: RewriteRule) -> _Rule:
 
 def _wildcard(pattern: str, star: str) -> str:
     return star.join(re.escape(part) for part in pattern.split("*"))
-
-
-def _read_aliases(path: Path, encoding: str | None) -> dict[str, str]:
-    """Return the name for each case-folded alias, with chains followed to their end."""
-    try:
-        content = decode(b"".join(to_utf8(iter([path.read_bytes()]), encoding)), encoding)
-    except OSError as error:
-        raise SettingsError(f"cannot read the alias file {path}: {error.strerror}") from None
-    if content is None:
-        raise SettingsError(f"the alias file {path} is {UNDECODABLE.reason}")
-
-    aliases: dict[str, str] = {}
-    for number, line in enumerate(content.splitlines(), 1):
-        if not line.strip(" \t,;") or line.lstrip().startswith(("#", "sep=")):
-            continue
-        cells = _cells(line)
-        if len(cells) != 2:
-            raise SettingsError(f"{path}:{number}: expected two columns, an alias and its name")
-        alias, name = fold_case(cells[0]), cells[1]
-        if not aliases and alias in _ALIAS_HEADERS:
-            continue
-        if fold_case(aliases.setdefault(alias, name)) != fold_case(name):
-            raise SettingsError(f"{path}:{number}: {cells[0]!r} already has another name")
-
-    for alias, name in aliases.items():
-        seen = {alias}
-        while fold_case(aliases.get(fold_case(name), name)) != fold_case(name):
-            if fold_case(name) in seen:
-                raise SettingsError(f"{path}: the aliases of {alias!r} run in a circle")
-            seen.add(fold_case(name))
-            name = aliases[fold_case(name)]
-        aliases[alias] = name
-    return aliases
-
-
-def _cells(line: str) -> list[str]:
-    for separator in "\t;,":
-        if len(cells := list(filter(None, lenient_cells(line, separator)))) > 1:
-            return cells
-    return []

@@ -42,7 +42,7 @@ class Normalizer:
         self._style = TimeStyle.of(given)
         self._detector = SourceDetector(settings, schemas)
         self._assume_success = given.assume_success
-        self._names = Aliases(given) if given.rewrite or given.alias_file else None
+        self._names = Aliases(settings) if given.rewrite or given.alias_file else None
         try:
             self._snapshot = given.snapshot_time and parse_time(given.snapshot_time, self._style)
         except ValueError as error:

@@ -37,10 +37,15 @@ def read(row: Record) -> SourceResult:
         return Ignored("active_directory: a computer account")
     domain, _, name = name.rpartition("\\")
     if not domain and "@" not in name:
-        in_path = _FIRST_DC.search(text(row, "DistinguishedName"))
-        domain = text(row, "Domain") or (in_path[1] if in_path else "")
+        domain = domain_of(text(row, "Domain"), text(row, "DistinguishedName"))
     event = draft(NAME, "inventory", changed, name, scope=short_domain(domain))
     return event | {"observed_at": row.get("observed_at")}
+
+
+def domain_of(stated: str, distinguished_name: str) -> str:
+    """Return an account's domain: as a column states it, or else from its path."""
+    in_path = _FIRST_DC.search(distinguished_name)
+    return stated or (in_path[1] if in_path else "")
 
 
 SOURCE = BuiltIn(

@@ -1,0 +1,124 @@
+"""Read `input.alias_file`: pairs of names, or an export of Active Directory accounts."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from rotation_advisor.errors import SettingsError
+from rotation_advisor.events.model import fold_case
+from rotation_advisor.formats.outcomes import Rejected
+from rotation_advisor.formats.readers.delimited import lenient_cells
+from rotation_advisor.formats.readers.encoding import UNDECODABLE, decode, to_utf8
+from rotation_advisor.formats.readers.files import read_tables
+from rotation_advisor.formats.readers.tables import HEADER_LINES
+from rotation_advisor.formats.readers.workbooks import ZIP
+from rotation_advisor.formats.sources.active_directory import domain_of
+from rotation_advisor.formats.sources.fields import short_domain
+from rotation_advisor.settings import Settings
+
+_ALIAS_HEADERS = ("alias", "from", "old")
+_LOGON = "samaccountname"
+_ADDRESSES = ("userprincipalname", "mail", "emailaddress")
+"""The first of these that an account has becomes its name."""
+
+
+def read_aliases(path: Path, settings: Settings) -> dict[str, str]:
+    """Return the name for each case-folded alias.
+
+    Raises:
+        SettingsError: The file cannot be read, or contradicts itself.
+    """
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise SettingsError(f"cannot read the alias file {path}: {error.strerror}") from None
+    if raw.startswith(ZIP):
+        return _of_accounts(path, _rows(path, settings))
+    encoding = settings.input.encoding
+    content = decode(b"".join(to_utf8(iter([raw]), encoding)), encoding)
+    if content is None:
+        raise SettingsError(f"the alias file {path} is {UNDECODABLE.reason}")
+    if content.lstrip().startswith(("[", "{")):
+        return _of_accounts(path, _objects(path, content))
+    if any(_LOGON in map(str.lower, _cells(line)) for line in content.splitlines()[:HEADER_LINES]):
+        return _of_accounts(path, _rows(path, settings))
+    return _of_pairs(path, content)
+
+
+def _rows(path: Path, settings: Settings) -> Iterator[dict[str, str]]:
+    def known(names: Sequence[str]) -> int:
+        return sum(name.lower() in (_LOGON, *_ADDRESSES) for name in names)
+
+    for name, columns, rows in read_tables(path, settings, known):
+        for line, cells in rows:
+            if isinstance(cells, Rejected):
+                raise SettingsError(f"{name}:{line}: {cells.reason}")
+            yield dict(zip(columns, cells, strict=True))
+
+
+def _objects(path: Path, content: str) -> list[dict[str, Any]]:
+    try:
+        value = orjson.loads(content)
+    except orjson.JSONDecodeError:
+        raise SettingsError(f"the alias file {path} is no JSON array of accounts") from None
+    return [each for each in (value if isinstance(value, list) else [value]) if type(each) is dict]
+
+
+def _of_accounts(path: Path, accounts: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+    """Join each account's names. One that several accounts share, as a mailbox, joins none."""
+    meanings: defaultdict[str, set[str]] = defaultdict(set)
+    for account in accounts:
+        row = {key.lower(): cell.strip() for key, cell in account.items() if type(cell) is str}
+        addresses = [row[column] for column in _ADDRESSES if row.get(column)]
+        stated, _, logon = row.get(_LOGON, "").rpartition("\\")
+        if not (logon and addresses):
+            continue
+        domains = {
+            stated or domain_of(row.get("domain", ""), row.get("distinguishedname", "")),
+            addresses[0].partition("@")[2],
+        }
+        scoped = [f"{short_domain(domain)}\\{logon}" for domain in domains if domain]
+        for alias in (logon, *scoped, *addresses):
+            meanings[fold_case(alias)].add(addresses[0])
+    if not meanings:
+        raise SettingsError(
+            f"the alias file {path} has no account with both SamAccountName and "
+            "UserPrincipalName or mail; export those columns"
+        )
+    return {alias: min(names) for alias, names in meanings.items() if len(names) == 1}
+
+
+def _of_pairs(path: Path, content: str) -> dict[str, str]:
+    """Read lines of an alias and its name, and follow chains to their end."""
+    aliases: dict[str, str] = {}
+    for number, line in enumerate(content.splitlines(), 1):
+        if not line.strip(" \t,;") or line.lstrip().startswith(("#", "sep=")):
+            continue
+        cells = _cells(line)
+        if len(cells) != 2:
+            raise SettingsError(f"{path}:{number}: expected two columns, an alias and its name")
+        alias, name = fold_case(cells[0]), cells[1]
+        if not aliases and alias in _ALIAS_HEADERS:
+            continue
+        if fold_case(aliases.setdefault(alias, name)) != fold_case(name):
+            raise SettingsError(f"{path}:{number}: {cells[0]!r} already has another name")
+
+    for alias, name in aliases.items():
+        seen = {alias}
+        while fold_case(aliases.get(fold_case(name), name)) != fold_case(name):
+            if fold_case(name) in seen:
+                raise SettingsError(f"{path}: the aliases of {alias!r} run in a circle")
+            seen.add(fold_case(name))
+            name = aliases[fold_case(name)]
+        aliases[alias] = name
+    return aliases
+
+
+def _cells(line: str) -> list[str]:
+    for separator in "\t;,":
+        if len(cells := list(filter(None, lenient_cells(line, separator)))) > 1:
+            return cells
+    return []
