@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from rotation_advisor.advisor.admission import FUTURE
 from rotation_advisor.advisor.engine import Engine
+from rotation_advisor.advisor.sources import Origin, SourceCounts, SourceSummary, overview
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE, RETRACTION
 from rotation_advisor.formats import Ignored, Normalizer, Rejected
@@ -31,6 +33,7 @@ class InputStats:
     """By reason: the file and line."""
     newest: datetime | None = None
     """Of the accepted events."""
+    sources: list[SourceSummary] = field(default_factory=list)
     undated_scans: int = 0
     """Leaks that a scanner dated, but with no time of detection."""
     warnings: list[str] = field(default_factory=list)
@@ -54,19 +57,23 @@ def feed(
     A leaked key that is known only by its id is given to the owner that another record names.
     """
     ownerless: list[Located] = []
-    newest = _submit(engine, normalizer.observations, records, now, inputs, ownerless)
+    sources: defaultdict[Origin, SourceCounts] = defaultdict(SourceCounts)
+    submit = partial(_submit, engine, now, inputs, sources)
+    newest = submit(normalizer.observations, records, ownerless)
     if ownerless:
         owned = _with_owners(engine, ownerless)
-        newest = max(newest, _submit(engine, lambda event: [event], owned, now, inputs, None))
+        newest = max(newest, submit(lambda event: [event], owned, None))
+    inputs.sources = overview(sources)
     return None if newest < 0 else newest
 
 
 def _submit(
     engine: Engine,
-    outcomes: Callable[[Any], Sequence[Observation | Ignored | Rejected]],
-    records: Iterable[Located],
     now: int,
     inputs: InputStats,
+    sources: defaultdict[Origin, SourceCounts],
+    outcomes: Callable[[Any], Sequence[Observation | Ignored | Rejected]],
+    records: Iterable[Located],
     ownerless: list[Located] | None,
 ) -> int:
     """Return the newest accepted instant, or -1. With a list, put ownerless keys aside in it.
@@ -87,6 +94,7 @@ def _submit(
                         continue
                 if (rejected := submit(outcome, now)) is None:
                     counts.events += 1
+                    sources[outcome.source or name, outcome.kind].count(outcome)
                     if outcome.time > newest:
                         newest = outcome.time
                     if outcome.observed is not None:

@@ -81,7 +81,7 @@ class OutcomeCounts:
             say(warning)
         if self._without_snapshot:
             say(
-                "Some inventory has no snapshot time, so it gets advice but adds no evidence. "
+                "Some inventory has no snapshot time, so it gives the rate but no ages. "
                 "Give the time of the export with --snapshot-time."
             )
         if not total.events and not ignored:

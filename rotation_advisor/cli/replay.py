@@ -110,5 +110,5 @@ def _print(summary: "Summary", inputs: "InputStats", settings: "Settings", as_js
         examples = any(pool.example_costs and pool.rounds for pool in summary.pools.values())
         print_faults(inputs, summary, [*warnings, EXAMPLES_USED] if examples else warnings)
     else:
-        write_summary(TextWriter(sys.stdout), summary, warnings, settings)
+        write_summary(TextWriter(sys.stdout), summary, warnings, settings, inputs.sources)
         print_faults(inputs, summary, [])

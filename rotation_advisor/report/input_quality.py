@@ -11,6 +11,7 @@ from rotation_advisor.formats import Ignored
 from rotation_advisor.formats.input_counts import describe
 from rotation_advisor.report import words
 from rotation_advisor.text import plural
+from rotation_advisor.units import to_datetime
 
 _MANY_REJECTED = 0.05
 _FILES_NAMED = 5
@@ -58,6 +59,13 @@ def input_warnings(inputs: InputStats, summary: Summary) -> list[str]:
             f"({words.percent(faulty / relevant)}). If they were rotations or compromises, "
             "the figures are wrong."
         )
+    for source in inputs.sources if inputs.newest and not inputs.cut_off else ():
+        if source.undated and to_datetime(source.last) == inputs.newest:
+            found.append(
+                f"The inventory from {source.source} has no snapshot time, so today is taken to "
+                f"be the latest date in it, {words.moment(inputs.newest)}. Advised dates may be "
+                "past already. Give the time of the export with --snapshot-time."
+            )
     horizon = max((pool.evidence.horizon for pool in summary.pools.values()), default=None)
     # A quiet spell just before the cut-off is no gap in a log that goes on after it.
     goes_on = FUTURE in counts.rejected_reasons

@@ -18,6 +18,7 @@ from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE, LONGEST_STEP
 from rotation_advisor.report import charts, tables, words
 from rotation_advisor.report.findings import ONLY_DETECTED, Findings, findings
 from rotation_advisor.report.input_quality import input_warnings, rejections
+from rotation_advisor.report.sources import HEADINGS, source_rows, time_line
 from rotation_advisor.settings import Settings
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 from rotation_advisor.text import plural, printable
@@ -68,6 +69,9 @@ def render_page(
         input_settings=tables.input_settings(settings),
         warnings_of_input=input_warnings(inputs, summary) if inputs else [],
         rejections=rejections(inputs, summary.events) if inputs else [],
+        source_headings=HEADINGS,
+        sources=source_rows(inputs.sources if inputs else ()),
+        time_line=time_line(inputs.sources if inputs else ()),
         only_detected=ONLY_DETECTED,
         supporting_rounds=SUPPORTING_ROUNDS,
         longest_step=LONGEST_STEP,

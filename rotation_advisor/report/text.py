@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from rotation_advisor.advisor.sources import SourceSummary
 from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.report import words
 from rotation_advisor.report.findings import ONLY_DETECTED, findings
 from rotation_advisor.report.input_quality import Rejection
+from rotation_advisor.report.sources import HEADINGS, source_rows
 from rotation_advisor.report.terminal import TextWriter
 from rotation_advisor.settings import PoolSettings, Settings
 from rotation_advisor.text import plural
@@ -16,8 +18,9 @@ def write_summary(
     summary: Summary,
     warnings: Sequence[str] = (),
     settings: Settings | None = None,
+    sources: Sequence[SourceSummary] = (),
 ) -> None:
-    """Write every pool's verdict, after any warnings about the input as a whole."""
+    """Write every pool's verdict, after what the sources hold and any warnings about them."""
     counts = summary.events
     parts = [] if summary.as_of is None else [f"As of {words.moment(summary.as_of)}"]
     if counts.read:
@@ -25,6 +28,9 @@ def write_summary(
         parts.append(f"{read} read, {counts.ignored:,} ignored, {counts.rejected:,} rejected")
     if parts:
         writer.say(f"{': '.join(parts)}.")
+    if sources:
+        rows = [HEADINGS, *(row.cells for row in source_rows(sources))]
+        writer.table(rows, [""] * len(rows))
     writer.warn(warnings)
     for name, pool in summary.pools.items():
         write_pool(writer, name, pool, settings.pool(name) if settings else None)

@@ -190,7 +190,7 @@ class Follower:
         # The policies in force, which `Engine.summary` may be ahead of, are what advice follows.
         policies = engine.shard.policies
         pools = {
-            name: summarize(fit, policies[name])
+            name: summarize(fit, policies[name], engine.shard.names(name))
             for name, fit in engine.fits().items()
             if name in policies
         }

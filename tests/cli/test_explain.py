@@ -126,3 +126,10 @@ def test_as_of_without_files_is_bad_usage():
 
     assert code == 2
     assert "--as-of needs files" in err
+
+
+def test_a_ticket_from_before_the_rotation_log_is_not_claimed_to_be_unanswered(explain):
+    out = explain([event("compromise", 10), *rotations(400, 420, subject="bo")]).out
+
+    assert "not known to have been reset" in out
+    assert "has not been rotated" not in out

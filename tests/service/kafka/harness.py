@@ -320,8 +320,8 @@ class Deployment:
                 LifeTable.total(tables),
                 pooled(pools_topic.shard_tables.values(), name),
             )
-            assert np.array_equal(actual.at_risk, expected.at_risk)
-            assert np.array_equal(actual.compromises, expected.compromises)
+            for array in ("at_risk", "compromises", "unknown_age", "snapshot_ages", "resets"):
+                assert np.array_equal(getattr(actual, array), getattr(expected, array)), array
             for count in ("rounds", "compromised", "unmatched"):
                 assert actual.counts[count] == expected.counts[count]
             assert (

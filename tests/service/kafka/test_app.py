@@ -1,13 +1,19 @@
 """One worker on Apache Kafka, used as an operator would."""
 
 import json
+import time
 from collections import Counter
 from datetime import datetime
 
 import pytest
 
+from benchmarks.real_logs import whole_log
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.service.kafka.admin import query
+from rotation_advisor.simulation.fleet import Scenario, as_record, yearly_rate
+from rotation_advisor.simulation.fleet.retention import retained
+from rotation_advisor.units import YEAR
+from tests.cli.running import write_log
 from tests.service.kafka.harness import POOL, eventually
 from tests.service.kafka.world import DAY, World, event
 
@@ -49,6 +55,36 @@ def test_a_published_log_gives_what_replay_gives_and_a_restart_repeats_nothing(d
     site.start().wait_for("advising")
     site.send(world.news(1))
     assert len(site.verify(world)) == len(advice) + 1
+
+
+def test_short_logs_and_todays_export_give_what_replay_gives(deploy, tmp_path):
+    site, end = deploy(), int(time.time() * 1000) - 60_000
+    scenario = Scenario(
+        400,
+        yearly_rate(0.4),
+        YEAR,
+        start=end - YEAR,
+        detected_share=0.5,
+        reset_after=YEAR // 200,
+        ignoring=1,
+    )
+    kept = retained(whole_log(scenario, YEAR // 4), end, YEAR // 12, YEAR, export=True)
+    events = [as_record(each) for each in kept]
+    site.send(events)
+
+    site.start()
+    eventually(lambda: site.verify_table(events), pause=0.5)
+
+    summary = query.read_summary(site.settings)
+    log = write_log(tmp_path / "events.jsonl", events)
+    replay = site.command("replay", log, "--json", "--as-of", summary.as_of.isoformat())
+    expected = json.loads(replay.stdout)["pools"]["default"]
+    actual = summary.model_dump(mode="json")["pools"]["default"]
+    assert expected["basis"] == "rate"
+    for key in ("basis", "period_days", "verdict", "warnings", "unmatched_compromises"):
+        assert actual[key] == expected[key]
+    rate = "compromises_per_year"
+    assert actual[rate] == pytest.approx(expected[rate], rel=1e-2)
 
 
 def test_a_credential_falls_due_with_every_partition_idle(deploy):

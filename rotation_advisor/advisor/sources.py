@@ -1,0 +1,99 @@
+"""What each source of a replay holds: how many events, over what span, about whom."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from rotation_advisor.events import Observation
+from rotation_advisor.events.observation import COMPROMISE, INVENTORY, KIND_NAMES, ROTATION
+from rotation_advisor.text import plural
+from rotation_advisor.units import NEVER
+
+_MOST_OF_A_KIND, _NAMED_OF_MANY = 6, 3
+_LISTED = (INVENTORY, ROTATION, COMPROMISE)
+
+Origin = tuple[str, int]
+"""An event's `source`, or its file if it names none, and its kind."""
+
+
+@dataclass(slots=True)
+class SourceCounts:
+    """The accepted events of one kind from one source."""
+
+    events: int = 0
+    first: int = NEVER
+    last: int = -1
+    undated: int = -1
+    """The latest date in an inventory that has no snapshot time."""
+    subjects: set[str | tuple[str, str]] = field(default_factory=set)
+
+    def count(self, event: Observation) -> None:
+        """Count one event. An inventory is placed at its snapshot."""
+        self.events += 1
+        self.subjects.add((event.subject, event.scope) if event.scope else event.subject)
+        time = event.time
+        if event.kind == INVENTORY:
+            if event.observed is None:
+                self.undated = max(self.undated, time)
+                return
+            time = event.observed
+        if time < self.first:  # Calls of `min` and `max` would slow a replay.
+            self.first = time
+        if time > self.last:
+            self.last = time
+
+    def add(self, other: "SourceCounts") -> None:
+        """Count another source's events too."""
+        self.events += other.events
+        self.first, self.last = min(self.first, other.first), max(self.last, other.last)
+        self.undated = max(self.undated, other.undated)
+        self.subjects |= other.subjects
+
+
+class SourceSummary(NamedTuple):
+    """One line of the overview. Times are milliseconds since 1970."""
+
+    source: str
+    kind: str
+    events: int
+    first: int
+    last: int
+    undated: bool
+    """Whether it ends in an inventory with no snapshot time, for which its latest date stands."""
+    subjects: int
+    known_elsewhere: int
+    """The subjects that a rotation or an inventory on another line names too."""
+
+
+def overview(counted: Mapping[Origin, SourceCounts]) -> list[SourceSummary]:
+    """Return the inventories, rotations and compromises, each by source, the largest first."""
+    lines: list[tuple[str, int, SourceCounts]] = []
+    for kind in _LISTED:
+        found = [(name, kind, counts) for (name, of), counts in counted.items() if of == kind]
+        found.sort(key=lambda line: (-line[2].events, line[0]))
+        if len(found) > _MOST_OF_A_KIND:
+            # A folder of daily files would fill the page.
+            found, others = found[:_NAMED_OF_MANY], found[_NAMED_OF_MANY:]
+            rest = SourceCounts()
+            for _, _, counts in others:
+                rest.add(counts)
+            found.append((plural(len(others), "other source"), kind, rest))
+        lines += found
+    defined: Counter[str | tuple[str, str]] = Counter()
+    for _, kind, counts in lines:
+        if kind != COMPROMISE:
+            defined.update(counts.subjects)
+    return [
+        SourceSummary(
+            source=name,
+            kind=KIND_NAMES[kind],
+            events=counts.events,
+            first=counts.undated if counts.first == NEVER else counts.first,
+            last=max(counts.last, counts.undated),
+            undated=counts.undated > counts.last,
+            subjects=len(counts.subjects),
+            known_elsewhere=sum(defined[each] > (kind != COMPROMISE) for each in counts.subjects),
+        )
+        for name, kind, counts in lines
+    ]
