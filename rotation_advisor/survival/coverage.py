@@ -97,8 +97,9 @@ class Coverage:
         rotations = table.spans.get("rotations", (NEVER, NEVER))[0]
 
         # A credential whose first rotation comes long into the log was made then, and is new.
+        rotations = min(rotations, self.rotations_since)
         late = np.searchsorted(bounds, min(rotations + _ALL_ROTATED * spec.current_period, NEVER))
-        if 0 < late < len(widths) and widths[late]:
+        if late < len(widths) and widths[late]:
             for column in (Unaged.TIME_TO_ROTATION, Unaged.UNLISTED_TIME):
                 newcomers = cells[late, column] / widths[late]
                 cells[:, column] = np.maximum(cells[:, column] - newcomers * widths, 0)

@@ -353,3 +353,14 @@ def test_nine_runs_in_ten_are_near_the_best_and_intervals_hold_the_rate(name):
     assert len(judged) > 50
     assert np.mean([run["within 10% of the best"] for run in judged]) >= 0.9
     assert np.mean([run["the interval holds the rate"] for run in judged]) >= 0.85
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_a_credential_made_long_into_the_rotation_log_was_not_at_risk_before(declared):
+    old = [] if declared else rotations(0, 2000, subject="old")
+    new = [*rotations(1900), event("inventory", 1900, observed=1950)]
+    since = {"compromises_since": at(0)} | ({"rotations_since": at(0)} if declared else {})
+
+    pool = summary([*old, *new], 2000, **since)
+
+    assert pool.evidence.credential_years * 365 == pytest.approx(100 + 2000 * bool(old), rel=0.01)
