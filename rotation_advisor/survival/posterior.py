@@ -17,13 +17,15 @@ from numpy.typing import NDArray
 from rotation_advisor.survival.bins import Floats
 from rotation_advisor.survival.counts import Weighted
 from rotation_advisor.survival.delays import Delay
-from rotation_advisor.survival.gamma import gamma_draws
+from rotation_advisor.survival.gamma import gamma_draws, gamma_quantile
 from rotation_advisor.survival.shapes import shape_library
 from rotation_advisor.survival.steps import Steps, log_evidence
 
 _PRIOR_OF_STEPS = 0.2
 _LEVEL_SHAPE = 0.5
 """Jeffreys' prior on the level: half a compromise, in no time."""
+_WORTH_OF_A_SHAPE, _WORTH_OF_STEPS = 100, 10
+"""With so many compromises, an age bin's own count weighs as much as the model's value there."""
 _STEP_SAMPLE = 400
 _NEGLIGIBLE = 0.01
 _MOST_BINS = 200
@@ -75,6 +77,7 @@ class Posterior:
             )
         self._unaged, self._unaged_hits = unaged, evidence.unaged_compromises
         hits = np.add.reduceat(evidence.compromises, starts).astype(float)
+        self._by_bin = hits
         self._hits, self._level_variance = float(hits.sum()), evidence.level_variance
 
         late = round(evidence.dated_at_detection, 1)
@@ -150,9 +153,22 @@ class Posterior:
             :, np.searchsorted(self.edges[1:-1], middles + self._shift)
         ]
         level[stepped] = 1
+        factors = level[:, None] * self._misfit(rng, as_dated * level[:, None], stepped)
         if variance := self._level_variance:
-            level *= gamma_draws(1 / variance, rng.normal(size=count), rng.random(count)) * variance
-        return Hazards(self.edges, of_entry * level[:, None], as_dated * level[:, None], delays)
+            common = gamma_draws(1 / variance, rng.normal(size=count), rng.random(count)) * variance
+            factors *= common[:, None]
+        return Hazards(self.edges, of_entry * factors, as_dated * factors, delays)
+
+    def _misfit(
+        self, rng: np.random.Generator, hazards: Floats, stepped: NDArray[np.bool_]
+    ) -> Floats:
+        """Draw the factor by which each bin's hazard departs from its model's.
+
+        No model is exact, and without this a very large log would be sure of the nearest wrong one.
+        """
+        worth = np.where(stepped, _WORTH_OF_STEPS, _WORTH_OF_A_SHAPE)[:, None]
+        drawn = gamma_quantile(worth + self._by_bin, rng.normal(size=hazards.shape))
+        return np.asarray(drawn / (worth + hazards * self._at_risk))
 
 
 @dataclass(frozen=True)

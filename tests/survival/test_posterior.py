@@ -96,7 +96,17 @@ def test_many_compromises_show_a_shape_that_the_library_lacks():
 
     hazards, _ = drawn(two_humps, 1e5)
 
-    assert hazards.of_entry.mean(axis=0) == pytest.approx(two_humps, rel=0.15)
+    # A low bin holds 100 compromises, so it is only good to a tenth by itself.
+    by_five = [each.reshape(-1, 5).mean(axis=1) for each in (hazards.of_entry.mean(0), two_humps)]
+    assert by_five[0] == pytest.approx(by_five[1], rel=0.15)
+
+
+def test_a_very_large_log_overrules_the_nearest_model_in_every_bin():
+    rippled = 1e-3 * (1 + 0.003 * (-1) ** np.arange(100))
+
+    hazards, hits = drawn(rippled, 1e8)
+
+    assert hazards.as_dated.mean(axis=0) == pytest.approx(hits / 1e8, rel=1e-3)
 
 
 @pytest.mark.parametrize(("dated_at_detection", "steady"), [(1.0, True), (0.0, False)])

@@ -21,7 +21,7 @@ from rotation_advisor.simulation.paper.trial import Trial, play_trial
 from rotation_advisor.simulation.paper.world import Attacker, Truth
 from rotation_advisor.survival.bins import Floats
 
-_THOMPSON_DRAWS = 8
+_THOMPSON_DRAWS = 32
 """Enough, because the benchmark decides again after every fiftieth more rounds."""
 
 

@@ -38,7 +38,7 @@ def test_algorithm_1_and_its_variant_match_the_prototype(loss, rounds, longest, 
 
 
 @SLOW
-@pytest.mark.parametrize(("loss", "most"), [("binary", 90), ("linear", 2.5)])
+@pytest.mark.parametrize(("loss", "most"), [("binary", 27), ("linear", 1.5)])
 def test_thompson_meets_its_target(loss, most):
     assert run("thompson", loss, rounds=10**5).regret <= most
 
