@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 from rotation_advisor.events import Observation
@@ -63,7 +64,7 @@ class SourceSummary(NamedTuple):
     """Whether it ends in an inventory with no snapshot time, for which its latest date stands."""
     subjects: int
     known_elsewhere: int
-    """The subjects that a rotation or an inventory on another line names too."""
+    """The subjects that another line names too."""
 
 
 def overview(counted: Mapping[Origin, SourceCounts]) -> list[SourceSummary]:
@@ -80,10 +81,7 @@ def overview(counted: Mapping[Origin, SourceCounts]) -> list[SourceSummary]:
                 rest.add(counts)
             found.append((plural(len(others), "other source"), kind, rest))
         lines += found
-    defined: Counter[str | tuple[str, str]] = Counter()
-    for _, kind, counts in lines:
-        if kind != COMPROMISE:
-            defined.update(counts.subjects)
+    named = Counter(chain.from_iterable(counts.subjects for _, _, counts in lines))
     return [
         SourceSummary(
             source=name,
@@ -93,7 +91,7 @@ def overview(counted: Mapping[Origin, SourceCounts]) -> list[SourceSummary]:
             last=max(counts.last, counts.undated),
             undated=counts.undated > counts.last,
             subjects=len(counts.subjects),
-            known_elsewhere=sum(defined[each] > (kind != COMPROMISE) for each in counts.subjects),
+            known_elsewhere=sum(named[each] > 1 for each in counts.subjects),
         )
         for name, kind, counts in lines
     ]

@@ -65,5 +65,5 @@ def not_known_reset(pool: PoolSummary) -> str:
     return (
         f"Compromised before the log of rotations began, and not known to have been reset: "
         f"{', '.join(named)}{f' and {more:,} more' if more else ''}. They get no rotate_now; "
-        "today's directory export would settle each."
+        "a directory export that has these names would settle each."
     )

@@ -96,7 +96,7 @@ def test_replay_opens_with_what_each_source_holds(three_sources):
 
     assert [re.split(r"  +", line.strip()) for line in lines[2:5]] == [
         ["export", "5 listed credentials", "2024-04-10", "2 of 5"],
-        ["<b>idp</b>", "4 rotations", "2024-03-16 to 2024-03-31", "2 of 4"],
+        ["<b>idp</b>", "4 rotations", "2024-03-16 to 2024-03-31", "3 of 4"],
         [str(three_sources[1]), "3 compromises", "2024-01-01 to 2024-02-20", "1 of 2"],
     ]
 
