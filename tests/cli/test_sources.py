@@ -75,7 +75,7 @@ def test_a_name_that_two_accounts_share_joins_neither(tmp_path):
 
 def test_an_export_without_addresses_says_which_columns_it_needs(tmp_path):
     export = tmp_path / "users.csv"
-    export.write_text("SamAccountName,PasswordLastSet\nana,2024-01-05\n")
+    export.write_text("SAM Account Name,PasswordLastSet\nana,2024-01-05\n")
 
     result = run("replay", export, *aliased(export))
 

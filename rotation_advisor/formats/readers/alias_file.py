@@ -43,14 +43,18 @@ def read_aliases(path: Path, settings: Settings) -> dict[str, str]:
         raise SettingsError(f"the alias file {path} is {UNDECODABLE.reason}")
     if content.lstrip().startswith(("[", "{")):
         return _of_accounts(path, _objects(path, content))
-    if any(_LOGON in map(str.lower, _cells(line)) for line in content.splitlines()[:HEADER_LINES]):
+    if any(_LOGON in map(_column, _cells(line)) for line in content.splitlines()[:HEADER_LINES]):
         return _of_accounts(path, _rows(path, settings))
     return _of_pairs(path, content)
 
 
+def _column(heading: str) -> str:
+    return "".join(filter(str.isalpha, heading.lower()))
+
+
 def _rows(path: Path, settings: Settings) -> Iterator[dict[str, str]]:
     def known(names: Sequence[str]) -> int:
-        return sum(name.lower() in (_LOGON, *_ADDRESSES) for name in names)
+        return sum(_column(name) in (_LOGON, *_ADDRESSES) for name in names)
 
     for name, columns, rows in read_tables(path, settings, known):
         for line, cells in rows:
@@ -71,7 +75,7 @@ def _of_accounts(path: Path, accounts: Iterable[Mapping[str, Any]]) -> dict[str,
     """Join each account's names. One that several accounts share, as a mailbox, joins none."""
     meanings: defaultdict[str, set[str]] = defaultdict(set)
     for account in accounts:
-        row = {key.lower(): cell.strip() for key, cell in account.items() if type(cell) is str}
+        row = {_column(key): cell.strip() for key, cell in account.items() if type(cell) is str}
         addresses = [row[column] for column in _ADDRESSES if row.get(column)]
         stated, _, logon = row.get(_LOGON, "").rpartition("\\")
         if not (logon and addresses):
@@ -99,7 +103,10 @@ def _of_pairs(path: Path, content: str) -> dict[str, str]:
             continue
         cells = _cells(line)
         if len(cells) != 2:
-            raise SettingsError(f"{path}:{number}: expected two columns, an alias and its name")
+            raise SettingsError(
+                f"{path}:{number}: expected two columns, an alias and its name, "
+                "or an export with a SamAccountName column"
+            )
         alias, name = fold_case(cells[0]), cells[1]
         if not aliases and alias in _ALIAS_HEADERS:
             continue
