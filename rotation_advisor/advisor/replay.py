@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
+from pathlib import PurePath
 from typing import Any
 
 from rotation_advisor.advisor.admission import FUTURE
@@ -81,10 +82,11 @@ def _submit(
     This loop sets the speed of a replay, so it calls nothing that it can do without.
     """
     submit, places = engine.submit, inputs.first_rejected
-    newest, current, counts = -1, None, InputCounts()
+    newest, current, file, counts = -1, None, "", InputCounts()
     for name, line, record in records:
         if name is not current:
             current, counts = name, inputs.counts.setdefault(name, InputCounts())
+            file = PurePath(name).name
         for outcome in outcomes(record):
             if type(outcome) is Observation:
                 if outcome.kind in (COMPROMISE, RETRACTION) and ownerless is not None:
@@ -94,7 +96,7 @@ def _submit(
                         continue
                 if (rejected := submit(outcome, now)) is None:
                     counts.events += 1
-                    sources[outcome.source or name, outcome.kind].count(outcome)
+                    sources[outcome.source or file, outcome.kind].count(outcome)
                     if outcome.time > newest:
                         newest = outcome.time
                     if outcome.observed is not None:

@@ -21,6 +21,9 @@ from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 from rotation_advisor.survival.gamma import Z_95, gamma_quantile
 from rotation_advisor.units import DAY, NEVER, YEAR, to_datetime
 
+_NOTABLE_GROWTH = 1.1
+"""No hazard is exactly steady, so a smaller rise with age does not count."""
+
 
 def summarize(fit: PoolFit, policy: Policy, names: NameSample | None = None) -> PoolSummary:
     """Describe a pool. The curve is the same whichever learner chose the period."""
@@ -147,7 +150,7 @@ def _risk_grows(forecast: Forecast) -> float:
         forecast.hazards.of_entry @ np.diff(np.clip(edges, start, start + half))
         for start in (0, half)
     )
-    return float((older > younger * (1 + 1e-6)).mean())
+    return float((older > younger * _NOTABLE_GROWTH).mean())
 
 
 def _regret(fit: PoolFit) -> float:

@@ -7,7 +7,7 @@ from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.report import words
 from rotation_advisor.report.findings import ONLY_DETECTED, findings
 from rotation_advisor.report.input_quality import Rejection
-from rotation_advisor.report.sources import HEADINGS, source_rows
+from rotation_advisor.report.sources import source_rows
 from rotation_advisor.report.terminal import TextWriter
 from rotation_advisor.settings import PoolSettings, Settings
 from rotation_advisor.text import plural
@@ -28,9 +28,8 @@ def write_summary(
         parts.append(f"{read} read, {counts.ignored:,} ignored, {counts.rejected:,} rejected")
     if parts:
         writer.say(f"{': '.join(parts)}.")
-    if sources:
-        rows = [HEADINGS, *(row.cells for row in source_rows(sources))]
-        writer.table(rows, [""] * len(rows))
+    for row in source_rows(sources):
+        writer.say("{}: {}, {}; {} names known elsewhere.".format(*row.cells), indent=2)
     writer.warn(warnings)
     for name, pool in summary.pools.items():
         write_pool(writer, name, pool, settings.pool(name) if settings else None)

@@ -94,10 +94,10 @@ def three_sources(tmp_path):
 def test_replay_opens_with_what_each_source_holds(three_sources):
     lines = run("replay", *three_sources).out.splitlines()
 
-    assert [re.split(r"  +", line.strip()) for line in lines[2:5]] == [
-        ["export", "5 listed credentials", "2024-04-10", "2 of 5"],
-        ["<b>idp</b>", "4 rotations", "2024-03-16 to 2024-03-31", "3 of 4"],
-        [str(three_sources[1]), "3 compromises", "2024-01-01 to 2024-02-20", "1 of 2"],
+    assert [line.strip() for line in lines[1:4]] == [
+        "export: 5 listed credentials, 2024-04-10; 2 of 5 names known elsewhere.",
+        "<b>idp</b>: 4 rotations, 2024-03-16 to 2024-03-31; 3 of 4 names known elsewhere.",
+        "tickets.jsonl: 3 compromises, 2024-01-01 to 2024-02-20; 1 of 2 names known elsewhere.",
     ]
 
 
@@ -116,7 +116,7 @@ def test_a_folder_of_daily_files_takes_few_lines(tmp_path):
 
     out = run("replay", tmp_path).out
 
-    assert re.search(r"27 other sources +27 rotations .* 0 of 27", out)
+    assert re.search(r"27 other sources: 27 rotations, .* 0 of 27", out)
     assert out.count(".jsonl") == 3
 
 

@@ -51,7 +51,8 @@ def test_the_fields_and_a_remedy_are_named_but_no_value(said, records, phrases):
 def test_a_few_strays_and_much_that_is_known_to_be_irrelevant_cause_no_warning(said):
     text = said([r.plain(), *[BADGE] * 5, *[r.okta("user.session.start")] * 100])
 
-    assert "odd" not in text
+    assert "unread" not in text
+    assert "No event came" not in text
 
 
 def test_a_scan_with_no_time_is_said_to_count_as_dated_at_detection(said):

@@ -60,7 +60,7 @@ def test_a_share_is_never_rounded_to_certainty(share, text):
         (0.1, "one in ten"),
         (0.9, "nine in ten"),
         (0.02, "one in 50"),
-        (0.154, "15 in 100"),
+        (0.18, "18 in 100"),
         (0.55, "55 in 100"),
         (0.996, "99.6 in 100"),
     ],

@@ -41,8 +41,9 @@ def test_a_world_has_the_rates_it_was_given():
 def test_the_saving_is_the_closed_form_for_those_who_obey():
     """Rotations at 20 are the only cost, so 180 days saves 20 / 90 - 20 / 180 a day."""
     scenario = Scenario(600, yearly_rate(1e-9), 3 * YEAR, ignoring=0.5, habit_spread=0.6)
+    whole_log = settings(compromises_since=to_datetime(scenario.start))
 
-    result = run_fleet(settings(), scenario, step=10 * DAY)
+    result = run_fleet(whole_log, scenario, step=10 * DAY)
 
     assert result.saving_per_year_at_end == pytest.approx(300 * 365 * 20 / 180, rel=0.01)
     assert 90 < result.learned_after_days < 3 * 365
