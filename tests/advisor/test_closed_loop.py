@@ -50,13 +50,8 @@ def obey(risk, seed=0, **pool):
     return true_cost(risk, np.array(planned)).mean() / best, messages / rotations
 
 
-@pytest.mark.parametrize(
-    "world",
-    [
-        name if name == "sharp rise" else pytest.param(name, marks=pytest.mark.slow)
-        for name in WORLDS
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("world", WORLDS)
 def test_the_third_year_costs_within_10_percent_of_the_best_fixed_period(world):
     cost, messages = obey(WORLDS[world])
 

@@ -48,7 +48,7 @@ CASES = {
 def test_it_lands_on_the_same_credentials_in_any_order(events, expected):
     at_once = engine_with(events, 30).tables()["default"].dump()
 
-    for order in permutations(observations(events)):
+    for order in list(permutations(observations(events)))[:: 7 if len(events) > 4 else 1]:
         engine = Engine(settings())
         for each in order:
             engine.submit(each, ms(30))

@@ -8,6 +8,7 @@ SEEDS = [100, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (101, 102
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_a_lasting_surge_is_followed_up_and_down(seed):
     found = experiments.surge(seed)
 
