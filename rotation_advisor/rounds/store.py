@@ -147,7 +147,8 @@ class CredentialStore:
         if not (resolver and (credential == DEFAULT_CREDENTIAL or resolver.covers(credential))):
             return {}
         keys: Mapping[str, History] = self._covered(subject, scope, resolver)
-        names = [(subject, DEFAULT_CREDENTIAL, each) for each in (scope, "")[: 1 + bool(only)]]
+        scopes = (scope, "") if only else (scope,)
+        names = [(subject, DEFAULT_CREDENTIAL, each) for each in scopes]
         passwords = [self.histories[name] for name in names if name in self.histories]
         placed = {}
         if any(history.has_source(self._askers[resolver]) for history in keys.values()):

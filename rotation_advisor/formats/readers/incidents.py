@@ -20,6 +20,7 @@ from rotation_advisor.formats.readers.incident_columns import (
 from rotation_advisor.formats.readers.tables import Row
 from rotation_advisor.formats.sources.aws.access_keys import user_of
 from rotation_advisor.formats.sources.base import Draft, draft
+from rotation_advisor.formats.sources.fields import short_domain
 from rotation_advisor.settings import Settings
 from rotation_advisor.settings.inputs import DateOrder
 from rotation_advisor.text import plural
@@ -189,7 +190,7 @@ class _Tickets:
 
 def _in_domain(name: str) -> dict[str, str]:
     domain, _, user = name.rpartition("\\")
-    return {"subject": user} | ({"scope": domain.partition(".")[0]} if domain else {})
+    return {"subject": user} | ({"scope": short_domain(domain)} if domain else {})
 
 
 def _fits(value: str, style: TimeStyle) -> bool:
