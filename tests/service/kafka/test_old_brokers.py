@@ -22,7 +22,7 @@ def re_create(site):
 def test_on_2_8_a_crash_loses_nothing_and_a_re_created_input_is_noticed(tmp_path):
     world = World()
     with with_zookeeper("2.8.2") as broker, Deployment(broker.address, tmp_path) as site:
-        # Once this passes, `patches.broker_count` is no longer needed.
+        # Once this passes, `calls.broker_count` is no longer needed.
         with site.admin() as admin, pytest.raises(KeyError):
             admin.describe_cluster()
         site.send(world.history())

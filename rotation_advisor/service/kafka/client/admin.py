@@ -9,9 +9,9 @@ from kafka.admin import ConfigResource, MemberToRemove, OffsetSpec
 from kafka.protocol.api_key import ApiKey
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka.client import patches
 from rotation_advisor.service.kafka.client.connection import REQUEST_SECONDS, Client, Cluster
 from rotation_advisor.service.kafka.client.errors import DuplicateInstanceError, guarded, within
+from rotation_advisor.service.kafka.client.patches import calls
 from rotation_advisor.service.kafka.client.types import Offset, Partition
 
 T = TypeVar("T")
@@ -82,7 +82,7 @@ class Admin(Client):
 
     def broker_count(self) -> int:
         """Return how many brokers are up."""
-        return self._ask("describe the cluster", lambda: patches.broker_count(self._client))
+        return self._ask("describe the cluster", lambda: calls.broker_count(self._client))
 
     def topic_names(self) -> list[str]:
         """Return the name of every topic that we may describe, except Kafka's own."""
@@ -117,7 +117,7 @@ class Admin(Client):
 
         def create() -> None:
             replicas = self._cluster.settings.replication_factor or min(
-                USUAL_REPLICAS, patches.broker_count(self._client)
+                USUAL_REPLICAS, calls.broker_count(self._client)
             )
             configs = {**(plan.if_replicated if replicas >= USUAL_REPLICAS else {}), **plan.configs}
             topic = {
@@ -227,7 +227,7 @@ class Admin(Client):
                         by_leader.setdefault(entry["leader_id"], {})[partition] = epochs[partition]
             ends: dict[Partition, int] = {}
             for leader, led in by_leader.items():
-                ends |= patches.epoch_ends(self._client, leader, led)
+                ends |= calls.epoch_ends(self._client, leader, led)
             return ends
 
         return self._ask("look for truncated logs", ask) if epochs else {}

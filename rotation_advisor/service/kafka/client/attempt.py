@@ -9,8 +9,8 @@ from typing import Any
 from kafka import errors
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka.client import patches
 from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, close_quietly
+from rotation_advisor.service.kafka.client.patches import network
 
 
 class Attempt(logging.Handler):
@@ -52,7 +52,7 @@ class Attempt(logging.Handler):
 
     def _connect(self, **configs: Any) -> Any:
         timeout = configs["request_timeout_ms"]
-        self._network = patches.Network(
+        self._network = network.Network(
             **configs,
             socket_connection_setup_timeout_ms=timeout,
             socket_connection_setup_timeout_max_ms=timeout,
@@ -75,7 +75,7 @@ class Attempt(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         """Note the errors that this attempt's threads log."""
-        own = (self._builder, self._network and patches.io_thread(self._network))
+        own = (self._builder, self._network and network.io_thread(self._network))
         for argument in record.args or ():
             if threading.current_thread() in own and isinstance(argument, Exception):
                 self._lasting = self._lasting or _lasting(argument)

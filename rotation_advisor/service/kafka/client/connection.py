@@ -9,7 +9,6 @@ from typing import Any, Self
 from kafka import KafkaConsumer
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka.client import patches
 from rotation_advisor.service.kafka.client.attempt import Attempt
 from rotation_advisor.service.kafka.client.auth import security_options
 from rotation_advisor.service.kafka.client.errors import (
@@ -17,6 +16,7 @@ from rotation_advisor.service.kafka.client.errors import (
     InterruptedKafkaError,
     close_quietly,
 )
+from rotation_advisor.service.kafka.client.patches import fetcher, network
 from rotation_advisor.service.kafka.client.types import ConsumerRecord, Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import MINUTE, SECOND, span
@@ -60,7 +60,8 @@ class Cluster:
         self.tick = tick
         self._addresses = list(self.settings.bootstrap_servers)
         """The one that answered last comes first."""
-        patches.install(settings.limits.record_bytes)
+        network.patch_sockets()
+        fetcher.keep_whole(settings.limits.record_bytes)
         # At DEBUG these print keys, values, SASL exchanges and temporary credentials.
         for logger in map(logging.getLogger, ("kafka", "botocore")):
             logger.setLevel(max(logging.INFO, logger.getEffectiveLevel()))
@@ -106,7 +107,7 @@ class Cluster:
     def open_consumer(self, **options: Any) -> Any:
         """Return a consumer of committed records, which no record can stop."""
         consumer = self.open(KafkaConsumer, **_CONSUMER_OPTIONS, **options)
-        patches.unpack_safely(consumer)
+        fetcher.unpack_safely(consumer)
         return consumer
 
     def _race(

@@ -9,7 +9,6 @@ from kafka.coordinator.assignors.range import RangePartitionAssignor
 from kafka.protocol.consumer.metadata import ConsumerProtocolSubscription
 from kafka.structs import MemberState
 
-from rotation_advisor.service.kafka.client import patches
 from rotation_advisor.service.kafka.client.batches import require_readable
 from rotation_advisor.service.kafka.client.connection import (
     REQUEST_SECONDS,
@@ -18,6 +17,7 @@ from rotation_advisor.service.kafka.client.connection import (
     detached,
 )
 from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, guarded, within
+from rotation_advisor.service.kafka.client.patches import calls
 from rotation_advisor.service.kafka.client.types import NO_EPOCH, ConsumerRecord, Offset, Partition
 from rotation_advisor.units import SECOND, span
 
@@ -46,7 +46,7 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_revoked(self, revoked: Collection[Any]) -> None:
         self.joining = True
-        patches.see_join_through(self._consumer)
+        calls.see_join_through(self._consumer)
 
     def on_partitions_assigned(self, assigned: Collection[Any]) -> None:
         self._consumer.pause(*assigned)
@@ -158,17 +158,17 @@ class GroupConsumer(Client):
         with guarded("seek"):
             for partition, position in positions.items():
                 epoch = (epochs or {}).get(partition, NO_EPOCH)
-                patches.seek(self._consumer, partition, position, epoch)
+                calls.seek(self._consumer, partition, position, epoch)
                 self._consumer.resume(TopicPartition(*partition))
         self._begun = self._polled
 
     def positions(self) -> dict[Partition, int]:
         """Return the next offsets to read. They move past markers and aborted records too."""
-        return {p: offset for p, (offset, _) in patches.positions(self._consumer).items()}
+        return {p: offset for p, (offset, _) in calls.positions(self._consumer).items()}
 
     def epochs(self) -> dict[Partition, int]:
         """Return the leader epoch of the last record that was read from each partition."""
-        return {p: epoch for p, (_, epoch) in patches.positions(self._consumer).items()}
+        return {p: epoch for p, (_, epoch) in calls.positions(self._consumer).items()}
 
     def set_paused(self, partition: Partition, paused: bool) -> None:
         """Stop or resume fetching one partition."""

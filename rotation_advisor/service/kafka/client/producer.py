@@ -6,7 +6,6 @@ from typing import Any
 
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 
-from rotation_advisor.service.kafka.client import patches
 from rotation_advisor.service.kafka.client.connection import REQUEST_SECONDS, Client, Cluster
 from rotation_advisor.service.kafka.client.errors import (
     InterruptedKafkaError,
@@ -15,6 +14,7 @@ from rotation_advisor.service.kafka.client.errors import (
     within,
 )
 from rotation_advisor.service.kafka.client.partitioner import key_hashes
+from rotation_advisor.service.kafka.client.patches import calls
 from rotation_advisor.service.kafka.client.types import NO_EPOCH, Offset, Partition, ProducerRecord
 from rotation_advisor.units import SECOND, span
 
@@ -58,7 +58,7 @@ class _Producer(Client):
         try:
             self._producer.close(timeout=0.5)
         finally:
-            patches.stop_sending(self._producer)
+            calls.stop_sending(self._producer)
 
     def _attempt(self, doing: str, seconds: float, work: Callable[[], None]) -> None:
         # After a failure the client resends the old offsets with the next transaction.

@@ -21,11 +21,11 @@ from kafka.net.transport import KafkaTCPTransport
 from kafka.record import MemoryRecords
 from kafka.record.legacy_records import LegacyRecordBatchBuilder
 
-from rotation_advisor.service.kafka.client import patches
 from rotation_advisor.service.kafka.client.batches import DAMAGED, unreadable
 from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.client.consumer import GroupConsumer
 from rotation_advisor.service.kafka.client.errors import within
+from rotation_advisor.service.kafka.client.patches import calls, fetcher, network
 from rotation_advisor.service.kafka.client.reader import PartitionReader
 from rotation_advisor.service.kafka.client.types import Partition
 from tests.service.kafka.harness import eventually
@@ -45,7 +45,7 @@ def test_the_client_still_raises_on_records_that_brokers_accept(odd):
 
     with pytest.raises(CorruptRecordError):
         take(Fetcher.PartitionRecords, data)
-    assert [each.value for each in take(patches._PartitionRecords, data)] == [b"value"]
+    assert [each.value for each in take(fetcher._PartitionRecords, data)] == [b"value"]
 
 
 def test_the_client_still_expands_a_batch_whole():
@@ -60,16 +60,16 @@ def test_the_client_still_expands_a_batch_whole():
         finally:
             tracemalloc.stop()
 
-    assert peak(Fetcher.PartitionRecords) > size > 8 * peak(patches._PartitionRecords)
+    assert peak(Fetcher.PartitionRecords) > size > 8 * peak(fetcher._PartitionRecords)
 
 
 def test_a_batch_that_fails_its_checksum_is_fetched_again_before_any_of_it_is_given_up():
     data = batch(record(0, b"rusty") + record(1, b"{}"), 2).replace(b"rusty", b"?usty")
     with pytest.raises(CorruptRecordError):
         take(Fetcher.PartitionRecords, data)
-    assert take(patches._PartitionRecords, data) == []
+    assert take(fetcher._PartitionRecords, data) == []
 
-    again = patches._PartitionRecords(1, TopicPartition("in", 0), MemoryRecords(data))
+    again = fetcher._PartitionRecords(1, TopicPartition("in", 0), MemoryRecords(data))
     again.is_refetch = True
 
     assert [(each.offset, unreadable(each)) for each in again.take(100)] == [(1, DAMAGED)]
@@ -83,7 +83,7 @@ def test_messages_from_before_kafka_0_11_are_read_or_named():
     builder._buffer = bytearray(builder.size_in_bytes(0, 0, None, b"not gzip"))
     builder._encode_msg(0, 1, 0, None, b"not gzip", attributes=1)
 
-    found = take(patches._PartitionRecords, sound + bytes(builder._buffer))
+    found = take(fetcher._PartitionRecords, sound + bytes(builder._buffer))
 
     assert [(each.value, unreadable(each)) for each in found] == [(b"old", None), (None, DAMAGED)]
 
@@ -100,7 +100,7 @@ def test_the_client_still_bounds_a_poll_by_records_alone(deploy):
         assert len(eventually(lambda: stock.poll(500))[partition]) == 40
     with PartitionReader(Cluster(site.settings)) as reader:
         reader.seek(Partition(*partition), 0)
-        assert len(eventually(lambda: reader.poll(500))) == patches.POLL_BYTES // 500_000 + 1
+        assert len(eventually(lambda: reader.poll(500))) == fetcher.POLL_BYTES // 500_000 + 1
 
 
 @pytest.mark.slow
@@ -133,7 +133,7 @@ def test_the_client_still_reports_a_hang_up_in_place_of_the_reply_before_it():
         theirs.sendall(b"refused")
         theirs.close()
 
-        data, error = patches._stock_receive[KafkaTCPTransport](SimpleNamespace(_sock=ours))
+        data, error = network._stock_receive[KafkaTCPTransport](SimpleNamespace(_sock=ours))
 
     assert (data, "disconnected" in str(error)) == (b"refused", True)
 
@@ -157,8 +157,8 @@ def test_the_client_still_creates_topics_when_told_not_to(deploy):
 def test_the_producer_still_drops_a_request_whose_coordinator_is_not_ready(deploy):
     site = deploy(input_partitions=0)
 
-    def start_transactions(network, seconds):
-        class RefusedOnce(network):
+    def start_transactions(kind, seconds):
+        class RefusedOnce(kind):
             refused = False
 
             def maybe_connect(self, node_id, **options):
@@ -171,7 +171,7 @@ def test_the_producer_still_drops_a_request_whose_coordinator_is_not_ready(deplo
         with KafkaProducer(bootstrap_servers=site.broker, **options) as producer:
             within(seconds, producer.init_transactions)
 
-    start_transactions(patches.Network, 30)
+    start_transactions(network.Network, 30)
     with pytest.raises(TimeoutError):
         start_transactions(KafkaNetClient, 1)
 
@@ -196,7 +196,7 @@ def test_a_producer_with_records_stuck_still_outlives_its_close(deploy):
     time.sleep(0.3)
     assert producer._sender.is_alive()
 
-    patches.stop_sending(producer)
+    calls.stop_sending(producer)
     eventually(lambda: not producer._sender.is_alive(), 10)
 
 
@@ -207,8 +207,8 @@ def test_the_client_still_keeps_leader_epochs_to_itself(deploy):
 
         with pytest.raises(ValueError, match="must be int"):
             stock.seek(partition, OffsetAndMetadata(3, "", 7))
-        patches.seek(stock, Partition(*partition), 3, 7)
+        calls.seek(stock, Partition(*partition), 3, 7)
 
         assert stock.position(partition) == 3
-        assert patches.positions(stock) == {partition: (3, 7)}
+        assert calls.positions(stock) == {partition: (3, 7)}
     assert [name for name in dir(KafkaAdminClient) if "epoch" in name] == []

@@ -6,7 +6,7 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 from kafka.admin import AbortTransactionSpec
 
-from rotation_advisor.service.kafka.client.patches import Network
+from rotation_advisor.service.kafka.client.patches.network import Network
 from tests.service.kafka.cluster.three_brokers import ThreeBrokers, frozen
 from tests.service.kafka.harness import Deployment, eventually
 from tests.service.kafka.world import World, event

@@ -1,23 +1,14 @@
-"""Every use of kafka-python's private parts, which are why its version is pinned.
+"""Have a consumer unpack what it fetches so that no record can stop it or fill its memory."""
 
-No public setting replaces any of them. Each has a test, most in `test_patches.py`, which fails once
-the client no longer needs it.
-"""
-
-import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from kafka import OffsetAndMetadata, TopicPartition, errors
 from kafka.consumer.fetcher import Fetcher
-from kafka.net.compat import KafkaNetClient
-from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
-from kafka.protocol.consumer import OffsetForLeaderEpochRequest
 
 from rotation_advisor.service.kafka.client import batches
 from rotation_advisor.service.kafka.client.batches import Record
-from rotation_advisor.service.kafka.client.types import NO_EPOCH, Partition
+from rotation_advisor.service.kafka.client.types import NO_EPOCH
 
 POLL_BYTES = 4 * 2**20
 _LEAST_CEILING = 16 * 2**20
@@ -26,99 +17,12 @@ _ABORT = b"\0\0"
 """The type in the key of a transaction marker."""
 
 _ceiling = _LEAST_CEILING
-_stock_receive = {kind: kind._sock_recv for kind in (KafkaTCPTransport, KafkaSSLTransport)}
 
 
-def install(record_bytes: int) -> None:
-    """Patch the sockets of every client in the process. Records of `record_bytes` stay whole."""
+def keep_whole(record_bytes: int) -> None:
+    """Have every consumer in the process leave records of this size whole."""
     global _ceiling
     _ceiling = max(record_bytes, _LEAST_CEILING) + _RECORD_OVERHEAD
-    for transport in _stock_receive:
-        transport._sock_recv = _receive
-
-
-def _receive(self: Any) -> tuple[bytes, Exception | None]:
-    """Keep a reply that arrives with the hang-up, as one that refuses a password does."""
-    data, error = _stock_receive[type(self)](self)
-    return data, None if data else error
-
-
-class Network(KafkaNetClient):  # type: ignore[misc]
-    """A client's network layer, for its option `kafka_client`."""
-
-    def __init__(self, **configs: Any) -> None:
-        super().__init__(**configs)
-        # The client takes this option and then fails to pass it on.
-        self.cluster.config["allow_auto_create_topics"] = False
-
-    def await_ready(self, node_id: object, timeout_ms: int = 30_000) -> bool:
-        """Return whether a broker answers. If this raises, the producer drops its request."""
-        try:
-            return bool(super().await_ready(node_id, timeout_ms))
-        except errors.KafkaConnectionError:
-            return False
-
-
-def io_thread(network: Any) -> threading.Thread | None:
-    """Return the thread that logs why a client cannot connect, which it does not raise."""
-    thread: threading.Thread | None = network._net._io_thread
-    return thread
-
-
-def stop_sending(producer: Any) -> None:
-    """End a producer's retries. With records stuck, `close` gives up before it gets to that."""
-    producer._sender.force_close()
-    producer._closed = True
-
-
-def positions(consumer: Any) -> dict[Partition, tuple[int, int]]:
-    """Return each next offset and the leader epoch before it, which `position` leaves out."""
-    states = list(consumer._subscription.assignment.items())
-    return {Partition(*p): (s.position.offset, s.position.leader_epoch) for p, s in states}
-
-
-def seek(consumer: Any, partition: Partition, offset: int, epoch: int) -> None:
-    """Seek with a leader epoch, without which the client cannot notice a truncated log."""
-    state = consumer._subscription.assignment[TopicPartition(*partition)]
-    state.seek(OffsetAndMetadata(offset, "", epoch))
-
-
-def see_join_through(consumer: Any) -> None:
-    """Have a consumer finish the join that it is starting, however many polls that takes.
-
-    A leader that rejoins because a topic has changed forgets its reason halfway. If a poll ends
-    there, it stays out of the group for good.
-    """
-    consumer._coordinator.request_rejoin()
-
-
-def broker_count(admin: Any) -> int:
-    """Return how many brokers are up. `describe_cluster` raises `KeyError` on Kafka 2.8."""
-    return len(admin._manager.run(admin._get_cluster_metadata, [])["brokers"])
-
-
-def epoch_ends(admin: Any, leader: int, epochs: Mapping[Partition, int]) -> dict[Partition, int]:
-    """Ask where leader epochs end, or -1 for unknown ones. The client has no call for it."""
-    topic = OffsetForLeaderEpochRequest.OffsetForLeaderTopic
-    asked: dict[str, list[Any]] = {}
-    for (name, number), epoch in epochs.items():
-        asked.setdefault(name, []).append(
-            topic.OffsetForLeaderPartition(
-                partition=number, current_leader_epoch=NO_EPOCH, leader_epoch=epoch
-            )
-        )
-    request = OffsetForLeaderEpochRequest(replica_id=-1, topics=list(asked.items()))
-
-    async def send() -> Any:
-        return await admin._manager.send(request, node_id=leader)
-
-    ends = {}
-    for reply in admin._manager.run(send).topics:
-        for entry in reply.partitions:
-            if entry.error_code:
-                raise errors.for_code(entry.error_code)(reply.topic)
-            ends[Partition(reply.topic, entry.partition)] = entry.end_offset
-    return ends
 
 
 def unpack_safely(consumer: Any) -> None:

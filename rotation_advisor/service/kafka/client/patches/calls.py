@@ -1,0 +1,65 @@
+"""Calls that the producer, the consumer and the administrative client lack."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kafka import OffsetAndMetadata, TopicPartition, errors
+from kafka.protocol.consumer import OffsetForLeaderEpochRequest
+
+from rotation_advisor.service.kafka.client.types import NO_EPOCH, Partition
+
+
+def stop_sending(producer: Any) -> None:
+    """End a producer's retries. With records stuck, `close` gives up before it gets to that."""
+    producer._sender.force_close()
+    producer._closed = True
+
+
+def positions(consumer: Any) -> dict[Partition, tuple[int, int]]:
+    """Return each next offset and the leader epoch before it, which `position` leaves out."""
+    states = list(consumer._subscription.assignment.items())
+    return {Partition(*p): (s.position.offset, s.position.leader_epoch) for p, s in states}
+
+
+def seek(consumer: Any, partition: Partition, offset: int, epoch: int) -> None:
+    """Seek with a leader epoch, without which the client cannot notice a truncated log."""
+    state = consumer._subscription.assignment[TopicPartition(*partition)]
+    state.seek(OffsetAndMetadata(offset, "", epoch))
+
+
+def see_join_through(consumer: Any) -> None:
+    """Have a consumer finish the join that it is starting, however many polls that takes.
+
+    A leader that rejoins because a topic has changed forgets its reason halfway. If a poll ends
+    there, it stays out of the group for good.
+    """
+    consumer._coordinator.request_rejoin()
+
+
+def broker_count(admin: Any) -> int:
+    """Return how many brokers are up. `describe_cluster` raises `KeyError` on Kafka 2.8."""
+    return len(admin._manager.run(admin._get_cluster_metadata, [])["brokers"])
+
+
+def epoch_ends(admin: Any, leader: int, epochs: Mapping[Partition, int]) -> dict[Partition, int]:
+    """Ask where leader epochs end, or -1 for unknown ones. The client has no call for it."""
+    topic = OffsetForLeaderEpochRequest.OffsetForLeaderTopic
+    asked: dict[str, list[Any]] = {}
+    for (name, number), epoch in epochs.items():
+        asked.setdefault(name, []).append(
+            topic.OffsetForLeaderPartition(
+                partition=number, current_leader_epoch=NO_EPOCH, leader_epoch=epoch
+            )
+        )
+    request = OffsetForLeaderEpochRequest(replica_id=-1, topics=list(asked.items()))
+
+    async def send() -> Any:
+        return await admin._manager.send(request, node_id=leader)
+
+    ends = {}
+    for reply in admin._manager.run(send).topics:
+        for entry in reply.partitions:
+            if entry.error_code:
+                raise errors.for_code(entry.error_code)(reply.topic)
+            ends[Partition(reply.topic, entry.partition)] = entry.end_offset
+    return ends
