@@ -65,8 +65,6 @@ class Worker:
         self._patience = process.settings.session_timeout.total_seconds() + _STALL_GRACE_SECONDS
         """How many seconds without progress end the session, while the cluster is in sight."""
         self._unassigned_since: float | None = None
-        self._outages = 0
-        """The offset monitor's count when the producer last connected."""
         self._watched_at = 0.0
         self._pools_topic_read_at = 0.0
         self._rejection_logged_at = 0
@@ -82,7 +80,6 @@ class Worker:
         if not consumer.settled:
             self._rebalance()
             return
-        self._reconnect_after_outage()
         now = self._process.clock()
         self._read_pools_topic(now)
         self._work(polled, now)
@@ -139,16 +136,6 @@ class Worker:
             self._unassigned_since = time.monotonic()
         elif time.monotonic() - self._unassigned_since > self._patience:
             raise InterruptedKafkaError("the consumer group's rebalance has not ended")
-
-    def _reconnect_after_outage(self) -> None:
-        """Spare a worker that was idle through an outage a failed transaction and a restore."""
-        outages = self._session.offset_monitor.outages
-        if outages != self._outages:
-            self._outages = outages
-            # If this process was the one that was away, it must not fence its successor.
-            with Admin(self._process.cluster) as admin:
-                admin.check_unique_instance(self._process.instance_id)
-            self._session.producer.reconnect()
 
     def _read_pools_topic(self, now: int) -> None:
         records: Sequence[ConsumerRecord] = ()

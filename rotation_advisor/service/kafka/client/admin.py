@@ -63,14 +63,15 @@ class Admin(Client):
 
     def _ask(self, doing: str, request: Callable[[], T]) -> T:
         def patiently() -> T:
-            # Leaders and coordinators take a moment to appear on a new topic or cluster.
+            # Leaders and coordinators move, and take a moment to appear on a new topic or cluster.
             deadline = time.monotonic() + _RETRY_SECONDS
             while True:
                 try:
                     return request()
-                except errors.RetriableError:
+                except (errors.RetriableError, errors.UnknownBrokerIdError):
                     if time.monotonic() > deadline:
                         raise
+                    calls.forget_cluster(self._client)
                     time.sleep(0.1)
 
         with guarded(doing):

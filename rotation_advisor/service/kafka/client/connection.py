@@ -80,7 +80,7 @@ class Cluster:
         """Return a connected client of kafka-python's class `kind`."""
         defaults = {
             "client_id": self.client_id,
-            # A frozen broker must be given up on about as soon as the cluster replaces it.
+            # A silent connection must be replaced before the worker's session runs out.
             "request_timeout_ms": max(_LEAST_REPLY_MS, span(self.settings.session_timeout) // 3),
             "reconnect_backoff_max_ms": SECOND,
             # Load balancers such as Azure's drop a connection that is idle for four minutes.

@@ -7,12 +7,7 @@ from typing import Any
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 
 from rotation_advisor.service.kafka.client.connection import REQUEST_SECONDS, Client, Cluster
-from rotation_advisor.service.kafka.client.errors import (
-    InterruptedKafkaError,
-    close_quietly,
-    guarded,
-    within,
-)
+from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, guarded, within
 from rotation_advisor.service.kafka.client.partitioner import key_hashes
 from rotation_advisor.service.kafka.client.patches import calls
 from rotation_advisor.service.kafka.client.types import NO_EPOCH, Offset, Partition, ProducerRecord
@@ -50,8 +45,7 @@ def _deliver(producer: Any, records: Iterable[ProducerRecord]) -> None:
 class _Producer(Client):
     def __init__(self, cluster: Cluster, **options: Any) -> None:
         self._cluster = cluster
-        self._open = partial(cluster.open, KafkaProducer, **_OPTIONS, **options)
-        self._producer = self._open()
+        self._producer = cluster.open(KafkaProducer, **_OPTIONS, **options)
         self._spent = False
 
     def _close(self) -> None:
@@ -76,7 +70,12 @@ class TransactionalProducer(_Producer):
     def __init__(self, cluster: Cluster, transactional_id: str) -> None:
         timeout_ms = max(span(cluster.settings.session_timeout), _LEAST_TRANSACTION_MS)
         super().__init__(
-            cluster, transactional_id=transactional_id, transaction_timeout_ms=timeout_ms
+            cluster,
+            transactional_id=transactional_id,
+            transaction_timeout_ms=timeout_ms,
+            # A timeout costs a restore, while a transaction that waits can outlast a frozen broker.
+            request_timeout_ms=timeout_ms,
+            delivery_timeout_ms=timeout_ms + REQUEST_SECONDS * SECOND,
         )
         # By then the broker has aborted the transaction anyway.
         self._seconds = timeout_ms / SECOND + 5
@@ -84,16 +83,6 @@ class TransactionalProducer(_Producer):
     def fence(self) -> None:
         """Take over the transactional id, ending whatever its last holder left open."""
         self._attempt("start transactions", REQUEST_SECONDS, self._producer.init_transactions)
-
-    def reconnect(self) -> None:
-        """Between transactions, forget which brokers were the leaders and coordinators.
-
-        The client learns that one has been replaced only by waiting for it in vain, and for a
-        coordinator that fails the transaction.
-        """
-        close_quietly(self._close)
-        self._producer = self._open()
-        self.fence()
 
     def commit(
         self,
@@ -108,6 +97,8 @@ class TransactionalProducer(_Producer):
         2. Send the records, and see each acknowledged.
         3. Add the offsets. The broker refuses them from a worker that has lost its place.
         4. Commit.
+        5. If a request had to be sent again, take a new epoch. The first copy may still be on its
+           way, and a late commit would commit half of a later transaction (KAFKA-17754).
 
         If this raises, the transaction may yet have committed: only the topics can tell.
 
@@ -131,6 +122,8 @@ class TransactionalProducer(_Producer):
             producer.commit_transaction()  # 4
 
         self._attempt("commit a transaction", self._seconds, transact)
+        if calls.has_unanswered(producer):  # 5
+            self._attempt("renew the epoch", self._seconds, partial(calls.renew_epoch, producer))
 
 
 class IdempotentProducer(_Producer):

@@ -59,8 +59,6 @@ class OffsetMonitor:
         """Set by the worker. From then on, any other holder of its instance id is a duplicate."""
         self.trouble: str | None = None
         """Why the cluster cannot be seen at the moment."""
-        self.outages = 0
-        """How many times the cluster has come back into sight."""
         self._failure: BaseException | None = None
         self._settings = settings = cluster.settings
         self._cluster = cluster.without_tick()
@@ -88,7 +86,6 @@ class OffsetMonitor:
     def _run(self) -> None:
         while not self._closed.is_set():
             try:
-                # A new client each time: the old one never looks up a coordinator that has moved.
                 with Admin(self._cluster) as admin:
                     self._watch(admin)
             except _TopicChangedError as error:
@@ -115,7 +112,6 @@ class OffsetMonitor:
             blocked = self._open_transactions.overdue(self.ends, readable, time.monotonic())
             for partition in blocked.keys() - self.blocked.keys():
                 log.warning("an open transaction blocks reading", problem=blocked[partition])
-            self.outages += self.trouble is not None
             self.ends, self.readable, self.blocked, self.trouble = ends, readable, blocked, None
             samples += 1
             if samples % _SAMPLES_PER_LISTING == 0 and (

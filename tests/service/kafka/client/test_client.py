@@ -61,6 +61,16 @@ def test_a_commit_from_a_stale_generation_fails_and_its_producer_is_never_used_a
         assert admin.committed() == {}
 
 
+@pytest.mark.parametrize("session_timeout", ["1s", "5m"])
+def test_transactions_work_with_the_shortest_and_the_longest_session(deploy, session_timeout):
+    site = deploy(input_partitions=1, session_timeout=session_timeout)
+    with TransactionalProducer(Cluster(site.settings), site.name) as writer:
+        writer.fence()
+        writer.commit([ProducerRecord(site.inputs[0], None, b"x")])
+
+    eventually(lambda: [record.value for record in site.records(site.inputs[0])] == [b"x"])
+
+
 def test_an_evicted_member_hands_out_nothing_until_it_is_told_where_to_resume(site):
     site.send([b"0", b"1", b"2"])
     with Admin(site.cluster) as admin, GroupConsumer(site.cluster, "a", site.inputs) as member:

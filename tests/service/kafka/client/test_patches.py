@@ -1,8 +1,9 @@
 """Each patch mends something that kafka-python still gets wrong.
 
 When a test here fails after an upgrade of the client, remove its patch. The test for a marker that
-compaction has emptied is in test_compaction.py, and that for counting brokers in
-test_old_brokers.py.
+compaction has emptied is in test_compaction.py, that for counting brokers in test_old_brokers.py,
+that for a coordinator that moves in test_replicas.py, and those for brokers that do not answer in
+test_silent_brokers.py.
 """
 
 import gzip

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from rotation_advisor.service.kafka.session import transactional_id
 from tests.service.kafka.cluster.three_brokers import RECOMMENDED, ThreeBrokers, frozen
 from tests.service.kafka.cluster.traffic import Traffic
 from tests.service.kafka.harness import Deployment, eventually
@@ -50,7 +51,7 @@ def test_compromises_are_answered_with_each_broker_frozen_in_turn(tmp_path, prop
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("java")
-def test_a_worker_that_was_idle_meanwhile_does_not_write_to_a_replaced_broker(tmp_path):
+def test_a_worker_that_was_idle_meanwhile_finds_the_successor_and_keeps_its_state(tmp_path):
     world = World()
     with (
         ThreeBrokers() as cluster,
@@ -60,19 +61,22 @@ def test_a_worker_that_was_idle_meanwhile_does_not_write_to_a_replaced_broker(tm
         worker = site.start()
         site.verify(world)
         site.reconnect()
-        leader = cluster.partition(site.kafka.routed_topic)["leader_id"]
+        name = transactional_id(site.kafka, "a")
+        # Like every broker, it leads some of the partitions too.
+        coordinator = cluster.ask(lambda a: a.describe_transactions([name])[name].coordinator_id)
+        time.sleep(5)  # For its last transactions.
 
-        with frozen(cluster.nodes[leader].process):
-            eventually(lambda: worker.get("/readyz")[0] != 200)
+        with frozen(cluster.nodes[coordinator].process):
+            worker.wait_for("waiting for Kafka")
             time.sleep(20)
             eventually(lambda: worker.get("/readyz")[0] == 200)
             addresses = zip(cluster.nodes, cluster.addresses, strict=True)
-            site.broker = [address for node, address in addresses if node != leader]
+            site.broker = [address for node, address in addresses if node != coordinator]
             before = len(worker.output)
             with Traffic(site, world) as traffic:
                 traffic.wait_for_answers()
             since = worker.output[before:]
 
-        assert "kafka.producer" not in since
         assert "could not commit" not in since
+        assert "restored" not in since
         site.verify(world)

@@ -5,7 +5,10 @@ import time
 import pytest
 from kafka import KafkaProducer, TopicPartition
 from kafka.admin import AbortTransactionSpec
+from kafka.errors import NotCoordinatorError
 
+from rotation_advisor.service.kafka.client.admin import Admin
+from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.client.patches.network import Network
 from tests.service.kafka.cluster.three_brokers import ThreeBrokers, frozen
 from tests.service.kafka.harness import Deployment, eventually
@@ -49,6 +52,25 @@ def test_topics_are_created_durable_and_those_of_the_release_are_made_so(
         site.workers[-1].stop()
         site.start().wait_for("advising")
         assert {line.split()[0] for line in site.command("check").stdout.splitlines()} == {"ok"}
+
+
+def test_the_client_still_keeps_asking_a_coordinator_that_has_moved(cluster, tmp_path):
+    with (
+        Deployment(cluster.addresses, tmp_path) as site,
+        site.admin() as stock,
+        Admin(Cluster(site.settings)) as ours,
+    ):
+        eventually(lambda: ours.committed() == {})
+        stock.list_group_offsets(site.name)
+        successor = cluster.partition("__consumer_offsets")["leader_id"] % 3 + 1
+
+        cluster.make_leader("__consumer_offsets", successor)
+        time.sleep(2)
+
+        assert ours.committed() == {}
+        for _ in range(2):
+            with pytest.raises(NotCoordinatorError):
+                stock.list_group_offsets(site.name)
 
 
 @pytest.mark.parametrize("absence", ["stopped", "frozen"])

@@ -5,8 +5,8 @@ import threading
 import time
 
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.net.compat import KafkaNetClient
 
+from rotation_advisor.service.kafka.client.patches.network import Network
 from tests.service.kafka.harness import PATIENCE, eventually
 from tests.service.kafka.world import event
 
@@ -20,9 +20,10 @@ IMPATIENT = {
 
 
 def _impatient(kind, site, **options):
+    # The stock one can wait for a frozen broker for ever, and spins so that the proxies starve.
     def network(**configs):
         timeouts = ("socket_connection_setup_timeout_ms", "socket_connection_setup_timeout_max_ms")
-        return KafkaNetClient(**configs, **dict.fromkeys(timeouts, 2000))
+        return Network(**configs, **dict.fromkeys(timeouts, 2000))
 
     return kind(bootstrap_servers=site.broker, kafka_client=network, **IMPATIENT, **options)
 

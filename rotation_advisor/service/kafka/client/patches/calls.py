@@ -1,5 +1,6 @@
 """Calls that the producer, the consumer and the administrative client lack."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,25 @@ def stop_sending(producer: Any) -> None:
     """End a producer's retries. With records stuck, `close` gives up before it gets to that."""
     producer._sender.force_close()
     producer._closed = True
+
+
+def has_unanswered(producer: Any) -> bool:
+    """Return whether a request of this epoch got no answer, and so may yet reach a broker."""
+    return bool(producer._sender._client.has_unanswered)
+
+
+def renew_epoch(producer: Any) -> None:
+    """Between transactions, have the brokers refuse every request that was made so far.
+
+    Unlike `init_transactions`, this fails rather than fence a later holder of the id.
+    """
+    transactions = producer._transaction_manager
+    producer._sender._client.has_unanswered = False
+    transactions.bump_producer_id_and_epoch()
+    producer._sender.wakeup()
+    while transactions.is_bumping_epoch() and not producer._closed:
+        time.sleep(0.01)
+    transactions._maybe_fail_with_error()
 
 
 def positions(consumer: Any) -> dict[Partition, tuple[int, int]]:
@@ -39,6 +59,12 @@ def see_join_through(consumer: Any) -> None:
 def broker_count(admin: Any) -> int:
     """Return how many brokers are up. `describe_cluster` raises `KeyError` on Kafka 2.8."""
     return len(admin._manager.run(admin._get_cluster_metadata, [])["brokers"])
+
+
+def forget_cluster(admin: Any) -> None:
+    """Have brokers and coordinators looked up again. The client keeps a coordinator for ever."""
+    admin._manager.cluster._coordinators.clear()
+    admin._manager.cluster.request_update()
 
 
 def epoch_ends(admin: Any, leader: int, epochs: Mapping[Partition, int]) -> dict[Partition, int]:

@@ -7,6 +7,9 @@ from kafka import errors
 from kafka.net.compat import KafkaNetClient
 from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
 
+from rotation_advisor.service.kafka.client.patches.fenced_brokers import FencedBrokerWatch
+
+_PAUSE_MS = 20
 _stock_receive = {kind: kind._sock_recv for kind in (KafkaTCPTransport, KafkaSSLTransport)}
 
 
@@ -29,6 +32,21 @@ class Network(KafkaNetClient):  # type: ignore[misc]
         super().__init__(**configs)
         # The client takes this option and then fails to pass it on.
         self.cluster.config["allow_auto_create_topics"] = False
+        FencedBrokerWatch(self._manager)
+        self.has_unanswered = False
+
+    def send(self, node_id: object, request: object, **options: Any) -> Any:
+        """Send a producer's request, and note it if no answer comes."""
+        return super().send(node_id, request, **options).add_errback(self._note_unanswered)
+
+    def _note_unanswered(self, _error: Exception) -> None:
+        self.has_unanswered = True
+
+    def connection_delay(self, node_id: object) -> float:
+        """Return how long a producer pauses for a leader that is not ready. At 0 it would spin."""
+        delay: float = super().connection_delay(node_id)
+        # A consumer asks about its coordinator, which has a name, and takes any delay for a death.
+        return max(delay, _PAUSE_MS) if isinstance(node_id, int) else delay
 
     def await_ready(self, node_id: object, timeout_ms: int = 30_000) -> bool:
         """Return whether a broker answers. If this raises, the producer drops its request."""
