@@ -1,10 +1,11 @@
 """Write records: in transactions for the service, and plainly for `publish`."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
-from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
+from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition, errors
 
 from rotation_advisor.service.kafka.client.connection import REQUEST_SECONDS, Client, Cluster
 from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, guarded, within
@@ -14,6 +15,7 @@ from rotation_advisor.service.kafka.client.types import NO_EPOCH, Offset, Partit
 from rotation_advisor.units import SECOND, span
 
 _LEAST_TRANSACTION_MS = 5 * SECOND
+_FLUSH_SECONDS = 0.5
 _OPTIONS = {
     "batch_size": 256 * 2**10,
     # Every batch of sends ends in a flush, which cuts the wait short.
@@ -36,10 +38,14 @@ def _deliver(producer: Any, records: Iterable[ProducerRecord]) -> None:
         if partition is None and key is not None:
             partition = next(hashes) % count(topic)
         futures.append(producer.send(topic, value, key, None, partition))
-    producer.flush()
-    for future in futures:
-        if not future.succeeded():
-            future.get(REQUEST_SECONDS)
+    # After one batch has failed, the others may never be sent, so a flush is not waited out.
+    while futures:
+        with suppress(errors.KafkaTimeoutError):
+            producer.flush(_FLUSH_SECONDS)
+        futures = [future for future in futures if not future.succeeded()]
+        for future in futures:
+            if future.failed():
+                raise future.exception
 
 
 class _Producer(Client):

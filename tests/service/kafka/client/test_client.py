@@ -6,9 +6,10 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from kafka import KafkaProducer
+from kafka import KafkaProducer, TopicPartition
 
 from rotation_advisor.service.kafka.client import connection
 from rotation_advisor.service.kafka.client.admin import Admin
@@ -69,6 +70,34 @@ def test_transactions_work_with_the_shortest_and_the_longest_session(deploy, ses
         writer.commit([ProducerRecord(site.inputs[0], None, b"x")])
 
     eventually(lambda: [record.value for record in site.records(site.inputs[0])] == [b"x"])
+
+
+@pytest.mark.slow
+def test_a_transaction_that_the_broker_has_timed_out_fails_at_its_first_refused_record(deploy):
+    site = deploy(input_partitions=2)
+    partitions = [TopicPartition(site.inputs[0], number) for number in range(2)]
+    records = [ProducerRecord(topic, None, b"x", number) for topic, number in partitions]
+    with (
+        site.admin() as admin,
+        TransactionalProducer(Cluster(site.settings), site.name) as writer,
+        ThreadPoolExecutor() as threads,
+    ):
+        writer.fence()
+        writer._seconds = 30
+        # As while earlier batches wait for a broker that does not answer.
+        muted = writer._producer._accumulator.muted
+        muted.update(partitions)
+        commit = threads.submit(writer.commit, records)
+        eventually(
+            lambda: "ABORT" in admin.describe_transactions([site.name])[site.name].state.name
+        )
+        time.sleep(0.5)
+
+        muted.remove(partitions[0])
+        writer._producer._sender.wakeup()
+
+        with pytest.raises(InterruptedKafkaError, match="InvalidProducerEpoch"):
+            commit.result()
 
 
 def test_an_evicted_member_hands_out_nothing_until_it_is_told_where_to_resume(site):
