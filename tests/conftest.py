@@ -1,4 +1,4 @@
-"""The Apache Kafka that tests share, and the release that they compare with."""
+"""The Apache Kafka that tests share, and the releases that they compare with."""
 
 import io
 import os
@@ -14,7 +14,7 @@ from tools.kafka.broker import Broker, missing_tools
 pytest.register_assert_rewrite("tests.service.kafka.harness")
 
 SKIPPED = "NOT TESTED ON APACHE KAFKA"
-RELEASE = "f8709a0"
+RELEASES = {"0.1.0": "f8709a0", "0.2.0": "aac9e10"}
 
 
 @pytest.fixture(scope="session")
@@ -46,17 +46,27 @@ def deploy(broker, tmp_path):
         yield lambda **options: stack.enter_context(Deployment(broker, tmp_path, **options))
 
 
+@pytest.fixture(scope="session", params=RELEASES)
+def release(request, tmp_path_factory):
+    """For each release, a folder in which `python -m rotation_advisor` runs it."""
+    return _checked_out(RELEASES[request.param], tmp_path_factory)
+
+
 @pytest.fixture(scope="session")
-def release(tmp_path_factory):
-    """A folder in which `python -m rotation_advisor` runs release 0.1.0, taken from git."""
+def first_release(tmp_path_factory):
+    """The same for release 0.1.0 alone."""
+    return _checked_out(RELEASES["0.1.0"], tmp_path_factory)
+
+
+def _checked_out(commit, tmp_path_factory):
     archive = subprocess.run(
-        ["git", "archive", RELEASE, "rotation_advisor"],
+        ["git", "archive", commit, "rotation_advisor"],
         cwd=Path(__file__).parents[1],
         capture_output=True,
     )
     if archive.returncode:
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop(f"the commit {RELEASE} is not in this checkout; fetch the whole history")
+        stop(f"the commit {commit} is not in this checkout; fetch the whole history")
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")

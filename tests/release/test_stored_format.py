@@ -29,7 +29,7 @@ NOW = instant(datetime(2026, 12, 21, tzinfo=UTC))
 
 def records(topic, stored=STORED):
     return [
-        Fetched(offset, key and key.encode(), base64.b64decode(value))
+        Fetched(offset, key and key.encode(), value and base64.b64decode(value))
         for offset, key, value in stored[topic]
     ]
 

@@ -1,4 +1,4 @@
-"""Today's worker takes over from one of the release, on the same topics."""
+"""Today's worker takes over from one of each release, on the same topics."""
 
 import subprocess
 import sys
@@ -68,13 +68,13 @@ def test_a_rolling_upgrade_under_load_loses_and_repeats_nothing(deploy, release)
 
 
 @pytest.mark.slow
-def test_the_pools_topic_takes_under_a_tenth_of_the_releases_traffic(deploy, release):
+def test_the_pools_topic_takes_under_a_tenth_of_the_first_releases_traffic(deploy, first_release):
     costs = {"rotation_cost": 20, "breach_cost": 2000}
     defaults = {"pool": costs, "partitions": 12, "refresh_interval": "5s"}
     old, world, seconds = deploy(**defaults), World(), 60
     new = deploy(**defaults, input_partitions=0, input_topics=old.inputs)
     old.send(world.history(760))
-    for worker in (old.start(code=release), new.start("b")):
+    for worker in (old.start(code=first_release), new.start("b")):
         worker.wait_for("advising")
 
     began = time.time()

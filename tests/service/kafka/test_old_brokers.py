@@ -42,7 +42,7 @@ def test_on_2_8_a_crash_loses_nothing_and_a_re_created_input_is_noticed(tmp_path
 
 
 def test_2_7_is_refused_and_the_state_that_the_release_left_on_it_opens_after_an_upgrade(
-    tmp_path, release
+    tmp_path, first_release
 ):
     world = World()
     with with_zookeeper("2.7.2") as broker, Deployment(broker.address, tmp_path) as site:
@@ -52,7 +52,7 @@ def test_2_7_is_refused_and_the_state_that_the_release_left_on_it_opens_after_an
         with site.admin() as admin:
             assert [name for name in admin.list_topics() if site.name in name] == site.inputs
         site.send(world.history())
-        old = site.start(code=release)
+        old = site.start(code=first_release)
         site.wait_for_advice(world)
         old.stop()
         site.reconnect()

@@ -30,10 +30,10 @@ def cluster(brokers):
 
 
 def test_topics_are_created_durable_and_those_of_the_release_are_made_so(
-    cluster, tmp_path, release
+    cluster, tmp_path, first_release
 ):
     with Deployment(cluster.addresses, tmp_path) as site:
-        old = site.start(code=release)
+        old = site.start(code=first_release)
         old.wait_for("advising")
         old.stop()
         assert site.command("check").stdout.count("with min.insync.replicas=1") == 5
