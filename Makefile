@@ -53,6 +53,8 @@ $(VENV)-bench/.ready: pyproject.toml benchmarks/requirements.txt
 	@touch $@
 
 bench-learning: $(READY) ## Measure the advice on realistic, partial and changing logs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.organisations
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.misleading_logs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.real_logs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.partial_logs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.changing_attackers

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.experiments import Experiment, main
-from benchmarks.real_logs import BREACH_ONLY, whole_log
+from benchmarks.real_logs import BREACH_ONLY, HALF_SEEN, whole_log
 from rotation_advisor.advisor import Engine
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.settings import Settings
@@ -28,7 +28,9 @@ def replayed(
     worlds: list[Scenario], risk_factors: bool = False, **pool: Any
 ) -> dict[str, PoolSummary]:
     """Return the summaries of fleets that have had no advice, each in the pool that it names."""
-    engine = Engine(Settings(pools={"default": pool}))
+    engine = Engine(
+        Settings(pools={"default": pool if "response_time" in pool else HALF_SEEN | pool})
+    )
     end = worlds[0].start + worlds[0].duration
     for event in (event for world in worlds for event in whole_log(world)):
         engine.submit(event, end)

@@ -22,6 +22,8 @@ from rotation_advisor.units import DAY, HOUR, WEEK, YEAR
 
 SHAPES = ("steady", "rising", "cliff", "early")
 BREACH_ONLY = {"rotation_cost": 10, "breach_cost": 20_000, "exposure_cost_per_day": 0}
+HALF_SEEN = {"attacker_stay": "never", "detected_share": 0.5}
+"""What release 0.2.0 assumed by default."""
 
 
 class Judged(NamedTuple):
@@ -40,7 +42,13 @@ def whole_log(scenario: Scenario, current: int = 90 * DAY) -> list[Observation]:
 
 
 def replay(scenario: Scenario, events: Iterable[Observation], **pool: Any) -> Judged:
-    """Give the advisor some of a world's events at the end of its time."""
+    """Give the advisor some of a world's events at the end of its time.
+
+    Intruders never leave these worlds, and the advisor is told so. By default it is told that half
+    of the compromises are detected.
+    """
+    if "response_time" not in pool:
+        pool = HALF_SEEN | pool
     engine = Engine(Settings(pools={DEFAULT_POOL: PoolSettings(**pool)}))
     end = scenario.start + scenario.duration
     for event in events:
@@ -158,7 +166,7 @@ EXPERIMENTS: dict[str, tuple[Experiment, int]] = {
     "delayed-cliff": (partial(delayed, cliff=True), 20),
     "obeying-300": (partial(obeying, credentials=300, response_time="never"), 5),
     "obeying-300-steep": (partial(obeying, credentials=300, cliff=0.5, response_time="never"), 5),
-    "obeying-300-unset": (partial(obeying, credentials=300), 5),
+    "obeying-300-half-seen": (partial(obeying, credentials=300, **HALF_SEEN), 5),
     "obeying-5000": (partial(obeying, credentials=5000, response_time="never"), 2),
 }
 

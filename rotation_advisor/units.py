@@ -13,6 +13,9 @@ YEAR = 365 * DAY
 NEVER = 2**62
 """Later than any real instant: the end of an open round, the attack time of a clean one."""
 
+NO_EXPIRY = 10 * YEAR
+"""The period as which "never" is priced, stored and given in JSON."""
+
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 _UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "h": HOUR, "d": DAY, "w": WEEK, "y": YEAR}

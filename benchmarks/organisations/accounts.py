@@ -7,11 +7,14 @@ import heapq
 import math
 import random
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Any, NamedTuple
 
-from benchmarks.organisations.population import PERIODS, Organisation
+import numpy as np
+
+from benchmarks.organisations.population import PERIODS, Organisation, Prices
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
 WARM_UP = 730
@@ -20,6 +23,7 @@ WARM_UP = 730
 _THEFTS_FOR_TRUTH = 20_000
 _YEARS_PER_ACCOUNT = 400
 _THEFT, _USE, _LEAVE, _NOTICE, _RESET, _FALSE_ALERT, _DEPARTURE = range(7)
+_ROTATIONS, _BREACHES, _DAYS = range(3)
 
 
 class Theft(NamedTuple):
@@ -83,7 +87,7 @@ class Account:
     Attributes:
         period: The period of the present round, and of later ones unless it is changed.
         due: When the owner will next rotate.
-        spent: The cost of everything that has happened since the log began.
+        tally: The rotations, breaches and days of intruders' access since the log began.
     """
 
     def __init__(
@@ -94,7 +98,7 @@ class Account:
         self._agenda = list(fate.events)
         self._intruders: dict[Theft, tuple[float, int]] = {}
         """Each with the time of its entry, and the rotations that it will still survive."""
-        self.period, self.spent = period, 0.0
+        self.period, self.tally = period, [0.0, 0.0, 0.0]
         self._begin_round(-WARM_UP - fate.phase * period * fate.punctuality)
 
     @property
@@ -118,7 +122,7 @@ class Account:
         if kind == _THEFT:
             self._plan(time + theft.unused_for, _USE, theft)
         elif kind == _USE and self.set_at <= theft.time:
-            self._pay(time, self._org.prices.breach)
+            self._count(time, _BREACHES)
             self._intruders[theft] = time, theft.rotations_survived
             self._plan(time + theft.stay, _LEAVE, theft)
             self._plan(time + theft.noticed_after, _NOTICE, theft)
@@ -139,7 +143,7 @@ class Account:
                 self.write("retirement", time)
                 self._owners += 1
             else:
-                self._pay(time, self._org.prices.rotation)
+                self._count(time, _ROTATIONS)
             self._begin_round(time)
 
     def _rotate_on_schedule(self, until: float) -> None:
@@ -148,14 +152,14 @@ class Account:
             if self._log is None and not self._intruders and self.due >= 0:
                 # Nothing happens in these rounds and no log is kept, so they are only counted.
                 skipped = (until - self.due) // length
-                self.spent += skipped * self._org.prices.rotation
+                self._count(self.due, _ROTATIONS, skipped)
                 self.due += skipped * length
             for theft, (entry, lives) in list(self._intruders.items()):
                 if lives:
                     self._intruders[theft] = entry, lives - 1
                 else:
                     self._evict(theft, self.due)
-            self._pay(self.due, self._org.prices.rotation)
+            self._count(self.due, _ROTATIONS)
             self._begin_round(self.due)
 
     def _begin_round(self, time: float) -> None:
@@ -164,14 +168,14 @@ class Account:
 
     def _evict(self, theft: Theft, time: float) -> None:
         entry, _ = self._intruders.pop(theft)
-        self._pay(time, (time - max(entry, 0)) * self._org.prices.day)
+        self._count(time, _DAYS, time - max(entry, 0))
 
     def _plan(self, time: float, kind: int, theft: Theft | None) -> None:
         if time < math.inf:
             heapq.heappush(self._agenda, (time, kind, theft))
 
-    def _pay(self, time: float, amount: float) -> None:
-        self.spent += amount * (time >= 0)
+    def _count(self, time: float, what: int, amount: float = 1) -> None:
+        self.tally[what] += amount * (time >= 0)
 
     def _alert(self, entry: float, detection: float) -> None:
         if self._org.dated_at_detection:
@@ -213,16 +217,22 @@ def whole_log(org: Organisation) -> list[dict[str, str]]:
     return log
 
 
-@cache
 def true_costs(org: Organisation) -> dict[int, float]:
-    """Return each period's cost per credential and year, by living through the same thefts."""
+    """Return each period's cost per credential and year."""
+    tallies = yearly_tallies(replace(org, prices=Prices(1, 1, 1)))
+    return {period: float(np.dot(tally, org.prices)) for period, tally in tallies.items()}
+
+
+@cache
+def yearly_tallies(org: Organisation) -> dict[int, np.ndarray]:
+    """Return each period's mean tally for a year, by living through the same thefts under each."""
     rng, days = random.Random(f"truth {org.seed}"), 365 * _YEARS_PER_ACCOUNT
     count = 10 * math.ceil(_THEFTS_FOR_TRUTH / org.thefts_per_year / _YEARS_PER_ACCOUNT / 10)
-    spent = dict.fromkeys(PERIODS, 0.0)
+    totals = {period: np.zeros(3) for period in PERIODS}
     for number in range(count):
         fate = draw_fate(org, number, days, rng)
         for period in PERIODS:
             account = Account(org, fate, period)
             account.live_until(days)
-            spent[period] += account.spent
-    return {period: total / count / _YEARS_PER_ACCOUNT for period, total in spent.items()}
+            totals[period] += account.tally
+    return {period: total / count / _YEARS_PER_ACCOUNT for period, total in totals.items()}

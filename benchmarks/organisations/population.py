@@ -88,10 +88,10 @@ def organisation(seed: int) -> Organisation:
     )
 
 
-def threefold_costs() -> dict[str, list[float]]:
+def threefold_costs(believed: Prices = BELIEVED_PRICES) -> dict[str, list[float]]:
     """Return the believed prices as settings, each as a range from a third to three times."""
     names = "rotation_cost", "breach_cost", "exposure_cost_per_day"
-    return {name: [p / 3, 3 * p] for name, p in zip(names, BELIEVED_PRICES, strict=True)}
+    return {name: [p / 3, 3 * p] for name, p in zip(names, believed, strict=True)}
 
 
 def rough_share(org: Organisation) -> dict[str, list[float]]:

@@ -4,6 +4,7 @@ Only the public API is used, so the experiments with no ranges also run on relea
 """
 
 import math
+import operator
 import statistics
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,6 +16,7 @@ from benchmarks.organisations.accounts import START, moment, open_log, true_cost
 from benchmarks.organisations.population import (
     BELIEVED_PRICES,
     Organisation,
+    Prices,
     organisation,
     rough_share,
     rough_stay,
@@ -74,10 +76,24 @@ def judge(org: Organisation, pool: Any, truth: dict[int, float]) -> dict[str, fl
 
 def advise_once(seed: int, knowledge: Knowledge) -> dict[str, float]:
     """Replay one organisation's log, and judge the recommended period."""
-    org = organisation(seed)
+    return _advise(organisation(seed), knowledge)
+
+
+def _advise(org: Organisation, knowledge: Knowledge) -> dict[str, float]:
     advisor = advisor_for(org, knowledge)
     advisor.process(whole_log(org), moment(org.log_days))
     return judge(org, advisor.summary().pools["default"], true_costs(org))
+
+
+def advise_at_staff_prices(seed: int, knowledge: Knowledge) -> dict[str, float]:
+    """Do the same where a day of access is believed to cost 20 and a rotation 25.
+
+    This variant was added after the first results, to show how much they depend on the prices.
+    """
+    org, believed = organisation(seed), Prices(25, 2000, 20)
+    errors = (true / usual for true, usual in zip(org.prices, BELIEVED_PRICES, strict=True))
+    org = replace(org, prices=Prices(*map(operator.mul, believed, errors)))
+    return _advise(org, lambda _: knowledge(org) | threefold_costs(believed))
 
 
 def follow_for_three_years(seed: int, knowledge: Knowledge, **facts: float) -> dict[str, float]:
@@ -124,6 +140,8 @@ EXPERIMENTS: dict[str, tuple[Experiment, int]] = {
     "cost-ranges": (partial(advise_once, knowledge=cost_ranges), 180),
     "rough-answers": (partial(advise_once, knowledge=rough_answers), 180),
     "all-answers": (partial(advise_once, knowledge=all_answers), 180),
+    "cost-ranges-staff": (partial(advise_at_staff_prices, knowledge=cost_ranges), 180),
+    "all-answers-staff": (partial(advise_at_staff_prices, knowledge=all_answers), 180),
     "following-short-stays": (_following(exact_costs, 0.5, mean_stay=3), 12),
     "following-most-detected": (_following(exact_costs, 0.9), 12),
     "following-few-detected": (_following(exact_costs, 0.1), 12),

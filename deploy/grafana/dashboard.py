@@ -103,6 +103,8 @@ def cost_table() -> table.Panel:
         "Cost a day": pooled("arm_cost_per_day", "period"),
         "Low": pooled("arm_cost_per_day_low", "period"),
         "High": pooled("arm_cost_per_day_high", "period"),
+        "If age does not matter": pooled("arm_steady_cost_per_day", "period")
+        + f" and {pooled('arm_period_seconds', 'period')}",
         "Seen compromised": pooled("arm_compromise_probability", "period"),
         "May be best": pooled("arm_active", "period"),
         "Enough evidence": pooled("arm_supported", "period"),
@@ -118,7 +120,7 @@ def cost_table() -> table.Panel:
         table.Panel()
         .title("Cost by period")
         .description(
-            "Expected cost per credential and day, with its 90% interval. Without enough evidence, "
+            "Median cost per credential and day, with its 90% interval. Without enough evidence, "
             "a row is an extrapolation from shorter rounds."
         )
         .targets([query.instant().format(PromQueryFormat.TABLE) for query in queries(columns)])
@@ -210,13 +212,13 @@ def assumptions() -> Iterator[Panel]:
     )
     yield number(
         "Saving a year",
-        "Against the current period, with its 90% interval, if the detected share is right.",
+        "Against the current period, with its 90% interval, if the assumptions are right.",
         "short",
         {"{{bound}}": pooled("saving_per_year", "bound")},
     )
     yield number(
         "Detected share (assumed)",
-        "The share of compromises that every cost takes to be detected. No log shows it.",
+        "The median of detected_share. No log shows it.",
         "percentunit",
         {"share": pooled("detected_share_ratio")},
     )
@@ -228,7 +230,7 @@ def assumptions() -> Iterator[Panel]:
     ).mappings([none])
     yield number(
         "Time to a reset",
-        "response_time, or the median from the log. With none, attackers stay until the rotation.",
+        "response_time, or the median from the log. With none, most compromises get no reset.",
         "s",
         {"time": or_none(pooled("response_time_seconds"))},
     ).mappings([none])
@@ -243,6 +245,34 @@ def assumptions() -> Iterator[Panel]:
         "How likely it is that old credentials are compromised more often than new ones.",
         "percentunit",
         {"chance": pooled("risk_grows_with_age_probability")},
+    )
+    yield number(
+        "Best guess",
+        "The period with the lowest median cost. It is advised only once that is 80% certain. "
+        "3650 days stands for no expiry.",
+        "suffix: days",
+        {"period": f"{pooled('best_guess_period_seconds')} / 86400"},
+    )
+    yield (
+        number(
+            "Intruders stay (assumed)",
+            "The range of attacker_stay. With none, undetected intruders stay until the rotation.",
+            "s",
+            {"{{bound}}": or_none(pooled("attacker_stay_seconds", "bound"))},
+        )
+        .mappings([none])
+        .span(8)
+    )
+    yield (
+        number(
+            "What would settle it",
+            "The settings on which the period depends, each with the yearly saving to expect from "
+            "knowing it. `rotation-advisor status` says where each answer leads.",
+            "short",
+            {"{{setting}}": or_none(pooled("open_question_worth_per_year", "setting"))},
+        )
+        .mappings([none])
+        .span(12)
     )
 
 

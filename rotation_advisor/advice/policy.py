@@ -4,6 +4,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from rotation_advisor.units import NO_EXPIRY
+
 
 class Policy(BaseModel):
     """What to advise in one pool. Times are in milliseconds. This is part of the stored format."""
@@ -25,9 +27,17 @@ class Policy(BaseModel):
     rotations_since: int = 0
     """From when on a reset would be in the log."""
     decided_at: int = 0
+    has_never: bool = False
+    """Whether a period of `NO_EXPIRY` means "never", and not ten years."""
+    advised_since: tuple[tuple[int, int], ...] = ()
+    """Each period over the current one that has been advised or tried, with when that began."""
     problem: str = ""
     """Names the learner, arms and costs that `state` belongs to."""
     state: dict[str, Any] = {}
+
+    def is_never(self, period: int) -> bool:
+        """Return whether no credential falls due under a period."""
+        return self.has_never and period == NO_EXPIRY
 
     def pick(self, draw: float) -> int:
         """Return the period of a new round that drew `draw`, which is uniform in [0, 1)."""

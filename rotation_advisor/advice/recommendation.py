@@ -27,7 +27,7 @@ class Recommendation(BaseModel):
     reason: str = Field(
         description="For schedule: rotated, inventory, period_changed, trial_ended, catch_up, "
         "date_moved or retracted. For rotate_now: compromised or due. For cancel: retired, "
-        "retracted or removed."
+        "retracted, removed or no_expiry."
     )
     issued_at: datetime
     rotate_at: datetime | None = Field(description="Null for cancel.")
@@ -59,6 +59,11 @@ class StandingAdvice(NamedTuple):
     def overdue(self) -> bool:
         """Whether the credential is past its period, be it asked to rotate now or catching up."""
         return self.reason in ("due", "catch_up")
+
+    @property
+    def gone(self) -> bool:
+        """Whether it says that the credential no longer exists, not just that it has no date."""
+        return self.action == "cancel" and self.reason != "no_expiry"
 
 
 class Advice(NamedTuple):

@@ -36,7 +36,7 @@ def next_advice(
 
     if not round_.known:
         never_held = last is None and (round_.start < 0 or round_.pool is None)
-        if never_held or (last is not None and last.action == "cancel"):
+        if never_held or (last is not None and last.gone):
             return None
         if last is not None and now < round_.sure_at:
             return None
@@ -78,7 +78,7 @@ def _schedules(last: StandingAdvice, round_: Round, policy: Policy) -> bool:
     return (
         round_.start <= last.anchor <= round_.settled
         and last.pool == policy.pool
-        and last.action != "cancel"
+        and not last.gone
         and last.reason != "compromised"
     )
 
@@ -87,15 +87,17 @@ def _review(
     key: Key, last: StandingAdvice, policy: Policy, bounds: Bounds, now: int
 ) -> StandingAdvice | None:
     """Follow a change of policy, or the passing of time, within one round."""
-    assert last.rotate_at is not None
     holds = (policy.fixed_rounds or last.trial) and last.period in policy.keep
-    if holds or last.period == policy.period:
+    dated = last.rotate_at is not None
+    if (holds or last.period == policy.period) and dated != policy.is_never(last.period):
         return _keep_date(key, last, bounds, now) if last.action == "schedule" else None
-    if last.action == "rotate_now" and last.anchor + policy.period <= now:
+    still_overdue = last.anchor + policy.period <= now and not policy.is_never(policy.period)
+    if last.action == "rotate_now" and still_overdue:
         return None
     reason = "trial_ended" if last.trial else "period_changed"
+    promised = NEVER if last.rotate_at is None else last.rotate_at
     action, reason, rotate_at = _date(
-        key, last.anchor, policy.period, policy, bounds, reason, last.rotate_at, now
+        key, last.anchor, policy.period, policy, bounds, reason, promised, now
     )
     return StandingAdvice(
         last.serial + 1, last.pool, action, reason, last.anchor, rotate_at, policy.period, False
@@ -128,8 +130,10 @@ def _date(
     reason: str,
     promised: int,
     now: int,
-) -> tuple[Action, str, int]:
+) -> tuple[Action, str, int | None]:
     """Return when to rotate. Overdue credentials are spread out, but never past a date given."""
+    if policy.is_never(period):
+        return "cancel", "no_expiry", None
     wanted = start + period
     if wanted <= now:
         reason, spread = "catch_up", min(policy.catch_up, period)

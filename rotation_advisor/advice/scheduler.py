@@ -49,7 +49,11 @@ class Scheduler:
 
     def policy_changed(self, old: Policy, new: Policy) -> None:
         """Queue the credentials that a pool's new policy may affect."""
-        if (old.period, old.fixed_rounds) != (new.period, new.fixed_rounds):
+        if (old.period, old.fixed_rounds, old.has_never) != (
+            new.period,
+            new.fixed_rounds,
+            new.has_never,
+        ):
             # Copying all keys is quick; sorting out the pool's is done a batch at a time.
             self._sweeps[new.pool] = list(self.standing)
         elif not set(old.keep) <= set(new.keep):

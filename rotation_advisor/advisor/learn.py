@@ -15,9 +15,12 @@ def learn(fit: PoolFit, previous: Policy | None, now: int) -> Policy:
     else:
         decision = fit.decide({})
     fixed = pool.learner.by_period
+    advised = [round(period * DAY) for period in (decision.period, *decision.trials)]
+    since = {period: now for period in advised if period > pool.spec.current_period and now}
+    since |= dict(previous.advised_since) if previous else {}
     return Policy(
         pool=pool.name,
-        period=round(decision.period * DAY),
+        period=advised[0],
         arm_set=tuple(round(period * DAY) for period in decision.arm_set),
         trials=tuple((round(p * DAY), share) for p, share in sorted(decision.trials.items())),
         keep=pool.allowed if fixed else tuple(round(p * DAY) for p in decision.keep),
@@ -26,6 +29,8 @@ def learn(fit: PoolFit, previous: Policy | None, now: int) -> Policy:
         catch_up=span(pool.settings.catch_up),
         rotations_since=fit.coverage.rotations_since,
         decided_at=now,
+        has_never=pool.spec.has_never,
+        advised_since=tuple(sorted(since.items())),
         problem=pool.signature,
         state=dict(decision.state),
     )

@@ -347,7 +347,7 @@ class Shard:
             if round_.sure_at > clock:
                 self._scheduler.defer(key, round_.sure_at)
             return None
-        if standing.action == "cancel" and not history.size():
+        if standing.gone and not history.size():
             standing = standing._replace(reason="removed")
         self._scheduler.record(key, standing)
         self._unsaved[key] = None

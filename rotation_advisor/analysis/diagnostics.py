@@ -1,4 +1,4 @@
-"""Spot the faults in a pool's input that would make a wrong period look right.
+"""Spot the faults in a pool's input or settings that would make a wrong period look right.
 
 Each warning names the likeliest cause, and a remedy for that cause.
 """
@@ -27,6 +27,9 @@ def diagnose(fit: PoolFit, names: NameSample) -> list[Diagnostic]:
         "undated_attributes": _undated(fit),
         "late_reports": _late(fit),
         "no_snapshot_time": _no_snapshot_time(fit),
+        "age_matters": _age_matters(fit),
+        "all_detected_assumed": _all_detected(fit),
+        "endless_stay_assumed": _endless_stay(fit),
     }
     return [Diagnostic(code=code, message=message) for code, message in found.items() if message]
 
@@ -197,6 +200,39 @@ def _no_snapshot_time(fit: PoolFit) -> str | None:
         f"An inventory with no snapshot time gives {plural(unwatched, 'round')}. They count for "
         "the rate, but say nothing of ages or of how soon compromises are reset. Give "
         "--snapshot-time, input.snapshot_time or observed_at."
+    )
+
+
+def _age_matters(fit: PoolFit) -> str | None:
+    if not fit.forecast.age_matters:
+        return None
+    return (
+        'The settings say risk_by_age = "steady", but the log clearly shows more compromises at '
+        "some ages than at others. The risk by age that the log shows is used instead. Remove the "
+        "setting or, if those who rotate late are a riskier group, give them a pool of their own."
+    )
+
+
+def _all_detected(fit: PoolFit) -> str | None:
+    ranges = fit.pool.assumptions.ranges
+    share, response = ranges["detected_share"], ranges["response_time"]
+    if share.stated or share.low < 1 or response.median >= fit.pool.spec.periods[-1] / DAY:
+        return None
+    return (
+        "response_time is set and detected_share is not, so every compromise is taken to be "
+        "detected and answered. Scheduled rotation then has little left to do, which favours long "
+        "periods. Set detected_share, to a range such as [0.15, 0.85] if you do not know it."
+    )
+
+
+def _endless_stay(fit: PoolFit) -> str | None:
+    ranges = fit.pool.assumptions.ranges
+    if not fit.pool.settings.keeps_released_model or ranges["detected_share"].low == 1:
+        return None
+    return (
+        "response_time is set and attacker_stay is not, so an intruder whom nobody notices is "
+        "taken to do harm until the next rotation. That favours short periods. Set attacker_stay, "
+        'to a range such as ["5d", "1000d"] if you do not know it, or to "never" if they stay.'
     )
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from rotation_advisor.analysis.names import NameSample
 from rotation_advisor.arrays import Floats
 from rotation_advisor.learning import Decision
-from rotation_advisor.learning.forecast import Forecast
+from rotation_advisor.learning.base import PricedEvidence
 from rotation_advisor.learning.thompson import DRAWS, Thompson
 from rotation_advisor.pools import Pool
+from rotation_advisor.pricing.forecast import Forecast
 from rotation_advisor.survival.coverage import Coverage, silent_start
 from rotation_advisor.survival.evidence import Borrowed
 from rotation_advisor.survival.kaplan_meier import SeenRisk, seen_risk, steady_risk
@@ -153,19 +154,29 @@ class PoolFit:
     def forecast(self) -> Forecast:
         """The cost of each allowed period and of the current one, whichever the learner is."""
         spec = self.pool.spec
-        periods = np.unique([*spec.periods, spec.first_period, spec.current_period]) / DAY
-        return Forecast(
-            self.pool.unbounded, self.evidence, periods, np.random.default_rng(SEED), DRAWS
+        listed = [period / DAY for period in spec.periods]
+        current = spec.first_period / DAY, spec.current_period / DAY
+        rng = np.random.default_rng(SEED)
+        return Forecast(self.pool.assumptions, self.evidence, listed, current, rng, DRAWS)
+
+    def _priced(self) -> PricedEvidence:
+        def other_reading() -> PricedEvidence | None:
+            # The other span is the one from the first compromise, unless this one is.
+            other = None if self.starts_late else self.other_span
+            return None if other is None else other._priced()
+
+        allowed = self.evidence.by_period[: len(self.pool.allowed)]
+        return PricedEvidence(
+            **vars(replace(self.evidence, by_period=allowed)),
+            forecast=self.forecast,
+            may_lengthen=not self.held,
+            other_reading=other_reading,
         )
 
     def decide(self, state: Mapping[str, Any], period: float | None = None) -> Decision:
         """Run the pool's learner from a state, and from the period in force if there is one."""
-        learner, problem = self.pool.learner, self.pool.problem
-        if isinstance(learner, Thompson):
-            return self._choose(learner, state)
-        allowed = replace(self.evidence, by_period=self.evidence.by_period[: len(problem.periods)])
-        decision = learner.decide(allowed, state, np.random.default_rng(SEED))
-        limit = period or problem.current_period
+        decision = self.pool.learner.decide(self._priced(), state, np.random.default_rng(SEED))
+        limit = period or self.pool.problem.current_period
         if self.held and max([decision.period, *decision.trials]) > limit:
             shorter = {each: share for each, share in decision.trials.items() if each <= limit}
             return replace(decision, period=min(decision.period, limit), trials=shorter)
@@ -173,18 +184,16 @@ class PoolFit:
 
     def without_maximum(self, period: float) -> float:
         """Return where the default learner would go from a period, but for `policy_maximum`."""
-        return self._choose(Thompson(self.pool.unbounded), {"period": period}).period
-
-    def _choose(self, learner: Thompson, state: Mapping[str, Any]) -> Decision:
-        careful = learner.choose(self.forecast, state, may_lengthen=False)
-        free = careful if self.held else learner.choose(self.forecast, state)
-        # A longer period must also hold with the log taken to start at its first compromise.
-        other = self.other_span if free.period > careful.period and not self.starts_late else None
-        return careful if other and other._choose(learner, state).period < free.period else free
+        listed = tuple(each / DAY for each in self.pool.spec.periods)
+        return self._default_choice(self._priced(), periods=listed, current_period=period)
 
     def unhindered(self) -> float:
         """Return the period that the default learner would pick afresh, whatever the doubts."""
-        return Thompson(self.pool.problem).choose(self.forecast, {}).period
+        return self._default_choice(PricedEvidence(**vars(self.evidence), forecast=self.forecast))
+
+    def _default_choice(self, evidence: PricedEvidence, **changes: Any) -> float:
+        learner = Thompson(replace(self.pool.problem, explore_share=0, **changes))
+        return learner.decide(evidence, {}, np.random.default_rng(SEED)).period
 
     @property
     def from_rate(self) -> bool:
@@ -194,20 +203,12 @@ class PoolFit:
         )
         return bool(counts[:, -1].sum() > counts[:, :-1].sum())
 
-    def seen_risk(self, ages: Floats) -> SeenRisk:
+    def seen_risk(self, ages: Floats, steady: bool = False) -> SeenRisk:
         """Return the share of rounds that the log shows compromised by each age.
 
-        Where ages are mostly unknown, it is the share that a steady hazard would give.
+        With `steady`, or where ages are mostly unknown, it is what a steady hazard would give.
         """
         edges, seen = self.evidence.rounds.edges, self._as_reported
-        if self.from_rate and seen.unaged_at_risk is not None:
-            return steady_risk(
-                seen.total_compromises, seen.at_risk.sum() + seen.unaged_at_risk.sum(), ages
-            )
+        if (steady or self.from_rate) and seen.total_at_risk:
+            return steady_risk(seen.total_compromises, seen.total_at_risk, ages)
         return seen_risk(edges, seen, ages)
-
-
-def interval(draws: Floats) -> tuple[Floats, Floats]:
-    """Return the bounds of the 90% interval of some draws (rows)."""
-    low, high = np.quantile(draws, (0.05, 0.95), axis=0)
-    return low, high

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -140,7 +141,9 @@ def _factor(
     def yearly_costs(ratio: float) -> np.ndarray:
         """Return the cost of the group and of the others (rows) at each period."""
         levels = np.array([ratio, 1]) / (risk.share * ratio + 1 - risk.share)
-        return np.asarray(fit.forecast.cost_at_levels(periods, levels) * sizes[:, None])
+        central = fit.forecast.central
+        by_group = replace(central, hazard=levels[:, None] * central.hazard)
+        return np.asarray(by_group.price(periods).per_day * sizes[:, None])
 
     costs = yearly_costs(risk.estimate)
     own, other = costs.argmin(axis=1)

@@ -1,7 +1,7 @@
-"""How the cheapest period moves if the costs are wrong or compromises go unseen."""
+"""How the cheapest period moves if the costs are wrong, or the rate of compromise is."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,7 @@ from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.analysis.verdict import is_priced
 
-COST_FACTORS = (0.1, 1 / 3, 1.0, 3.0, 10.0)
-DETECTED_SHARES = (1.0, 0.5, 0.25, 0.1)
-NEARLY_AS_CHEAP = 0.05
+COST_FACTORS = (0.1, 1.0, 10.0)
 
 
 @dataclass(frozen=True)
@@ -19,10 +17,8 @@ class SensitivityCase:
     """The answer if one assumption is wrong."""
 
     value: float
-    """The factor on a compromise's cost, the share detected, or the quantile of the rate."""
+    """The factor on a compromise's cost, or the quantile of the rate."""
     cheapest: float
-    nearly: tuple[float, float]
-    """The shortest and longest periods that cost within `NEARLY_AS_CHEAP` of the cheapest."""
     excess: float
     """How much more the recommended period would cost than the cheapest, as a share."""
 
@@ -34,8 +30,6 @@ class Sensitivity(NamedTuple):
     """Those that are compared: the allowed ones with evidence, or all if that leaves no choice."""
     costs: list[SensitivityCase]
     """Under `COST_FACTORS`."""
-    detection: list[SensitivityCase]
-    """Under `DETECTED_SHARES`."""
     rates: list[SensitivityCase]
     """With the rate of compromise at the low end of what the log allows, and at the high end."""
 
@@ -47,25 +41,21 @@ def sensitivity(fit: PoolFit, summary: PoolSummary) -> Sensitivity:
     compared = tried if len(tried) > 1 else allowed
     periods = np.array(sorted({*(point.period_days for point in compared), summary.period_days}))
     chosen = int(np.searchsorted(periods, summary.period_days))
-    forecast, rotation = fit.forecast, fit.pool.problem.costs.rotation
+    central = fit.forecast.central
+    rotation = central.values["rotation_cost"].item()
 
-    def case(
-        value: float, factor: float = 1, detected: float | None = None, draws: Any = slice(None)
-    ) -> SensitivityCase:
-        loss, length = forecast.per_round(periods, detected)
-        cost = forecast.typical(((rotation + factor * (loss - rotation)) / length)[draws], periods)
+    def case(value: float, factor: float = 1, level: float = 1) -> SensitivityCase:
+        (loss,), (length,) = replace(central, hazard=level * central.hazard).price(periods)
+        cost = (rotation + factor * (loss - rotation)) / length
         least = float(cost.min())
-        nearly = periods[cost <= least * (1 + NEARLY_AS_CHEAP)].tolist()
         excess = float(cost[chosen]) / least - 1 if least > 0 else 0.0
-        return SensitivityCase(
-            value, float(periods[cost.argmin()]), (nearly[0], nearly[-1]), excess
-        )
+        return SensitivityCase(value, float(periods[cost.argmin()]), excess)
 
-    by_risk = np.argsort(forecast.risk_as_dated(periods[chosen : chosen + 1])[:, 0])
-    tenths = np.array_split(by_risk, 10)
+    yearly = summary.compromises_per_year
+    assert yearly is not None
+    ends = {0.05: yearly.low, 0.95: yearly.high}
     return Sensitivity(
         periods.tolist(),
         [case(factor, factor) for factor in COST_FACTORS],
-        [case(share, detected=share) for share in DETECTED_SHARES],
-        [case(0.05, draws=tenths[0]), case(0.95, draws=tenths[-1])],
+        [case(at, level=end / yearly.estimate if end else 1) for at, end in ends.items()],
     )

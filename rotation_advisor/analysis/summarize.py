@@ -3,85 +3,40 @@
 import numpy as np
 
 from rotation_advisor.advice.policy import Policy
-from rotation_advisor.analysis.detection import break_even_share, describe_detection
+from rotation_advisor.analysis import dependence, risk
+from rotation_advisor.analysis.curves import Curve
 from rotation_advisor.analysis.diagnostics import diagnose
-from rotation_advisor.analysis.fit import PoolFit, interval
+from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.summary import (
     Adherence,
     CoverageSummary,
-    CurvePoint,
-    Estimate,
     EvidenceSummary,
     FamilySummary,
+    OpenQuestion,
     PolicyCost,
     PoolSummary,
     RateChange,
 )
 from rotation_advisor.analysis.verdict import decide_verdict, rotation_does_not_pay
 from rotation_advisor.events.key import qualified
-from rotation_advisor.learning.forecast import Forecast
-from rotation_advisor.learning.thompson import LONGEST_STEP
-from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
-from rotation_advisor.survival.gamma import Z_95, gamma_quantile
-from rotation_advisor.units import DAY, NEVER, YEAR, to_datetime
-
-_NOTABLE_GROWTH = 1.1
-"""No hazard is exactly steady, so a smaller rise with age does not count."""
+from rotation_advisor.units import DAY, NEVER, NO_EXPIRY, YEAR, to_datetime
 
 
 def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
     """Describe a pool. The curve is the same whichever learner chose the period."""
     pool, table, evidence, trend = fit.pool, fit.table, fit.evidence, fit.trend
-    spec, counts, names = pool.spec, table.counts, fit.names
-    priced = sorted({*spec.periods, spec.current_period, policy.period})
-    forecast, periods = fit.forecast, np.array(priced) / DAY
-    same = np.array_equal(periods, forecast.periods)
-    drawn = forecast.costs if same else forecast.cost_per_day(periods)
-    costs, (cost_low, cost_high) = forecast.typical(drawn, periods), interval(drawn)
-    risk, reached = fit.seen_risk(periods), evidence.reached(periods)
-    points = [
-        CurvePoint(
-            period_days=period,
-            compromise_probability=risk.estimate[n],
-            compromise_probability_low=risk.low[n],
-            compromise_probability_high=risk.high[n],
-            cost_per_day=costs[n],
-            cost_per_day_low=min(cost_low[n], costs[n]),
-            cost_per_day_high=max(cost_high[n], costs[n]),
-            rounds_reached=int(reached[n]),
-            supported=bool(reached[n] >= SUPPORTING_ROUNDS),
-        )
-        for n, period in enumerate(periods)
-    ]
-
-    arms = [priced.index(period) for period in spec.periods]
-    chosen, current = priced.index(policy.period), priced.index(spec.current_period)
-    allowed = arms[: len(pool.allowed)]
-    best = min(allowed, key=lambda arm: costs[arm])
-    tried = min((arm for arm in allowed if points[arm].supported), key=costs.item, default=None)
-    days = counts["open"] * YEAR / DAY
-
-    def saving(old: int, new: int) -> Estimate:
-        low, high = interval(days * (drawn[:, old] - drawn[:, new]))
-        estimate = float(np.clip(days * (costs[old] - costs[new]), low, high))
-        return Estimate(estimate=estimate, low=low, high=high)
-
-    def cheaper_among(others: list[int]) -> float:
-        return float((drawn[:, others] < drawn[:, [current]]).any(axis=1).mean())
-
-    shorter = cheaper_among([arm for arm in allowed if arm < current])
-    excess = drawn[:, chosen].mean() / max(drawn[:, allowed].min(axis=1).mean(), 1e-300) - 1
-    verdict = decide_verdict(fit, policy, points[chosen], points[best], excess, shorter)
-    limited, policy_cost = False, None
-    if chosen >= allowed[-1] != arms[-1]:
-        free = fit.without_maximum(max(periods[chosen], min(periods[current], periods[arms[-1]])))
-        cheapest = min(arms, key=lambda arm: costs[arm])
-        looks_cheaper = cheapest > chosen and points[chosen].supported and not policy.held
-        limited = bool(free > periods[chosen] or looks_cheaper)
-        if periods[chosen] < free <= LONGEST_STEP * forecast.oldest and not policy.held:
-            per_year = saving(chosen, priced.index(round(free * DAY)))
-            policy_cost = PolicyCost(period_days=free, per_year=per_year)
-    maximum = pool.bounds.maximum
+    spec, counts, names, forecast = pool.spec, table.counts, fit.names, fit.forecast
+    chosen, current, allowed = policy.period, spec.current_period, pool.allowed
+    curve = Curve.of(fit, sorted({*spec.periods, current, chosen}))
+    steady = Curve.of(fit, sorted({*spec.periods, current, chosen, NO_EXPIRY}), if_steady=True)
+    points, days = curve.points, counts["open"] * YEAR / DAY
+    tried = [period for period in allowed if points[period].supported]
+    options = sorted({*allowed, chosen})
+    questions = _open_questions(fit, policy, curve, steady, days)
+    depends = any(question.setting != "risk_by_age" for question in questions)
+    verdict = decide_verdict(fit, policy, curve, depends)
+    limited, policy_cost = _cost_of_maximum(fit, policy, curve, days)
+    maximum, ages_compared = pool.bounds.maximum, risk.ages_compared(fit, policy)
 
     return PoolSummary(
         credentials=counts["open"],
@@ -90,12 +45,12 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         period_days=policy.period / DAY,
         arm_set_days=[period / DAY for period in policy.arm_set],
         estimated_regret=_regret(fit),
-        curve=[points[arm] for arm in arms],
+        curve=[points[period] for period in spec.periods],
         verdict=verdict,
-        mostly_compromised=tried is not None and points[tried].compromise_probability > 0.5,
+        mostly_compromised=_mostly_compromised(curve, tried),
         recommended=points[chosen],
         current=points[current],
-        saving_per_year=saving(current, chosen),
+        saving_per_year=curve.saving(current, chosen, days),
         trial_periods_days=[period / DAY for period, _ in policy.trials],
         learner=pool.settings.learner,
         learner_state=policy.state,
@@ -137,20 +92,67 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         policy_maximum_days=maximum and maximum / DAY,
         limited_by_policy=limited,
         policy_cost=policy_cost,
-        rotation_does_not_pay=verdict == "longest_is_best" and rotation_does_not_pay(fit),
+        rotation_does_not_pay=verdict == "longest_is_best" and rotation_does_not_pay(fit, policy),
         compromised_credentials=names.compromised,
         actions=names.actions,
         adherence=_adherence(fit),
         currency=pool.currency,
         family=_family(fit),
-        detection=describe_detection(fit),
-        compromises_per_year=_compromises_per_year(fit, days),
-        risk_grows_with_age=_risk_grows(forecast),
-        shorter_is_cheaper=shorter,
-        longer_is_cheaper=cheaper_among([arm for arm in allowed if arm > current]),
+        detection=dependence.describe_detection(forecast),
+        compromises_per_year=risk.compromises_per_year(fit, days),
+        risk_grows_with_age=risk.chance_that_risk_grows(fit, ages_compared),
+        shorter_is_cheaper=curve.chance_of_cheaper([p for p in allowed if p < current], current),
+        longer_is_cheaper=curve.chance_of_cheaper([p for p in allowed if p > current], current),
         oldest_supported_days=forecast.oldest,
-        break_even_detected_share=break_even_share(forecast, periods[chosen], periods[current]),
+        break_even_detected_share=dependence.break_even_share(
+            forecast, chosen / DAY, current / DAY
+        ),
+        assumptions=dependence.describe_assumptions(forecast),
+        risk_by_age="steady" if forecast.steady else "learned",
+        best_guess_days=curve.cheapest(options) / DAY,
+        no_expiry=spec.is_never(chosen),
+        has_never=spec.has_never,
+        steady_curve=[steady.points[period] for period in sorted({*spec.periods, NO_EXPIRY})],
+        decision_map=dependence.decision_map(forecast, np.array(options) / DAY),
+        depends_on_assumptions=depends,
+        open_questions=questions,
+        ages_compared_days=ages_compared,
     )
+
+
+def _mostly_compromised(curve: Curve, tried: list[int]) -> bool:
+    return bool(tried) and curve.points[curve.cheapest(tried)].compromise_probability > 0.5
+
+
+def _open_questions(
+    fit: PoolFit, policy: Policy, curve: Curve, steady: Curve, days: float
+) -> list[OpenQuestion]:
+    forecast, every = fit.forecast, sorted({*fit.pool.allowed, policy.period})
+    near = [period for period in every if period <= max(forecast.reach * DAY, policy.period)]
+    questions = dependence.open_questions(
+        forecast, np.array(near) / DAY, curve.draws(near), near.index(policy.period), days
+    )
+    if not (forecast.steady or fit.held or forecast.estimate.contradicts_steady_risk()):
+        questions += dependence.question_of_age(
+            np.array(every) / DAY, steady.draws(every), every.index(policy.period), days
+        )
+    return sorted(questions, key=lambda question: -question.worth_per_year)
+
+
+def _cost_of_maximum(
+    fit: PoolFit, policy: Policy, curve: Curve, days: float
+) -> tuple[bool, PolicyCost | None]:
+    """Return whether `policy_maximum` limits the answer, and what that costs if it is known."""
+    spec, chosen = fit.pool.spec, policy.period
+    if chosen < fit.pool.allowed[-1] or fit.pool.allowed == spec.periods:
+        return False, None
+    free = fit.without_maximum(max(chosen, min(spec.current_period, spec.periods[-1])) / DAY)
+    looks_cheaper = curve.cheapest(spec.periods) > chosen and curve.points[chosen].supported
+    limited = free > chosen / DAY or (looks_cheaper and not policy.held)
+    if policy.held or not chosen / DAY < free <= fit.forecast.reach:
+        return limited, None
+    per_year = curve.saving(chosen, round(free * DAY), days)
+    return limited, PolicyCost(period_days=free, per_year=per_year)
 
 
 def _family(fit: PoolFit) -> FamilySummary | None:
@@ -189,34 +191,12 @@ def _coverage(fit: PoolFit) -> CoverageSummary:
     )
 
 
-def _compromises_per_year(fit: PoolFit, credential_days: float) -> Estimate:
-    forecast, current = fit.forecast, np.array([fit.pool.spec.current_period / DAY])
-    # Only seen compromises cut rounds short, so the length is that in which all are seen.
-    drawn = credential_days * forecast.risk_as_dated(current) / forecast.per_round(current, 1)[1]
-    (low,), (high,) = interval(drawn)
-    # The upper bound allows for a whole compromise more, not the prior's half: with none, three.
-    seen = (
-        fit.evidence.compromises if fit.evidence.alike else fit.evidence.weighted.total_compromises
-    )
-    high *= gamma_quantile(seen + 1, Z_95) / gamma_quantile(seen + 0.5, Z_95)
-    return Estimate(estimate=min(forecast.typical(drawn, current)[0], high), low=low, high=high)
-
-
-def _risk_grows(forecast: Forecast) -> float:
-    edges, half = forecast.hazards.edges, (forecast.oldest or forecast.problem.periods[-1]) / 2
-    younger, older = (
-        forecast.hazards.of_entry @ np.diff(np.clip(edges, start, start + half))
-        for start in (0, half)
-    )
-    return float((older > younger * _NOTABLE_GROWTH).mean())
-
-
 def _regret(fit: PoolFit) -> float:
     """Sum, over closed rounds, the expected loss less what the best period costs in that time."""
     rounds, total = fit.table.lengths[:, fit.table.lengths[0] > 0]
     if not len(rounds):
         return 0.0
     priced = np.append(total / rounds / DAY, fit.pool.problem.periods)
-    loss, length = fit.forecast.per_typical_round(priced)
+    (loss,), (length,) = fit.forecast.central.price(priced)
     best_rate = (loss / length)[len(rounds) :].min()
     return max(float(rounds @ (loss - best_rate * length)[: len(rounds)]), 0)

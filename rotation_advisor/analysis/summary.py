@@ -23,7 +23,7 @@ class CurvePoint(_Model):
     compromise_probability_low: float
     compromise_probability_high: float
     cost_per_day: float
-    """Per credential, under the model, with unseen compromises included."""
+    """The median cost per credential, with undetected compromises included."""
     cost_per_day_low: float
     cost_per_day_high: float
     rounds_reached: int
@@ -81,15 +81,51 @@ class DetectionSummary(_Model):
     """How compromises are taken to come to light."""
 
     detected_share: float
+    """The median, where it is a range."""
     detected_share_assumed: bool
     """Whether the settings left it open."""
     response_time_days: float | None
-    """As set, or else the median time from a compromise's date to its reset. `None` is never."""
+    """The median time to a reset: as set, learned or assumed. `None` is never."""
     response_time_learned: bool
     resets: int
     """The resets that answered a compromise, from which it is learned."""
     dated_at_detection: float
     """The share of compromises with no `observed_at` later than their `time`."""
+
+
+class Assumption(_Model):
+    """A 90% range for one setting. Durations are in days, and `None` is never."""
+
+    low: float | None
+    median: float | None
+    high: float | None
+    stated: bool
+    """False for a default."""
+
+
+class MapCell(_Model):
+    """The cheapest allowed period for one pair of assumptions, with the others at their medians."""
+
+    detected_share: float
+    attacker_stay_days: float
+    period_days: float
+
+
+class Answer(_Model):
+    """A value that a setting might have, and the cheapest period within reach near that value."""
+
+    value: float | Literal["steady"]
+    period_days: float
+
+
+class OpenQuestion(_Model):
+    """A setting on which the best period depends."""
+
+    setting: str
+    answers: list[Answer]
+    """The two ends of its range; for `risk_by_age`, only `steady`."""
+    worth_per_year: float
+    """What the pool can expect to save by learning the answer and acting on it."""
 
 
 class Diagnostic(_Model):
@@ -189,7 +225,8 @@ class PoolSummary(_Model):
     recommended: CurvePoint
     current: CurvePoint
     saving_per_year: Estimate
-    """Against the current period. Trust it only up to 1.5 times `oldest_supported_days`."""
+    """Against the current period, under `assumptions`. It is extrapolation for a period that is
+    not `supported` and is over 1.5 times `oldest_supported_days`."""
     trial_periods_days: list[float]
     learner: str
     learner_state: dict[str, Any]
@@ -253,7 +290,7 @@ class PoolSummary(_Model):
     compromises_per_year: Estimate | None = None
     """Those that would be seen in the whole pool at the current period."""
     risk_grows_with_age: float | None = None
-    """The chance that the older half of the ages seen is a tenth riskier than the younger."""
+    """The chance that the older half of `ages_compared_days` is a tenth riskier than the rest."""
     shorter_is_cheaper: float | None = None
     """The chance that some allowed period below the current one costs less than it."""
     longer_is_cheaper: float | None = None
@@ -261,6 +298,28 @@ class PoolSummary(_Model):
     """The oldest age that 20 rounds have reached."""
     break_even_detected_share: float | None = None
     """The share, from 0.02 to 1, at which the recommended and the current period cost the same."""
+
+    # These are empty only in a summary that release 0.2.0 or an earlier one stored.
+    assumptions: dict[str, Assumption] = {}
+    """By setting, what every cost and saving rests on. A learned `response_time` is left out."""
+    risk_by_age: Literal["learned", "steady"] = "learned"
+    """As in force: `learned` also where the log contradicts the setting `steady`."""
+    best_guess_days: float | None = None
+    """The allowed period with the lowest median cost, even if the evidence justifies no move."""
+    no_expiry: bool = False
+    """Whether the recommended period is `"never"`, which is given as 3650 days."""
+    has_never: bool = False
+    """Whether the settings name `"never"`, so that 3650 days means no expiry and not ten years."""
+    steady_curve: list[CurvePoint] = []
+    """As `curve`, and for no expiry too, on the condition that age does not matter."""
+    decision_map: list[MapCell] = []
+    depends_on_assumptions: bool = False
+    """Whether the cheapest period changes notably within the range of some assumption."""
+    open_questions: list[OpenQuestion] = []
+    """The answers that would do most to settle the period, the most valuable first."""
+    ages_compared_days: float | None = None
+    """The ages over which `risk_grows_with_age` is judged: up to the current period, or a longer
+    one that was advised."""
 
 
 class EventCounts(_Model):

@@ -3,77 +3,91 @@
 import numpy as np
 
 from rotation_advisor.advice.policy import Policy
+from rotation_advisor.analysis.curves import Curve
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.summary import CurvePoint, PoolSummary, Verdict
-from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE, LONGEST_STEP, PLAUSIBLE
+from rotation_advisor.learning.thompson import (
+    CONFIDENCE_TO_MOVE,
+    FEW_COMPROMISES,
+    PLAUSIBLE,
+    chance_cheaper,
+)
+from rotation_advisor.pricing.forecast import LONGEST_STEP
+from rotation_advisor.survival.bins import periods_in_view
+from rotation_advisor.units import DAY, NO_EXPIRY, YEAR
 
 _FAR_LONGER = 4
 _NEAR_ENOUGH = 0.1
 """An unchanged period is right, not just unrefuted, if it should cost this little over the best."""
 
 
-def decide_verdict(
-    fit: PoolFit,
-    policy: Policy,
-    chosen: CurvePoint,
-    best: CurvePoint,
-    excess: float,
-    shorter_is_cheaper: float,
-) -> Verdict:
-    """Judge the chosen period.
+def decide_verdict(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) -> Verdict:
+    """Judge the chosen period. Periods that are far out of reach play no part in it.
 
     Args:
         fit: The pool's evidence.
         policy: What its learner decided.
-        chosen: The policy's period.
-        best: The period that looks cheapest.
-        excess: The chosen period's expected cost over the truly best one's, as a share.
-        shorter_is_cheaper: The chance that a period below the current one costs less than it.
+        curve: The costs of its periods.
+        depends: Whether the cheapest period changes within the range of some assumption.
     """
-    pool, spec = fit.pool, fit.pool.spec
+    pool, spec, chosen = fit.pool, fit.pool.spec, policy.period
     if pool.plays_to_learn and len(policy.arm_set) > 1:
         return "exploring"
-    priced = chosen.period_days <= LONGEST_STEP * fit.forecast.oldest
-    # That no shorter period is cheaper is an answer too, unless it is only the silence of a feed.
-    long_enough = shorter_is_cheaper < PLAUSIBLE and fit.evidence.compromises > 0
-    settled = priced and (excess <= _NEAR_ENOUGH or long_enough) and not fit.evidence_unsound
-    if policy.period == spec.first_period and not settled:
+    if chosen == spec.first_period and _too_little_evidence(fit, policy, curve, depends):
         return "too_little_evidence"
+    in_view = _in_view(fit, policy)
     if (
-        chosen == best
-        and chosen.supported
-        and policy.period == spec.periods[-1]
-        and policy.period >= spec.current_period
-        and len(spec.periods) > 1
+        len(in_view) > 1
+        and spec.current_period <= chosen == in_view[-1] == curve.cheapest(in_view)
+        and curve.points[chosen].supported
     ):
         return "longest_is_best"
-    if policy.period == spec.current_period:
+    if chosen == spec.current_period:
         return "keep"
-    return "shorten" if policy.period < spec.current_period else "lengthen"
+    return "shorten" if chosen < spec.current_period else "lengthen"
 
 
-def rotation_does_not_pay(fit: PoolFit) -> bool:
-    """Return whether the evidence shows that going far past the longest period is cheaper still.
+def _in_view(fit: PoolFit, policy: Policy) -> tuple[int, ...]:
+    listed = fit.pool.spec.periods
+    days = [period / DAY for period in listed]
+    return listed[: len(periods_in_view(days, policy.period / DAY, fit.forecast.reach))]
 
-    It never does where some attackers stay until the rotation and each day of that costs.
-    """
-    problem, longest = fit.pool.problem, fit.forecast.periods[-1]
-    costs = problem.costs
-    all_answered = problem.detection.share == 1 and costs.response_time <= longest
-    if (costs.exposure_per_day or costs.loss) and not all_answered:
+
+def _too_little_evidence(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) -> bool:
+    chosen, compromises = policy.period, fit.evidence.compromises
+    if fit.evidence_unsound or min(chosen, YEAR) / DAY > fit.forecast.reach:
+        return True
+    # That no shorter period is cheaper is an answer too, unless it is only the silence of a feed.
+    shorter = [period for period in fit.pool.allowed if period < fit.pool.spec.current_period]
+    long_enough = curve.chance_of_cheaper(shorter, fit.pool.spec.current_period) < PLAUSIBLE
+    if compromises >= FEW_COMPROMISES or (long_enough and compromises > 0):
         return False
-    drawn = fit.forecast.cost_per_day(np.array([longest, _FAR_LONGER * longest]))
-    return not fit.held and bool((drawn[:, 1] < drawn[:, 0]).mean() >= CONFIDENCE_TO_MOVE)
+    rivals = [chosen, *_in_view(fit, policy)[: len(fit.pool.allowed)]]
+    best = curve.draws(rivals).min(axis=1).mean()
+    return depends or bool(curve.draws([chosen]).mean() > (1 + _NEAR_ENOUGH) * best)
+
+
+def rotation_does_not_pay(fit: PoolFit, policy: Policy) -> bool:
+    """Return whether the evidence shows that no expiry is cheaper than the longest schedule."""
+    longest = min(policy.period, fit.pool.spec.longest_expiry or YEAR)
+    periods = np.array([longest, max(NO_EXPIRY, _FAR_LONGER * longest)]) / DAY
+    drawn = fit.forecast.scenarios.price(periods).per_day
+    return not fit.held and bool(chance_cheaper(drawn, 0)[1] >= CONFIDENCE_TO_MOVE)
 
 
 def has_figures(pool: PoolSummary) -> bool:
-    """Return whether the evidence bears out a cost and a risk for the recommended period."""
+    """Return whether there is a log to take costs and risks from, however uncertain they are."""
+    return pool.evidence.credential_years > 0 and not compromises_missing(pool)
+
+
+def is_recommended(pool: PoolSummary) -> bool:
+    """Return whether the evidence speaks for the pool's period, rather than just not against it."""
     doubtful = pool.verdict == "too_little_evidence" or compromises_missing(pool)
     return is_priced(pool, pool.recommended) and not doubtful
 
 
 def is_priced(pool: PoolSummary, point: CurvePoint) -> bool:
-    """Return whether a period's cost may be stated: it is supported, or a cautious step beyond."""
+    """Return whether a period's cost rests on evidence: it is supported, or a cautious step on."""
     return point.supported or point.period_days <= LONGEST_STEP * (pool.oldest_supported_days or 0)
 
 

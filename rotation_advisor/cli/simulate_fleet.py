@@ -1,5 +1,6 @@
 """The `simulate fleet` command."""
 
+import math
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -49,6 +50,13 @@ def simulate_fleet(
     detected_share: Annotated[
         float | None,
         typer.Option(min=0, max=1, help="The share ever detected.  [default: the pool's]"),
+    ] = None,
+    attacker_stay: Annotated[
+        str | None,
+        typer.Option(
+            help="How long intruders stay on average, if nothing evicts them.  [default: the "
+            "median of the pool's attacker_stay if that is set; otherwise they never leave]"
+        ),
     ] = None,
     dated_at_detection: Annotated[
         bool,
@@ -117,7 +125,7 @@ def simulate_fleet(
     from rotation_advisor.simulation.fleet import Scenario, as_record, run_fleet, yearly_rate
     from rotation_advisor.simulation.fleet.retention import retained
     from rotation_advisor.simulation.fleet.text import describe
-    from rotation_advisor.units import NEVER, YEAR
+    from rotation_advisor.units import DAY, NEVER, YEAR
 
     settings = load_settings(config)
     names = list(settings.pools) or [DEFAULT_POOL]
@@ -129,7 +137,8 @@ def simulate_fleet(
     if report_lag is not None and time_to_detect is not None:
         raise SettingsError("give --report-lag or --time-to-detect, not both")
     resolved = Pools(settings)[name]
-    spec = resolved.spec
+    spec, stay = resolved.spec, resolved.assumptions.ranges["attacker_stay"]
+    usual_stay = round(stay.median * DAY) if stay.stated and stay.median < math.inf else 0
     scenario = Scenario(
         credentials=credentials,
         risk=parse_attack_times(attack_times)
@@ -143,6 +152,7 @@ def simulate_fleet(
         detected_share=resolved.problem.detection.share
         if detected_share is None
         else detected_share,
+        attacker_stay=_span("--attacker-stay", attacker_stay, usual_stay) or None,
         dated_at_detection=dated_at_detection,
         reset_after=None if reset_after is None else _span("--reset-after", reset_after),
         ignoring=ignoring,

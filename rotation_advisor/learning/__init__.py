@@ -1,7 +1,7 @@
 """Learning: from a life table to a period. A learner in another package needs only these names."""
 
 from rotation_advisor.learning.base import Decision, Learner, Problem
-from rotation_advisor.learning.costs import CostModel, Costs
+from rotation_advisor.pricing.paper_model import CostModel, Costs
 from rotation_advisor.survival.counts import AgeCounts, Weighted
 from rotation_advisor.survival.evidence import Evidence
 

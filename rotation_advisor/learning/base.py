@@ -1,12 +1,14 @@
 """The contract between a learner and the rest of the product."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from rotation_advisor.learning.costs import Costs
+from rotation_advisor.pricing.assumptions import Assumptions
+from rotation_advisor.pricing.forecast import Forecast
+from rotation_advisor.pricing.paper_model import Costs
 from rotation_advisor.survival.evidence import Evidence
 
 
@@ -31,11 +33,26 @@ class Problem:
     current_period: float
     """Where to start. It lies on an edge and within the allowed range, but need not be an arm."""
     costs: Costs
+    """Where the settings give a range, this has its median. So does `detection`."""
     explore_share: float = 0.1
     planned_rounds: int = 100_000
     """T in the paper."""
     detection: Detection = field(default_factory=Detection)
     """The paper's learners ignore it."""
+    assumptions: Assumptions | None = None
+    """The ranges behind `costs` and `detection`, for the default learner. By default, exact."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PricedEvidence(Evidence):
+    """Evidence with what the product has already worked out from it. A learner may ignore that."""
+
+    forecast: Forecast
+    """The cost of every period, which the pool's summary shows too."""
+    may_lengthen: bool = True
+    """False if the log may make the pool look too safe. Longer periods are then overruled."""
+    other_reading: Callable[[], "PricedEvidence | None"] = lambda: None
+    """Returns the evidence under the other span that the log may cover, if that is in doubt."""
 
 
 @dataclass(frozen=True)

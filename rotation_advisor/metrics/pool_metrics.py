@@ -43,6 +43,12 @@ def _response_time(pool: PoolSummary) -> float | None:
     return None if days is None else _seconds(days)
 
 
+def _attacker_stay(pool: PoolSummary) -> dict[str, float]:
+    stay = pool.assumptions.get("attacker_stay")
+    bounds = stay.model_dump(exclude={"stated"}, exclude_none=True) if stay else {}
+    return {bound: _seconds(days) for bound, days in bounds.items()}
+
+
 def _state_numbers(pool: PoolSummary) -> dict[str, float]:
     return {k: v for k, v in pool.learner_state.items() if isinstance(v, int | float)}
 
@@ -60,13 +66,47 @@ def _state_periods(pool: PoolSummary) -> Iterator[Sample]:
 POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
     single(
         "recommended_period_seconds",
-        "The period advised for every round that is not a trial.",
+        "The period advised for every round that is not a trial. No expiry reads as ten years.",
         lambda p: _seconds(p.period_days),
     ),
     single(
         "current_period_seconds",
         "The current_period of the settings, against which savings are measured.",
         lambda p: _seconds(p.current.period_days),
+    ),
+    single("no_expiry", '1 if the recommended period is "never".', lambda p: p.no_expiry),
+    single(
+        "best_guess_period_seconds",
+        "The allowed period with the lowest median cost, even if the evidence justifies no move.",
+        lambda p: p.best_guess_days and _seconds(p.best_guess_days),
+    ),
+    single(
+        "depends_on_assumptions",
+        "1 if the cheapest period changes notably within the range of some assumption.",
+        lambda p: p.depends_on_assumptions,
+    ),
+    by_label(
+        "setting",
+        "open_question_worth_per_year",
+        "For each setting on which the period depends, the yearly saving expected from knowing it.",
+        lambda p: {question.setting: question.worth_per_year for question in p.open_questions},
+    ),
+    by_label(
+        "setting",
+        "assumption_stated",
+        "For each cost and assumption, 1 if the settings give it, and 0 if it is a default.",
+        lambda p: {name: each.stated for name, each in p.assumptions.items()},
+    ),
+    by_label(
+        "bound",
+        "attacker_stay_seconds",
+        "The low, median and high of attacker_stay; absent if intruders never leave.",
+        _attacker_stay,
+    ),
+    single(
+        "steady_risk",
+        "1 if risk is taken not to depend on age, as risk_by_age declares.",
+        lambda p: p.risk_by_age == "steady",
     ),
     by_label(
         "verdict",
@@ -119,7 +159,7 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
         lambda p: _membership(p, p.arm_set_days),
     ),
     _by_arm("arm_period_seconds", "The period as a number.", lambda a: _seconds(a.period_days)),
-    _by_arm("arm_cost_per_day", "Expected cost per credential and day.", lambda a: a.cost_per_day),
+    _by_arm("arm_cost_per_day", "Median cost per credential and day.", lambda a: a.cost_per_day),
     _by_arm(
         "arm_cost_per_day_low",
         "Lower end of the 90% interval on that cost.",
@@ -129,6 +169,12 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
         "arm_cost_per_day_high",
         "Upper end of the 90% interval on that cost.",
         lambda a: a.cost_per_day_high,
+    ),
+    by_label(
+        "period",
+        "arm_steady_cost_per_day",
+        "Median cost per credential and day if age does not matter. No expiry is 3650d.",
+        lambda p: {_period(each.period_days): each.cost_per_day for each in p.steady_curve},
     ),
     _by_arm(
         "arm_compromise_probability",
@@ -148,12 +194,12 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
     by_label(
         "bound",
         "saving_per_year",
-        "The pool's yearly saving against current_period, under detected_share_ratio.",
+        "The pool's yearly saving against current_period, under its assumptions.",
         lambda p: p.saving_per_year.model_dump(),
     ),
     single(
         "detected_share_ratio",
-        "The share of compromises that every cost and saving takes to be detected.",
+        "The share of compromises that is taken to be detected: the median, if it is a range.",
         lambda p: p.detection.detected_share if p.detection else None,
     ),
     single(
@@ -163,7 +209,7 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
     ),
     single(
         "response_time_seconds",
-        "response_time, or the median time from a compromise to its reset; absent if never.",
+        "The median time to a reset, as set, learned or assumed; absent if never.",
         _response_time,
     ),
     single(

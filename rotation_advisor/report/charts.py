@@ -4,24 +4,20 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from typing import Any
 
 import matplotlib.style
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from rotation_advisor.analysis.risk_curve import RiskCurve
-from rotation_advisor.analysis.sensitivity import NEARLY_AS_CHEAP, Sensitivity, SensitivityCase
 from rotation_advisor.analysis.summary import PoolSummary
-from rotation_advisor.analysis.timeline import PastAdvice
-from rotation_advisor.analysis.verdict import has_figures, is_priced
+from rotation_advisor.analysis.verdict import is_priced, is_recommended
 from rotation_advisor.report import words
-from rotation_advisor.report.findings import DAYS_A_YEAR
+from rotation_advisor.report.periods import DAYS_A_YEAR
+from rotation_advisor.report.periods import name as period_name
 from rotation_advisor.survival.bins import bins_up_to
 from rotation_advisor.units import DAY, NAMED_UNITS
 
@@ -70,6 +66,7 @@ def cost_chart(pool: PoolSummary) -> str:
         _period_axis(
             axes.xaxis,
             sorted({*periods, pool.current.period_days}),
+            pool,
             most=4 if periods[0] >= 1 else 3,
         )
         axes.fill_between(periods, low, high, color=_BAND, linewidth=0, label="90% interval")
@@ -77,7 +74,7 @@ def cost_chart(pool: PoolSummary) -> str:
         axes.plot(periods, mean, "o-", color=_BLUE, markersize=4, markerfacecolor="white")
         plausible = np.isin(periods, pool.arm_set_days)
         axes.plot(periods[plausible], mean[plausible], "o", color=_BLUE, label="Plausibly best")
-        if has_figures(pool):
+        if is_recommended(pool):
             axes.plot(
                 pool.period_days,
                 pool.recommended.cost_per_day * DAYS_A_YEAR,
@@ -147,90 +144,11 @@ def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
         return _svg(figure)
 
 
-def history_chart(
-    past: Sequence[PastAdvice], slices: tuple[list[datetime], list[int]], pool: PoolSummary
-) -> str:
-    """Draw the recommended period over time, above the compromises in each slice."""
-    dates = _days([each.date for each in past])
-    low, high = np.array([each.plausible or (np.nan, np.nan) for each in past]).T
-    with _figure(3.5) as figure:
-        above, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
-        drawn = {pool.current.period_days, *(each.period for each in past)}
-        drawn.update(end for each in past for end in each.plausible or ())
-        between = [p.period_days for p in pool.curve if min(drawn) < p.period_days < max(drawn)]
-        _period_axis(above.yaxis, sorted({*drawn, *between}), most=7)
-        above.fill_between(
-            dates, low, high, step="post", color=_BAND, linewidth=0, label="Plausibly best"
-        )
-        above.axhline(pool.current.period_days, color=_ORANGE, linestyle="--", label="Current")
-        above.plot(
-            dates,
-            [each.period for each in past],
-            "o-",
-            drawstyle="steps-post",
-            markevery=[-1],
-            markersize=4,
-            color=_BLUE,
-            label="Recommended",
-        )
-        below.stairs(slices[1], _days(slices[0]), fill=True, color=_GREY)
-        below.set_ylim(0, max(*slices[1], 1) * 1.1)
-        below.set_ylabel("Compromises")
-        below.yaxis.set_major_locator(MaxNLocator(3, integer=True))
-        if pool.rate_change:
-            since = _days([pool.rate_change.since])[0]
-            above.axvline(since, color=_INK, linestyle=":", label="Change of rate")
-            below.axvline(since, color=_INK, linestyle=":")
-        locator = AutoDateLocator(UTC, minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
-        below.xaxis.set_major_locator(locator)
-        below.xaxis.set_major_formatter(ConciseDateFormatter(locator, UTC))  # type: ignore[no-untyped-call]
-        _legend(figure)
-        return _svg(figure)
-
-
-def sensitivity_chart(cases: Sensitivity, pool: PoolSummary) -> str:
-    """Draw the cheapest period under other costs, above that under other detected shares."""
-    costs, detection = cases.costs, cases.detection
-    with _figure(3.9) as figure:
-        above, below = figure.subplots(2, sharey=True)
-        _period_axis(above.yaxis, cases.periods, most=5)
-        _cases(above, costs, [times(each.value) for each in costs], pool)
-        _legend(figure)
-        _cases(below, detection, [words.percent(each.value) for each in detection], pool)
-        above.set_xlabel("Cost of a compromise, against the settings")
-        below.set_xlabel("Share of compromises detected")
-        return _svg(figure)
-
-
-def times(factor: float) -> str:
-    """Write a factor as a multiplication or a division."""
-    if factor == 1:
-        return "as set"
-    if factor > 1:
-        return f"\N{MULTIPLICATION SIGN} {factor:g}"
-    return f"\N{DIVISION SIGN} {1 / factor:g}"
-
-
-def _cases(
-    axes: Axes, cases: Sequence[SensitivityCase], labels: Sequence[str], pool: PoolSummary
-) -> None:
-    places = range(len(cases))
-    low, high = np.array([each.nearly for each in cases]).T
-    nearly = f"Within {words.percent(NEARLY_AS_CHEAP)} of the cheapest"
-    axes.plot(places, [each.cheapest for each in cases], "o", color=_BLUE, label="Cheapest")
-    axes.vlines(places, low, high, color=_BAND, linewidth=9, zorder=1, label=nearly)
-    axes.axhline(pool.period_days, color=_INK, linestyle=":", linewidth=1, label="Recommended")
-    axes.set_xticks(places, labels)
-    axes.set_xlim(-0.5, len(cases) - 0.5)
-
-
-def _period_axis(axis: Axis, periods: Sequence[float], most: int) -> None:
-    """Make an axis logarithmic, with labels no closer than one part in `most` of it."""
-    name = "x" if axis is axis.axes.xaxis else "y"
+def _period_axis(axis: Axis, periods: Sequence[float], pool: PoolSummary, most: int) -> None:
+    """Make the x-axis logarithmic, with labels no closer than one part in `most` of it."""
     reach = periods[-1] / periods[0]
     margin = max(reach**0.05, 1.05)
-    axis.axes.set(**{f"{name}scale": "log"})
-    axis.axes.set(**{f"{name}lim": (periods[0] / margin, periods[-1] * margin)})
+    axis.axes.set(xscale="log", xlim=(periods[0] / margin, periods[-1] * margin))
     # The steps of a range are odd lengths, such as 159 seconds.
     rounded = [period for period in _ROUND_PERIODS if periods[0] <= period <= periods[-1]]
     marks = rounded if len(periods) > 14 and len(rounded) > 2 else periods
@@ -238,12 +156,8 @@ def _period_axis(axis: Axis, periods: Sequence[float], most: int) -> None:
     for period in reversed(marks[:-1]):
         if ticks[-1] / period >= reach ** (1 / most):
             ticks.append(period)
-    axis.set_ticks(ticks, [words.period(period) for period in ticks])
+    axis.set_ticks(ticks, [period_name(pool, period) for period in ticks])
     axis.set_minor_locator(NullLocator())
-
-
-def _days(dates: Sequence[datetime]) -> Any:
-    return date2num(dates)  # type: ignore[no-untyped-call]
 
 
 def _legend(figure: Figure) -> None:

@@ -28,7 +28,7 @@ def coverage(pool: PoolSummary) -> str:
 
 def steady_assumed(pool: PoolSummary) -> str:
     """Say that the answer comes from the rate, if it does."""
-    if pool.basis != "rate":
+    if pool.basis != "rate" or pool.risk_by_age == "steady":
         return ""
     known = pool.evidence.compromises - pool.evidence.compromises_at_unknown_ages
     few = f"Only {plural(known, 'compromise')} came" if known else "No compromise came"

@@ -84,6 +84,9 @@ def _advice(standing: StandingAdvice | None, current: Round, now: int) -> dict[s
         if current.known or current.attack != NEVER:
             return {"Advice": "None yet. Advice is held while old events are being read."}
         return {"Advice": "None.", "Why": "No rotation, inventory or standing compromise is known."}
+    if standing.reason == "no_expiry":
+        why = "This round was picked at random to try" if standing.trial else "Its pool has"
+        return {"Advice": "Rotate only after a compromise.", "Why": f"{why} no expiry."}
     if standing.action == "cancel":
         why = f"It was retired at {_at(standing.anchor)}."
         if standing.reason == "retracted":

@@ -1,35 +1,33 @@
 """A pool's verdict in plain words, the same on the terminal and in the report.
 
-No figure is stated for a period far beyond the ages that rounds have reached.
+A figure for a period far beyond the ages that rounds have reached is marked as extrapolation.
 """
 
 import math
 from dataclasses import dataclass
 from datetime import timedelta
 
-from rotation_advisor.analysis.summary import CurvePoint, Estimate, PoolSummary
+from rotation_advisor.analysis.summary import CurvePoint, PoolSummary
 from rotation_advisor.analysis.verdict import compromises_missing, has_figures, is_priced
 from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE, PLAUSIBLE
-from rotation_advisor.report import words
+from rotation_advisor.report import periods, words
+from rotation_advisor.report.assumptions import assumed, break_even, response
 from rotation_advisor.report.coverage import coverage, same_answer, steady_assumed
-from rotation_advisor.report.detection import assumption, break_even, response
 from rotation_advisor.report.groups import borrowed, groups, split
-from rotation_advisor.settings.pools import EXAMPLE_COSTS, PoolSettings
+from rotation_advisor.report.periods import DAYS_A_YEAR, yearly_cost
+from rotation_advisor.report.what_ifs import best_guess, to_settle
+from rotation_advisor.settings.pools import PoolSettings
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 from rotation_advisor.text import plural
-from rotation_advisor.units import DAY, YEAR
-
-DAYS_A_YEAR = YEAR / DAY
 
 ONLY_DETECTED = (
     "Only detected compromises are seen. Scheduled rotation mostly ends the others, so costs "
-    "and savings depend on the share that is detected."
+    "and savings depend on the share that is detected, and on how long the others stay."
 )
 EXAMPLES_USED = (
-    "The costs are examples, not yours (a rotation {rotation_cost:,.0f}, a breach "
-    "{breach_cost:,.0f}, a day of exposure {exposure_cost_per_day:,.0f}), and the period depends "
-    'on them. "rotation-advisor init" writes a settings file for your own.'
-).format(**EXAMPLE_COSTS)
+    "The costs are examples, not yours, and the period depends on them. Put your own in a settings "
+    'file; "rotation-advisor init" asks for them and writes one.'
+)
 
 
 @dataclass(frozen=True)
@@ -54,10 +52,13 @@ def findings(pool: PoolSummary, settings: PoolSettings | None = None) -> Finding
         warnings.append(EXAMPLES_USED)
     statements = {
         "Held": _held(pool),
+        "Saving": _saving(pool),
         "Rule": rule(pool),
+        "Assumes": assumed(pool) if has_figures(pool) or pool.policy_cost else "",
+        "Best guess": best_guess(pool),
+        "To settle": to_settle(pool),
         "Shown": _shown(pool),
         "Plausible": _plausible(pool),
-        "Saving": _saving(pool),
         "Break-even": break_even(pool) if has_saving(pool) else "",
         "Cost": _cost(pool),
         "Risk": _risk(pool),
@@ -72,8 +73,8 @@ def findings(pool: PoolSummary, settings: PoolSettings | None = None) -> Finding
         "Trials": _trials(pool),
     }
     if settings is not None and settings.current_period is None:
-        current = words.period(pool.current.period_days)
-        statements["Assumed"] = f"Today's period is taken to be {current}; set current_period."
+        current = periods.name(pool, pool.current.period_days)
+        statements["Today"] = f"Today's period is taken to be {current}; set current_period."
     statements |= {"Groups": groups(pool), "Split": split(pool)}
     return Findings(
         headline(pool), warnings, {label: text for label, text in statements.items() if text}
@@ -82,9 +83,10 @@ def findings(pool: PoolSummary, settings: PoolSettings | None = None) -> Finding
 
 def headline(pool: PoolSummary) -> str:
     """Return the verdict in one sentence."""
-    period, current = words.period(pool.period_days), words.period(pool.current.period_days)
+    both = pool.period_days, pool.current.period_days
+    period, current = (periods.name(pool, days) for days in both)
     moved = pool.period_days != pool.current.period_days
-    instead = f"every {period} instead of every {current}"
+    instead = " instead of ".join(periods.every(pool, days) for days in both)
     if not pool.recommended.supported:
         instead += ", as a step that is not yet confirmed"
     elif pool.saving_per_year.low < 0:
@@ -96,16 +98,14 @@ def headline(pool: PoolSummary) -> str:
             return f"Check the feed: compromises seem to be missing, so keep {period}."
         case "too_little_evidence":
             return f"Too little evidence: keep the current period, {period}."
-        case "keep" if pool.limited_by_policy:
-            return f"Keep the current period, {period}: policy_maximum rules out a longer one."
-        case "keep" if _longer_is_likely(pool):
-            return f"Keep the current period, {period}, for now: a longer one may well be cheaper."
         case "keep":
-            return f"Keep the current period, {period}."
+            return _keep(pool, period)
         case "exploring":
             return f"Still exploring: {pool.learner} is trying {period}, which may not be best."
         case _ if compromises_missing(pool):
             return f"Check the feed: {period} looks best, but compromises seem to be missing."
+        case "lengthen" | "longest_is_best" if pool.no_expiry and moved:
+            return f"Stop rotating on a schedule: {instead}."
         case "shorten":
             return f"Rotate sooner: {instead}."
         case "lengthen":
@@ -114,21 +114,26 @@ def headline(pool: PoolSummary) -> str:
             return _longest_is_best(pool)
 
 
+def _keep(pool: PoolSummary, period: str) -> str:
+    if pool.limited_by_policy and not pool.depends_on_assumptions:
+        return f"Keep the current period, {period}: policy_maximum rules out a longer one."
+    if pool.depends_on_assumptions and not compromises_missing(pool):
+        return f"It depends on your assumptions: keep the current period, {period}, for now."
+    if _longer_is_likely(pool):
+        return f"Keep the current period, {period}, for now: a longer one may well be cheaper."
+    return f"Keep the current period, {period}."
+
+
 def _longest_is_best(pool: PoolSummary) -> str:
     best = "is best" if len(pool.arm_set_days) == 1 else "looks best"
-    meaning = " of those listed; a longer one may be better still"
+    if pool.no_expiry:
+        return f"Keep to no expiry: it {best}."
+    limit, meaning = "allowed period", " of those listed; a longer one may be better still"
+    if pool.period_days < pool.curve[-1].period_days:
+        limit, meaning = "period within reach of the evidence", "; a longer one may be better still"
     if pool.rotation_does_not_pay:
         meaning = ": scheduled rotation does not pay here"
-    return f"The longest allowed period, {words.period(pool.period_days)}, {best}{meaning}."
-
-
-def yearly_cost(point: CurvePoint, currency: str | None) -> str:
-    """Write what a period costs per credential and year, with its interval."""
-    mean, low, high = (
-        words.money(cost * DAYS_A_YEAR, currency)
-        for cost in (point.cost_per_day, point.cost_per_day_low, point.cost_per_day_high)
-    )
-    return f"{mean} ({low} to {high})"
+    return f"The longest {limit}, {words.period(pool.period_days)}, {best}{meaning}."
 
 
 def risk(point: CurvePoint) -> str:
@@ -172,13 +177,13 @@ def _shown(pool: PoolSummary) -> str:
     text = "; ".join(parts).replace(
         "; a longer period is probably cheaper", "; a longer one probably is"
     )
-    return text and f"Against {words.period(current.period_days)}, {text}."
+    return text and f"Against {periods.name(pool, current.period_days)}, {text}."
 
 
 def has_saving(pool: PoolSummary) -> bool:
-    """Return whether the evidence bears out a figure for the saving."""
+    """Return whether there is a change of period, and a figure for what it saves."""
     moved = pool.period_days != pool.current.period_days
-    return moved and has_figures(pool) and is_priced(pool, pool.current) and pool.credentials > 0
+    return moved and has_figures(pool) and pool.credentials > 0
 
 
 def _plausible(pool: PoolSummary) -> str:
@@ -192,36 +197,40 @@ def _plausible(pool: PoolSummary) -> str:
     if known == pool.arm_set_days:
         others = "the best period is likely among these" if known[1:] else "no other is likely best"
         others += ", within policy_maximum" * pool.limited_by_policy
-        return f"{words.period_range(known)}: {others}."
+        return f"{periods.span(pool, known)}: {others}."
     untried = f"too few rounds have lasted over {words.period(tried[-1])} to tell."
     if known:
-        return f"{words.period_range(known)}, or longer: {untried}"
+        return f"{periods.span(pool, known)}, or longer: {untried}"
     return f"A longer period may be better, but {untried}"
 
 
 def _saving(pool: PoolSummary) -> str:
-    current = words.period(pool.current.period_days)
-    if pool.period_days == pool.current.period_days or not has_figures(pool):
+    if not has_saving(pool):
         return ""
-    if not is_priced(pool, pool.current):
-        return f"Unknown: too few rounds have reached the current period, {current}."
-    if not pool.credentials:
-        return ""
-    saving = pool.saving_per_year
+    saving, current = pool.saving_per_year, periods.name(pool, pool.current.period_days)
     about = "About" if saving.estimate >= 0 else "A loss of about"
     return (
         f"{about} {words.money(abs(saving.estimate), pool.currency, 2)} a year against {current} "
-        f"(90% interval: {_saving_interval(saving, pool.currency)}){assumption(pool)}."
+        f"(90% interval: {_interval(saving.low, saving.high, pool.currency, 'saving', 'loss')}), "
+        f"under the assumptions below.{_extrapolated(pool, pool.current)}"
     )
 
 
-def _saving_interval(saving: Estimate, currency: str | None) -> str:
-    low, high = (words.money(abs(value), currency, 2) for value in (saving.low, saving.high))
-    if saving.low >= 0:
-        return f"{low} to {high}"
-    if saving.high <= 0:
-        return f"a loss of {high} to {low}"
-    return f"from a loss of {low} to a saving of {high}"
+def _extrapolated(pool: PoolSummary, point: CurvePoint) -> str:
+    if is_priced(pool, point):
+        return ""
+    period = periods.name(pool, point.period_days)
+    return f" The cost of {period} is extrapolated, since few credentials have grown that old."
+
+
+def _interval(low: float, high: float, currency: str | None, above: str, below: str) -> str:
+    """Write an interval of money, given the nouns for an amount above zero and one below."""
+    least, most = (words.money(abs(value), currency, 2) for value in (low, high))
+    if low >= 0:
+        return f"{least} to {most}"
+    if high <= 0:
+        return f"a {below} of {most} to {least}"
+    return f"from a {below} of {least} to a {above} of {most}"
 
 
 def rule(pool: PoolSummary) -> str:
@@ -233,12 +242,18 @@ def rule(pool: PoolSummary) -> str:
         return f"{limit} does not limit this answer."
     if cost is None or not pool.credentials:
         return f"{limit} rules out longer periods. What that costs is not known yet."
-    free, saving = words.period(cost.period_days), cost.per_year
-    effect = "costs" if saving.estimate >= 0 else "saves"
+    extra = cost.per_year
+    if extra.estimate >= 0:
+        verb, interval = "costs", _interval(extra.low, extra.high, pool.currency, "cost", "saving")
+    else:
+        verb, interval = (
+            "saves",
+            _interval(-extra.high, -extra.low, pool.currency, "saving", "cost"),
+        )
     return (
-        f"{limit} {effect} about {words.money(abs(saving.estimate), pool.currency, 2)} a year. "
-        f"Without it the period would be {free} (90% interval on the saving: "
-        f"{_saving_interval(saving, pool.currency)}){assumption(pool)}."
+        f"{limit} {verb} about {words.money(abs(extra.estimate), pool.currency, 2)} a year (90% "
+        f"interval: {interval}), under the assumptions below. Without it the advice would be "
+        f"{periods.name(pool, cost.period_days)}."
     )
 
 
@@ -254,37 +269,37 @@ def _cost(pool: PoolSummary) -> str:
         return ""
     text = f"{yearly_cost(pool.recommended, pool.currency)} per credential and year"
     if is_priced(pool, pool.current) and pool.current != pool.recommended:
-        current = words.period(pool.current.period_days)
-        text += f", against {yearly_cost(pool.current, pool.currency)} at {current}"
-    return f"{text}."
+        current = periods.name(pool, pool.current.period_days)
+        text += f", against {yearly_cost(pool.current, pool.currency)} with {current}"
+    return f"{text}.{_extrapolated(pool, pool.recommended)}"
 
 
 def _risk(pool: PoolSummary) -> str:
     if not has_figures(pool):
         return ""
-    point = pool.recommended if pool.recommended.supported else pool.current
-    text = f"{risk(point)} of rounds are seen compromised within {words.period(point.period_days)}."
-    yearly = pool.compromises_per_year
-    if yearly is None or not is_priced(pool, pool.current):
-        return text
-    return (
-        f"{text if point.supported else ''} "
-        f"At {words.period(pool.current.period_days)}, expect to see "
-        f"{words.amount(yearly.estimate, 2)} ({words.amount(yearly.low, 2)} to "
-        f"{words.amount(yearly.high, 2)}) compromises a year."
-    ).lstrip()
+    point, sentences = pool.recommended if pool.recommended.supported else pool.current, []
+    if point.supported and not periods.is_never(pool, point.period_days):
+        age = words.period(point.period_days)
+        sentences.append(f"{risk(point)} of rounds are seen compromised within {age}.")
+    if yearly := pool.compromises_per_year:
+        sentences.append(
+            f"With {periods.name(pool, pool.current.period_days)}, expect to see "
+            f"{words.amount(yearly.estimate, 2)} ({words.amount(yearly.low, 2)} to "
+            f"{words.amount(yearly.high, 2)}) compromises a year."
+        )
+    return " ".join(sentences)
 
 
 def _age(pool: PoolSummary) -> str:
     chance = pool.risk_grows_with_age
-    if chance is None or not has_figures(pool):
+    if chance is None or not has_figures(pool) or pool.basis == "rate":
         return ""
     answer = "It is not known whether risk grows"
     if not 1 - CONFIDENCE_TO_MOVE < chance < CONFIDENCE_TO_MOVE:
         answer = "Risk grows" if chance > 0.5 else "There is no sign that risk grows"
-    oldest = words.length(pool.oldest_supported_days or 0)
-    # A thousand draws cannot show certainty.
-    likely = words.percent(min(max(chance, 0.001), 0.999))
+    oldest = words.length(pool.ages_compared_days or pool.oldest_supported_days or 0)
+    # A few hundred draws cannot show certainty.
+    likely = words.percent(min(max(chance, 0.002), 0.998))
     return f"{answer} with age ({likely} likely that it does, over the first {oldest})."
 
 
@@ -346,5 +361,5 @@ def _trials(pool: PoolSummary) -> str:
     side = "a period other than" if pool.verdict == "exploring" else "past"
     text = f"{who} advised {side} the recommended period, as a trial."
     if pool.trial_periods_days:
-        text += f" Some new rounds try {words.period_range(pool.trial_periods_days)}."
+        text += f" Some new rounds try {periods.span(pool, pool.trial_periods_days)}."
     return text if pool.verdict == "exploring" else f"{text} explore_share = 0 ends trials."

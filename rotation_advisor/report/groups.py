@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from rotation_advisor.analysis.summary import PoolSummary, RiskFactor
 from rotation_advisor.events import attributes
-from rotation_advisor.report import words
-from rotation_advisor.report.detection import assumption
+from rotation_advisor.report import periods, words
 from rotation_advisor.text import plural
 
 _NAMED = 3
@@ -65,7 +64,7 @@ def findings_of_risk(pool: PoolSummary) -> list[str]:
             if risk.high < _UNBOUNDED
             else f"over {words.amount(risk.low, 2)}"
         )
-        found.append(f"{who[0].upper()}{who[1:]}, {times} times the rate.")
+        found.append(f"{words.capital(who)}, {times} times the rate.")
     return found
 
 
@@ -94,12 +93,15 @@ def split(pool: PoolSummary) -> str:
     factor = suggested(pool)
     if factor is None:
         return ""
+    theirs, others = (
+        periods.name(pool, p) for p in (factor.period_days, factor.others_period_days)
+    )
     return (
         f"Give the {plural(factor.credentials, 'credential')} with {factor.attribute} = "
-        f"{factor.value} a pool. {words.period(factor.period_days)} for them and "
-        f"{words.period(factor.others_period_days)} for the others would save about "
-        f"{words.money(factor.saving_per_year, pool.currency, 2)} a year over any one period"
-        f"{assumption(pool)}."
+        f"{factor.value} a pool. {words.capital(theirs)} for them and {others} for the others "
+        "would save about "
+        f"{words.money(factor.saving_per_year, pool.currency, 2)} a year over any one period, "
+        "if every assumption is in the middle of its range."
     )
 
 

@@ -14,10 +14,10 @@ from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.risk_curve import risk_curve
 from rotation_advisor.analysis.sensitivity import Sensitivity, sensitivity
 from rotation_advisor.analysis.summary import PoolSummary, Summary
-from rotation_advisor.analysis.timeline import compromises_by_slice, past_advice
-from rotation_advisor.analysis.verdict import has_figures, is_priced
-from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE, LONGEST_STEP
-from rotation_advisor.report import charts, groups, tables, words
+from rotation_advisor.analysis.verdict import is_priced, is_recommended
+from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE
+from rotation_advisor.pricing.forecast import LONGEST_STEP
+from rotation_advisor.report import charts, groups, periods, tables, what_ifs, words
 from rotation_advisor.report.actions import action_groups
 from rotation_advisor.report.findings import ONLY_DETECTED, Findings, findings
 from rotation_advisor.report.input_quality import input_warnings, rejections
@@ -47,7 +47,6 @@ class _Section:
     quality: dict[str, int]
     lags: list[tables.LagRow]
     settings: dict[str, str]
-    slice_width: str
     plays_to_learn: bool
     notes: PoolNotes
     standards: list[str]
@@ -83,7 +82,7 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(words=words, plural=plural, groups=groups)
+    environment.globals.update(words=words, plural=plural, groups=groups, what_ifs=what_ifs)
     sections = [
         _section(fits[name], pool, f"pool{number}", settings.report.notes(name))
         for number, (name, pool) in enumerate(summary.pools.items(), 1)
@@ -131,14 +130,13 @@ def _section(fit: PoolFit, summary: PoolSummary, anchor: str, notes: PoolNotes) 
         periods=tables.period_rows(summary),
         quality=tables.quality_rows(summary),
         lags=tables.lag_rows(pool, table),
-        settings=tables.pool_settings(pool),
+        settings=tables.pool_settings(pool, summary),
         plays_to_learn=pool.plays_to_learn,
         notes=notes,
         standards=beside_standards(pool, summary),
         adherence=adherence(summary),
         factors=groups.factor_rows(summary),
         rule=factor.rule.split("\n") if (factor := groups.suggested(summary)) else [],
-        slice_width=words.length(table.slice_width / DAY),
     )
     drawn = {}
     if curve := risk_curve(fit):
@@ -146,15 +144,10 @@ def _section(fit: PoolFit, summary: PoolSummary, anchor: str, notes: PoolNotes) 
     tried = [point.period_days for point in summary.curve if is_priced(summary, point)]
     if tried:
         drawn["cost"] = charts.cost_chart(summary)
-        # The family's evidence is not cut back by date, so a borrower's past cannot be redone.
-        if fit.evidence.alike is None and len(past := past_advice(fit)) > 1:
-            slices = compromises_by_slice(fit)
-            drawn["history"] = charts.history_chart(past, slices, summary)
     if summary.evidence.credential_years and len(pool.allowed) > 1:
         cases = sensitivity(fit, summary)
-        drawn["sensitivity"] = charts.sensitivity_chart(cases, summary)
         section.scenarios = _scenarios(cases, pool.allowed[-1] / DAY, summary)
-        section.assumed_scenarios = not has_figures(summary) or len(tried) < 2
+        section.assumed_scenarios = not is_recommended(summary) or len(tried) < 2
     for name, svg in drawn.items():
         # The charts hold only numbers, our own labels and a currency of letters and signs.
         section.charts[name] = Markup(charts.with_own_ids(svg, f"{anchor}-{name}"))  # noqa: S704
@@ -166,10 +159,9 @@ def _scenarios(
 ) -> list[tuple[str, str, str]]:
     costs = cases.costs
     named = {
-        "The settings are right": next(each for each in costs if each.value == 1),
+        "The settings are right": costs[1],
         f"A compromise costs {1 / costs[0].value:g} times less": costs[0],
-        f"A compromise costs {costs[-1].value:g} times more": costs[-1],
-        **{f"{words.percent(s.value)} of compromises are detected": s for s in cases.detection},
+        f"A compromise costs {costs[2].value:g} times more": costs[2],
         "The risk is at the low end of what the log allows": cases.rates[0],
         "The risk is at the high end": cases.rates[1],
     }
@@ -180,7 +172,11 @@ def _scenarios(
         longest: " (the longest allowed)",
     }
     return [
-        (name, words.period(each.cheapest) + limits.get(each.cheapest, ""), _excess(each.excess))
+        (
+            name,
+            periods.name(summary, each.cheapest) + limits.get(each.cheapest, ""),
+            _excess(each.excess),
+        )
         for name, each in named.items()
     ]
 

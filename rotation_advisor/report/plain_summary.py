@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.analysis.verdict import has_figures
-from rotation_advisor.report import words
+from rotation_advisor.report import periods, words
+from rotation_advisor.report.assumptions import assumed
 from rotation_advisor.report.findings import has_saving
 from rotation_advisor.report.groups import findings_of_risk
 from rotation_advisor.text import plural
@@ -31,7 +32,7 @@ def plain_rows(summary: Summary) -> list[PlainRow]:
         PlainRow(
             name,
             f"{pool.credentials:,}",
-            f"Every {words.period(pool.current.period_days)}",
+            words.capital(periods.every(pool, pool.current.period_days)),
             _advice(pool),
             _effect(pool),
             _basis(pool),
@@ -49,13 +50,15 @@ def plain_caveats(summary: Summary) -> list[str]:
         )
     else:
         caveats.append("The costs are the organisation's own estimates. They were not measured.")
-    shares = sorted({pool.detection.detected_share for pool in pools if pool.detection})
-    if shares:
-        noticed = " to ".join(dict.fromkeys(map(words.percent, (shares[0], shares[-1]))))
-        caveats.append(
-            f"The figures assume that {noticed} of break-ins are noticed. No record can confirm "
-            "that. The more that go unnoticed, the more it pays to change credentials often."
-        )
+    by_text: dict[str, list[str]] = {}
+    for name, pool in summary.pools.items():
+        if has_saving(pool) or pool.policy_cost:
+            by_text.setdefault(assumed(pool, name_settings=False), []).append(name)
+    caveats += [f"In {words.listed(names)}: {text}" for text, names in by_text.items()]
+    caveats.append(
+        "No record shows how many break-ins go unnoticed, or how long those intruders stay. The "
+        "more there are and the longer they stay, the more it pays to change credentials often."
+    )
     if trials := sum(pool.trial_credentials for pool in pools):
         caveats.append(
             f"As a trial, a different schedule is advised for {plural(trials, 'credential')}, "
@@ -74,12 +77,15 @@ def plain_caveats(summary: Summary) -> list[str]:
 
 
 def _advice(pool: PoolSummary) -> str:
-    period, current = words.period(pool.period_days), pool.current.period_days
+    period, current = periods.every(pool, pool.period_days), pool.current.period_days
     if pool.verdict == "exploring":
-        return f"Every {period}, as an experiment"
+        return f"{words.capital(period)}, as an experiment"
     if pool.period_days == current:
-        return "No change" + ", for now" * (pool.verdict == "too_little_evidence" or pool.held)
-    return f"{'More' if pool.period_days < current else 'Less'} often: every {period}"
+        unsure = pool.verdict == "too_little_evidence" or pool.held or pool.depends_on_assumptions
+        return "No change" + ", for now" * unsure
+    if pool.no_expiry:
+        return "No expiry"
+    return f"{'More' if pool.period_days < current else 'Less'} often: {period}"
 
 
 def _effect(pool: PoolSummary) -> str:
@@ -101,7 +107,9 @@ def _effect(pool: PoolSummary) -> str:
 def _basis(pool: PoolSummary) -> str:
     seen = f"{plural(pool.evidence.compromises, 'break-in')} on record"
     if pool.held or pool.warnings:
-        return f"{seen}. The records have faults that need checking."
-    if not has_figures(pool):
+        return f"{seen}. The records or the settings need checking."
+    if pool.verdict == "too_little_evidence" or not has_figures(pool):
         return f"{seen}: too little to judge by."
+    if pool.depends_on_assumptions and not has_saving(pool):
+        return f"{seen}. The best schedule depends on assumptions that no record can test."
     return f"{seen}." if pool.recommended.supported else f"{seen}. Not yet tried in practice."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.pools import Pool
-from rotation_advisor.report import words
+from rotation_advisor.report import periods, words
 from rotation_advisor.settings.report import ReportSettings
 from rotation_advisor.units import DAY
 
@@ -49,8 +49,9 @@ STANDARDS = (
 
 def beside_standards(pool: Pool, summary: PoolSummary) -> list[str]:
     """Say how a pool's advice compares with each of `STANDARDS`. Which apply is not known here."""
-    period = words.period(summary.period_days)
-    limit = f"{period} is {'within' if summary.period_days <= _LIMIT_DAYS else 'over'} 90 days."
+    period = periods.name(summary, summary.period_days)
+    side = "within" if summary.period_days <= _LIMIT_DAYS else "over"
+    limit = f"{words.capital(period)} is {side} 90 days."
     tries = pool.settings.explore_share > 0 or pool.plays_to_learn
     if summary.period_days <= _LIMIT_DAYS < pool.allowed[-1] / DAY:
         limit += f" {'Trials and later' if tries else 'Later'} advice may exceed that"
@@ -63,7 +64,9 @@ def beside_standards(pool: Pool, summary: PoolSummary) -> list[str]:
     return [
         limit,
         f"This analysis gives {period}. A change is advised on {answered} compromises.{unanswered}",
-        f"A change every {period} is periodic, which this rules out for such passwords.",
+        "No periodic change is advised."
+        if summary.no_expiry
+        else f"A change every {period} is periodic, which this rules out for such passwords.",
         limit,
     ]
 

@@ -1,18 +1,19 @@
 """The rows of the report's tables, as text."""
 
 import math
-from datetime import timedelta
 from typing import NamedTuple
 
 from rotation_advisor.analysis.summary import CurvePoint, PoolSummary
-from rotation_advisor.analysis.verdict import has_figures, is_priced
+from rotation_advisor.analysis.verdict import is_priced, is_recommended
 from rotation_advisor.pools import Pool
-from rotation_advisor.report import words
-from rotation_advisor.report.findings import risk, yearly_cost
+from rotation_advisor.report import periods, words
+from rotation_advisor.report.assumptions import PHRASES, range_of
+from rotation_advisor.report.findings import risk
+from rotation_advisor.report.what_ifs import steady_curve
 from rotation_advisor.settings import Settings
 from rotation_advisor.settings.pools import PoolRule
 from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
-from rotation_advisor.units import DAY, span, to_datetime
+from rotation_advisor.units import DAY, NO_EXPIRY, span, to_datetime
 
 _MOST_PERIODS = 14
 _HIDDEN = "(left out)"
@@ -25,6 +26,8 @@ class PeriodRow(NamedTuple):
     period: str
     roles: str
     cost: str
+    steady_cost: str
+    """If age does not matter."""
     risk: str
     rounds: str
     recommended: bool
@@ -51,24 +54,30 @@ def period_rows(pool: PoolSummary) -> list[PeriodRow]:
         untried = [point for point in listed if not is_priced(pool, point)]
         listed = [*tried[:: len(tried) // _MOST_PERIODS + 1], *tried[-1:], *untried[:1]]
     points = {point.period_days: point for point in (*listed, pool.current, pool.recommended)}
-    return [_period_row(points[period], pool) for period in sorted(points)]
+    steady = {each.period_days: periods.yearly_cost(each, None) for each in steady_curve(pool)}
+    rows = [_period_row(points[days], steady.get(days, ""), pool) for days in sorted(points)]
+    if (no_expiry := NO_EXPIRY / DAY) in steady.keys() - points.keys():
+        rows.append(PeriodRow("no expiry", "", "", steady[no_expiry], "", "", False))
+    return rows
 
 
-def _period_row(point: CurvePoint, pool: PoolSummary) -> PeriodRow:
-    recommended = point.period_days == pool.period_days and has_figures(pool)
+def _period_row(point: CurvePoint, steady_cost: str, pool: PoolSummary) -> PeriodRow:
+    recommended = point.period_days == pool.period_days and is_recommended(pool)
     priced = is_priced(pool, point)
     plausible = priced and point.period_days in pool.arm_set_days
     roles = {
         "recommended": recommended,
+        "best guess": point.period_days == pool.best_guess_days != pool.period_days,
         "current": point.period_days == pool.current.period_days,
         "plausibly best": plausible and not recommended,
         "past policy_maximum": point.period_days > (pool.policy_maximum_days or math.inf),
         "not yet confirmed": priced and not point.supported,
     }
     return PeriodRow(
-        period=words.period(point.period_days),
+        period=periods.name(pool, point.period_days),
         roles=", ".join(role for role, holds in roles.items() if holds),
-        cost=yearly_cost(point, pool.currency) if priced else "",
+        cost=periods.yearly_cost(point, None) if priced else "",
+        steady_cost=steady_cost,
         risk=risk(point) if point.supported else "",
         rounds=f"{point.rounds_reached:,}",
         recommended=recommended,
@@ -76,8 +85,8 @@ def _period_row(point: CurvePoint, pool: PoolSummary) -> PeriodRow:
 
 
 def quality_rows(pool: PoolSummary) -> dict[str, int]:
-    """Return the counts that show how far a pool's evidence can be trusted."""
-    return {
+    """Return the counts that show how far a pool's evidence can be trusted, unless zero."""
+    counts = {
         "Rounds": pool.rounds,
         "Compromised rounds": pool.compromised_rounds,
         "of which not yet rotated": pool.open_compromised_rounds,
@@ -88,6 +97,7 @@ def quality_rows(pool: PoolSummary) -> dict[str, int]:
         "Rounds with a retracted compromise": pool.retracted_rounds,
         "Rounds from an undated inventory": pool.unwatched_rounds,
     }
+    return {label: count for label, count in counts.items() if count or "Compromised" in label}
 
 
 def lag_rows(pool: Pool, table: LifeTable) -> list[LagRow]:
@@ -113,16 +123,19 @@ def lag_rows(pool: Pool, table: LifeTable) -> list[LagRow]:
     return rows
 
 
-def pool_settings(pool: Pool) -> dict[str, str]:
+def pool_settings(pool: Pool, summary: PoolSummary) -> dict[str, str]:
     """Return the settings in force for a pool, with the defaults filled in."""
-    given, spec, costs = pool.settings, pool.spec, pool.problem.costs
-    periods = [period / DAY for period in spec.periods]
+    given, spec, delay = pool.settings, pool.spec, pool.settings.time_to_detect
+    listed = [period / DAY for period in spec.periods]
     if given.listed_periods is None:
-        allowed = f"{words.period_range(periods)}, in {len(periods)} steps"
+        allowed = f"{words.period_range(listed)}, in {len(listed)} steps"
     else:
-        allowed = ", ".join(map(words.period, periods))
-    example = " (an example)" if given.example_costs else ""
-    response, delay, detection = given.response_time, given.time_to_detect, pool.problem.detection
+        allowed = ", ".join(periods.name(summary, period) for period in listed)
+    assumptions = dict.fromkeys(PHRASES, "learned from the log")
+    for name, each in summary.assumptions.items():
+        example = given.example_costs and PHRASES[name].unit == "money"
+        remark = " (an example)" if example else _ASSUMED * (not each.stated)
+        assumptions[name] = range_of(summary, name, digits=12) + remark
     bounds = {
         "policy_maximum": pool.bounds.maximum and words.period(pool.bounds.maximum / DAY),
         "window": given.window,
@@ -133,16 +146,11 @@ def pool_settings(pool: Pool) -> dict[str, str]:
     )
     return {
         "periods": allowed,
-        "current_period": words.period(spec.current_period / DAY)
+        "current_period": periods.name(summary, spec.current_period / DAY)
         + _ASSUMED * (given.current_period is None),
         **{name: text or "none" for name, text in bounds.items()},
-        "rotation_cost": words.money(costs.rotation, pool.currency, 12) + example,
-        "breach_cost": words.money(costs.breach, pool.currency, 12) + example,
-        "exposure_cost_per_day": words.money(costs.exposure_per_day, pool.currency, 12) + example,
-        "response_time": words.period(costs.response_time)
-        if isinstance(response, timedelta)
-        else response or "learned from the log",
-        "detected_share": f"{detection.share:g}" + _ASSUMED * (given.detected_share is None),
+        **assumptions,
+        "risk_by_age": given.risk_by_age,
         "time_to_detect": "unknown" if delay is None else words.period(span(delay) / DAY),
         "detection_lag": words.period(spec.detection_lag / DAY),
         **{

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from rotation_advisor.advisor.sources import SourceSummary
 from rotation_advisor.analysis.summary import PoolSummary, Summary
-from rotation_advisor.report import words
+from rotation_advisor.report import periods, what_ifs, words
 from rotation_advisor.report.actions import action_groups
-from rotation_advisor.report.findings import ONLY_DETECTED, findings
+from rotation_advisor.report.findings import ONLY_DETECTED, findings, has_saving
 from rotation_advisor.report.groups import FACTOR_HEADINGS, UNDATED, factor_rows, suggested
 from rotation_advisor.report.input_quality import Rejection
 from rotation_advisor.report.sources import source_rows
@@ -47,6 +47,7 @@ def write_summary(
     writer.warn(warnings)
     for name, pool in summary.pools.items():
         write_pool(writer, name, pool, settings.pool(name) if settings else None)
+        _write_what_ifs(writer, pool)
     if any(pool.rounds or pool.credentials for pool in summary.pools.values()):
         write_caveat(writer)
 
@@ -78,6 +79,27 @@ def write_pool(
         writer.table([FACTOR_HEADINGS, *rows], [""] * (len(rows) + 1))
     if any(factor.undated for factor in pool.risk_factors):
         writer.say(UNDATED, indent=2)
+
+
+def _write_what_ifs(writer: TextWriter, pool: PoolSummary) -> None:
+    """Write the decision map and the costs under steady risk, where doubt keeps the period."""
+    in_doubt = pool.open_questions or pool.verdict == "too_little_evidence"
+    if has_saving(pool) or not in_doubt:
+        return
+    stays, by_share = what_ifs.map_table(pool, periods.as_setting)
+    cells = [(row.share, *(period for period, _ in row.cells)) for row in by_share]
+    unit = f" in {pool.currency}" if pool.currency else ""
+    for title, rows in (
+        (what_ifs.MAP_TITLE, [("Detected", *stays), *cells] if cells else []),
+        (
+            f"The cost per credential and year{unit}, if age does not matter",
+            what_ifs.steady_rows(pool),
+        ),
+    ):
+        if rows:
+            writer.gap()
+            writer.say(f"{title}:", indent=2)
+            writer.table(rows, [""] * len(rows))
 
 
 def write_rejections(writer: TextWriter, rejections: Sequence[Rejection], heading: str) -> None:

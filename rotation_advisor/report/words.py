@@ -80,3 +80,13 @@ def moment(time: datetime) -> str:
 def date(time: datetime, period_days: float) -> str:
     """Write an instant as finely as it matters in a pool with this period."""
     return f"{time:%Y-%m-%d}" if period_days >= 2 else f"{time:%Y-%m-%d %H:%M} UTC"
+
+
+def listed(items: Sequence[str]) -> str:
+    """Write `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def capital(text: str) -> str:
+    """Give a phrase a capital first letter, and leave the rest alone."""
+    return text[:1].upper() + text[1:]

@@ -35,7 +35,7 @@ def first_kept(history: History, rounds: list[Round], own_pool: PoolSpec, clock:
             kept = index
         pool = round_.pool or own_pool
         # A folded round can no longer change, so all of it must be behind the horizon.
-        wait = max(pool.periods[-1], pool.current_period, 0 if index < surplus else pool.history)
+        wait = max(pool.longest_expiry, 0 if index < surplus else pool.history)
         end = round_.end
         if end == NEVER and not round_.known:
             end = max(round_.start, history.facts[-1].time if history.facts else -1)

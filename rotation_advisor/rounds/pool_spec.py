@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from rotation_advisor.units import DAY, HOUR
+from rotation_advisor.units import DAY, HOUR, NO_EXPIRY
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +15,8 @@ class PoolSpec:
     current_period: int
     first_period: int
     """Where advice starts: `current_period`, or the nearest end of the allowed range."""
+    bin_anchors: tuple[int, ...]
+    """The ages that must lie on edges of the life table's age bins."""
     history: int
     detection_lag: int
     merge_window: int
@@ -22,6 +24,18 @@ class PoolSpec:
     compromises_since: int | None = None
     compromises_until: int | None = None
     rotations_since: int | None = None
+    has_never: bool = False
+    """Whether a period of `NO_EXPIRY` means "never", and not ten years."""
+
+    def is_never(self, period: int) -> bool:
+        """Return whether no credential falls due under a period."""
+        return self.has_never and period == NO_EXPIRY
+
+    @cached_property
+    def longest_expiry(self) -> int:
+        """The longest period, listed or current, under which credentials fall due; else 0."""
+        periods = (*self.periods, self.current_period)
+        return max((period for period in periods if not self.is_never(period)), default=0)
 
     @cached_property
     def same_change(self) -> int:

@@ -20,7 +20,7 @@ from rotation_advisor.formats.readers.files import Located
 from rotation_advisor.formats.readers.tail import FollowedFile, rotated_copies
 from rotation_advisor.metrics import Monitor, serve
 from rotation_advisor.service.input_log import InputLog
-from rotation_advisor.service.pool_log import PoolLog, warn_of_example_costs
+from rotation_advisor.service.pool_log import PoolLog, log_fresh_decision, warn_of_example_costs
 from rotation_advisor.service.sent_advice import open_sent_advice
 from rotation_advisor.service.signals import on_stop_signal
 from rotation_advisor.settings import Settings
@@ -179,7 +179,11 @@ class Follower:
         if not self._restored:
             self._restored = True
             self._sent.restore(self._engine.shard)
-        if advice := self._engine.step(now, _BATCH):
+        previous = dict(self._engine.shard.policies)
+        advice = self._engine.step(now, _BATCH)
+        for name, policy in self._engine.shard.policies.items():
+            log_fresh_decision(previous.get(name), policy)
+        if advice:
             self._out.writelines(each.to_json() + b"\n" for each in advice)
             self._out.flush()
             self._monitor.count_advice(each.standing.action for each in advice)

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import structlog
 
+from rotation_advisor.advice.policy import Policy
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.settings import DEFAULT_POOL, Settings
+from rotation_advisor.units import DAY
 
 log = structlog.get_logger(__name__)
 
@@ -14,6 +16,19 @@ def warn_of_example_costs(settings: Settings) -> None:
     """Say so if a pool has no costs of its own."""
     if any(settings.pool(name).example_costs for name in settings.pools or (DEFAULT_POOL,)):
         log.warning("no costs are set, so the advice rests on example costs")
+
+
+def log_fresh_decision(previous: Policy | None, policy: Policy) -> None:
+    """Say so if a period changed because its learner started afresh."""
+    if previous and previous.problem != policy.problem and previous.period != policy.period:
+        log.warning(
+            "period decided afresh",
+            pool=policy.pool,
+            previous_days=previous.period / DAY,
+            days=policy.period / DAY,
+            reason="the settings or the cost model have changed since the previous decision",
+            effect="credentials that are now overdue get dates spread over catch_up",
+        )
 
 
 class PoolLog:

@@ -9,7 +9,6 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    ValidationError,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     model_validator,
@@ -17,12 +16,20 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from rotation_advisor.settings.base import CommaSeparated, Duration, Instant, Section
+from rotation_advisor.settings.presets import EXAMPLE_COSTS, PRESETS
+from rotation_advisor.settings.ranges import (
+    CostOrRange,
+    DurationOrRange,
+    DurationRangeOrNever,
+    Never,
+    ShareOrRange,
+    one_of_forms,
+)
+from rotation_advisor.units import NO_EXPIRY
 
 DEFAULT_POOL = "default"
 MAX_POOL_NAME = 100
 
-ASSUMED_DETECTED_SHARE = 0.5
-EXAMPLE_COSTS = {"rotation_cost": 20.0, "breach_cost": 2000.0, "exposure_cost_per_day": 100.0}
 _PERIOD_KEYS = ("periods", "min_period", "max_period")
 _EXAMPLE_PERIODS = tuple(
     timedelta(days=days) for days in (7, 14, 21, 30, 45, 60, 75, 90, 120, 150, 180, 270, 365)
@@ -43,14 +50,9 @@ def _period(period: timedelta) -> timedelta:
     return period
 
 
-def _response_time(value: object, check: ValidatorFunctionWrapHandler) -> object:
-    """Check it here, or a faulty value would get one error for each form that it may take."""
-    if value is None or value == "never":
-        return value
-    try:
-        return check(value)
-    except ValidationError:
-        raise ValueError('write a duration such as "12h" or "3d", or "never"') from None
+def as_duration(period: timedelta | Never) -> timedelta:
+    """Return a period, with `"never"` as the time for which it is priced."""
+    return timedelta(milliseconds=NO_EXPIRY) if isinstance(period, str) else period
 
 
 def _window(expression: str) -> str:
@@ -87,7 +89,7 @@ def _as_text(value: object) -> object:
 
 PoolName = Annotated[str, AfterValidator(_pool_name)]
 Period = Annotated[Duration, AfterValidator(_period)]
-Cost = Annotated[float, Field(ge=0, le=1e15)]
+PeriodOrNever = Annotated[Period | Never, one_of_forms(Period, never=True)]
 
 
 class PoolSettings(Section):
@@ -95,18 +97,21 @@ class PoolSettings(Section):
 
     A pool takes from `[pools.default]` whatever it does not set, but one with periods of its own
     needs its own `current_period`. Give `rotation_cost` and at least one other cost; with none,
-    examples are used and every result says so. Changing the learner, periods, costs or detection
-    restarts the learner on all the evidence.
+    examples are used and every result says so. The costs, `detected_share`, `response_time`,
+    `attacker_stay` and `time_to_use` may each be a range, `[low, high]`, which is read as a 90%
+    interval. Changing the learner, periods, costs or assumptions restarts the learner on all the
+    evidence.
     """
 
-    periods: Annotated[tuple[Period, ...], CommaSeparated] | None = None
-    """The periods that may be advised. By default, 13 from 7 to 365 days."""
+    periods: Annotated[tuple[PeriodOrNever, ...], CommaSeparated] | None = None
+    """The periods that may be advised, among which `"never"` means no expiry. By default, 13 from
+    7 to 365 days."""
     min_period: Period | None = None
     """With `max_period`, a range in place of `periods`, in steps of about 10%."""
     max_period: Period | None = None
     """The other end of that range."""
-    current_period: Period | None = None
-    """Today's policy. By default 90 days, or the nearest allowed period."""
+    current_period: PeriodOrNever | None = None
+    """Today's policy, which may be `"never"`. By default 90 days, or the nearest allowed period."""
     policy_maximum: Period | None = None
     """The longest period that a rule allows. Longer ones are priced, but never advised."""
     window: Annotated[str, AfterValidator(_window)] | None = None
@@ -114,18 +119,27 @@ class PoolSettings(Section):
     freezes: tuple[Annotated[tuple[Instant, Instant], WrapValidator(_freeze)], ...] = ()
     """Pairs of times, from and until, in which they are not."""
 
-    rotation_cost: Cost | None = None
+    rotation_cost: CostOrRange = None
     """The cost of one rotation."""
-    breach_cost: Cost | None = None
+    breach_cost: CostOrRange = None
     """The cost of one compromise, however soon it ends."""
-    exposure_cost_per_day: Cost | None = None
+    exposure_cost_per_day: CostOrRange = None
     """The cost of each day that an attacker keeps access."""
-    response_time: Annotated[Duration | Literal["never"] | None, WrapValidator(_response_time)] = (
-        None
-    )
-    """From a detected attacker's entry to the reset, or `"never"`. By default it is learned."""
-    detected_share: float | None = Field(default=None, gt=0, le=1)
-    """The share of compromises that you detect. By default 0.5, or 1 with `response_time`."""
+    detected_share: ShareOrRange = None
+    """The share of compromises that you detect. By default `[0.15, 0.85]`, which is a guess; or 1
+    if `response_time` is set and `attacker_stay` is not."""
+    attacker_stay: DurationRangeOrNever = None
+    """How long an intruder whom nobody notices goes on doing harm, on average, or `"never"` if
+    intruders never leave. By default `["5d", "1000d"]`, which is a guess; or `"never"` in a pool
+    that sets `response_time` and has no range, `time_to_use` or `risk_by_age`."""
+    time_to_use: DurationOrRange = None
+    """The mean time from a theft or leak to the first use. By default there is no delay."""
+    risk_by_age: Literal["learned", "steady"] = "learned"
+    """With `"steady"` you vouch that old credentials are no likelier to be stolen than new ones, so
+    that any period can be advised at once. It is set aside if the log clearly contradicts it."""
+    response_time: DurationRangeOrNever = None
+    """From a detected attacker's entry to the reset, or `"never"`. By default it is learned from
+    the resets in the log, or taken to be 1 to 30 days where the log cannot show it."""
     time_to_detect: Duration | None = None
     """The mean delay in compromises dated at detection. By default, it is left uncertain."""
     loss: SkipJsonSchema[Callable[[float], float] | None] = Field(default=None, exclude=True)
@@ -176,6 +190,7 @@ class PoolSettings(Section):
         if since and until and not _is_earlier(since, until):
             raise ValueError("compromises_since must be earlier than compromises_until")
         stay, delay = self.response_time, self.time_to_detect
+        stay = stay[1] if isinstance(stay, tuple) else stay
         if isinstance(stay, timedelta) and delay is not None and delay > stay:
             raise ValueError("time_to_detect cannot exceed response_time, which includes it")
         return self
@@ -186,7 +201,16 @@ class PoolSettings(Section):
             raise ValueError("merge_window must be shorter than the shortest period")
         if self.policy_maximum is not None and self.policy_maximum < self.shortest:
             raise ValueError("policy_maximum is below the shortest period, so none is allowed")
-        if not self.example_costs:
+        finite = [*(self.periods or ()), self.max_period, self.current_period]
+        if self.has_never and any(
+            isinstance(p, timedelta) and p >= as_duration("never") for p in finite
+        ):
+            raise ValueError(
+                '"never" is priced as ten years, so every other period must be shorter'
+            )
+        if self.policy_maximum is not None and self.periods == ("never",):
+            raise ValueError('policy_maximum rules out "never", so list another period too')
+        if self.gives_costs:
             if self.rotation_cost is None:
                 raise ValueError("rotation_cost is missing; costs only mean something together")
             if (self.breach_cost, self.exposure_cost_per_day, self.loss) == (None, None, None):
@@ -194,26 +218,50 @@ class PoolSettings(Section):
         return self
 
     @property
+    def gives_costs(self) -> bool:
+        """Whether any cost is given. If none is, `EXAMPLE_COSTS` stand in."""
+        return self.loss is not None or any(getattr(self, key) is not None for key in EXAMPLE_COSTS)
+
+    @property
     def example_costs(self) -> bool:
-        """Whether no cost was given, so that `EXAMPLE_COSTS` stand in."""
-        return self.loss is None and all(getattr(self, key) is None for key in EXAMPLE_COSTS)
+        """Whether the costs are not the user's own: none is given, or they are a preset's."""
+        costs = tuple(getattr(self, key) for key in EXAMPLE_COSTS)
+        return not self.gives_costs or any(costs == each.costs for each in PRESETS.values())
+
+    @property
+    def keeps_released_model(self) -> bool:
+        """Whether the pool sets `response_time`, and no assumption that release 0.2.0 lacked.
+
+        Such settings keep their meaning: an undetected intruder stays until the next rotation.
+        """
+        ranged = (*EXAMPLE_COSTS, "detected_share", "response_time")
+        return (
+            self.response_time is not None
+            and not any(isinstance(getattr(self, key), tuple) for key in ranged)
+            and (self.attacker_stay, self.time_to_use, self.risk_by_age) == (None, None, "learned")
+        )
+
+    @property
+    def has_never(self) -> bool:
+        """Whether `"never"` is among the periods, or is the current one."""
+        return "never" in (*(self.periods or ()), self.current_period)
 
     @property
     def listed_periods(self) -> tuple[timedelta, ...] | None:
         """The allowed periods in ascending order, or `None` for a range."""
         if self.min_period is not None:
             return None
-        return tuple(sorted(set(self.periods or _EXAMPLE_PERIODS)))
+        return tuple(sorted(set(map(as_duration, self.periods or _EXAMPLE_PERIODS))))
 
     @property
     def shortest(self) -> timedelta:
         """The shortest allowed period."""
-        return self.min_period or min(self.periods or _EXAMPLE_PERIODS)
+        return self.min_period or min(self.listed_periods or ())
 
     @property
     def longest(self) -> timedelta:
         """The longest allowed period."""
-        return self.max_period or max(self.periods or _EXAMPLE_PERIODS)
+        return self.max_period or max(self.listed_periods or ())
 
 
 WholePool = Annotated[PoolSettings, AfterValidator(PoolSettings._check_whole)]

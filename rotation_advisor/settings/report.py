@@ -28,6 +28,7 @@ class Reasons(Section):
     breach_cost: Paragraph | None = None
     exposure_cost_per_day: Paragraph | None = None
     detected_share: Paragraph | None = None
+    attacker_stay: Paragraph | None = None
     policy_maximum: Paragraph | None = None
 
 
@@ -60,7 +61,8 @@ class ReportSettings(Section):
     names: bool = True
     """Whether the page may name subjects. Pool and file names always show."""
     reasons: Reasons = Reasons()
-    """Why each cost, `detected_share` and `policy_maximum` has its value, under those keys."""
+    """Why each cost, `detected_share`, `attacker_stay` and `policy_maximum` has its value, under
+    those keys."""
     pools: dict[PoolName, PoolNotes] = Field(default_factory=dict)
 
     def notes(self, pool: str) -> PoolNotes:

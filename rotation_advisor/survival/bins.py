@@ -1,5 +1,6 @@
 """The grid of a life table: bins of age, and slices of calendar time."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 
@@ -15,6 +16,9 @@ STAY_EDGES = np.concatenate(
 ).astype(np.int64)
 """The bins of an attacker's stay: from a second to a century, two to each doubling."""
 
+OVERRUN = 16
+"""The age bins go on to this multiple of the longest period that they are laid out for."""
+
 _BINS_TO_THE_LONGEST_PERIOD = 100
 _BINS_BETWEEN_PERIODS = 4
 _OLDEST_AGE = 9000 * YEAR
@@ -25,7 +29,7 @@ class Bins:
 
     def __init__(self, spec: PoolSpec) -> None:
         self._history = spec.history
-        self.edges = age_edges((*spec.periods, spec.current_period, spec.first_period))
+        self.edges = age_edges(spec.bin_anchors)
         """The edges of the age bins, from 0. A bin holds its upper edge."""
         self.slice_width = WEEK
         """A week, halved or doubled until `history` holds between 26 and 260 slices."""
@@ -41,6 +45,15 @@ class Bins:
         return (horizon - self._history) // self.slice_width
 
 
+def periods_in_view(periods: Iterable[float], current: float, reach: float = 0) -> list[float]:
+    """Return those periods that may shape the age bins and the prior. All are in days.
+
+    They are the ones of up to a year, near the current period, or within the evidence's reach.
+    Listing a period beyond that, such as no expiry, then changes nothing about the others.
+    """
+    return [period for period in periods if period <= max(366, 1.5 * current, reach)]
+
+
 @lru_cache(maxsize=256)
 def age_edges(periods: tuple[int, ...]) -> Ints:
     """Return age bins with every period on an edge.
@@ -50,7 +63,7 @@ def age_edges(periods: tuple[int, ...]) -> Ints:
     """
     anchors = sorted({0, *periods})
     step = anchors[-1] / _BINS_TO_THE_LONGEST_PERIOD
-    pieces = [np.geomspace(anchors[-1], 16 * anchors[-1], 25), np.array([_OLDEST_AGE])]
+    pieces = [np.geomspace(anchors[-1], OVERRUN * anchors[-1], 25), np.array([_OLDEST_AGE])]
     for low, high in pairwise(anchors):
         # A gap that is wide for its age needs bins of its own, however short it is.
         least = round(2 * _BINS_BETWEEN_PERIODS * (high - low) / high)

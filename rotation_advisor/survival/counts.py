@@ -1,6 +1,6 @@
 """Time at risk and first compromises by age, in days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -107,3 +107,14 @@ class Weighted:
     def total_compromises(self) -> float:
         """How many independent compromises the evidence is worth."""
         return float(self.compromises.sum()) + self.unaged_compromises
+
+    @property
+    def total_at_risk(self) -> float:
+        """The days at risk, at known ages or not."""
+        unaged = 0 if self.unaged_at_risk is None else self.unaged_at_risk.sum()
+        return float(self.at_risk.sum() + unaged)
+
+    def scaled(self, factors: Floats) -> "Weighted":
+        """Return this evidence with the time at risk in each bin multiplied by a factor."""
+        unaged = None if self.unaged_at_risk is None else self.unaged_at_risk * factors
+        return replace(self, at_risk=self.at_risk * factors, unaged_at_risk=unaged)

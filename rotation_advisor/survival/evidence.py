@@ -50,6 +50,8 @@ class Evidence:
     """The compromises in that time, each with equal weight."""
     borrowed: Borrowed | None = None
     """Only the default learner is given any."""
+    noticed: Floats | None = None
+    """By age bin, the share of attacks that no rotation hid. `weighted` already allows for it."""
 
     @property
     def alike(self) -> AgeCounts | None:

@@ -19,7 +19,7 @@ class SeenRisk(NamedTuple):
 
 
 def seen_risk(edges: Floats, evidence: Weighted, ages: Floats) -> SeenRisk:
-    """Return the actuarial Kaplan-Meier estimate at ages that lie on the edges of bins.
+    """Return the actuarial Kaplan-Meier estimate at some ages.
 
     The interval is Fay and Feuer's (1997) on the cumulative hazard. Its upper bound allows for one
     more compromise, so that with none seen in n rounds it is 3/n. At an age that no round has
@@ -29,10 +29,17 @@ def seen_risk(edges: Floats, evidence: Weighted, ages: Floats) -> SeenRisk:
     weight = np.divide(np.diff(edges), evidence.at_risk, out=np.zeros(len(watched)), where=watched)
     # One round compromised as it enters a bin must not pass for a huge hazard throughout it.
     weight = np.minimum(weight, 3 / np.maximum(evidence.compromises, 1e-9) + 1)
-    hazard = np.cumsum(weight * evidence.compromises)[last]
-    variance = np.cumsum(weight**2 * evidence.compromises)[last]
+    # An age inside a bin takes its share of that bin.
+    hazard, variance, time = (
+        np.interp(ages, edges, np.append(0, np.cumsum(by_bin)))
+        for by_bin in (
+            weight * evidence.compromises,
+            weight**2 * evidence.compromises,
+            evidence.at_risk,
+        )
+    )
     variance += evidence.level_variance * hazard**2
-    one_more = ages / np.maximum(np.cumsum(evidence.at_risk)[last], 1e-9 * ages)
+    one_more = ages / np.maximum(time, 1e-9 * ages)
 
     def bound(mean: Floats, spread: Floats, score: float) -> Floats:
         scale = np.maximum(spread, 1e-300) / np.maximum(mean, 1e-150)

@@ -119,6 +119,10 @@ class Posterior:
             self._step_weights = sample, np.cumsum(chances / chances.sum())
         weights = np.exp(logs - logs.max())
         self._cumulative = np.cumsum(weights / weights.sum())
+        # The first shape of the library is the steady one.
+        steady = logs[: -1 : len(library.shapes)]
+        self._chance_of_steady = float(np.exp(steady - logs.max()).sum() / weights.sum())
+        self._delays_if_steady = np.exp(steady - steady.max()) / np.exp(steady - steady.max()).sum()
         self._shift = late * min(self.delays[0].mean, self.delays[0].limit)
 
     def _fit_unaged(self, aged: Floats, unaged: Floats) -> Floats:
@@ -147,10 +151,7 @@ class Posterior:
         else:
             sample, cumulative = self._step_weights
             as_dated[stepped] = sample[np.searchsorted(cumulative[:-1], own.random(count)[stepped])]
-        hits = self._hits + self._unaged_hits + _LEVEL_SHAPE
-        watched = self._at_risk + self._unaged
-        level = gamma_draws(hits, rng.normal(size=count), rng.random(count))
-        level /= np.maximum(as_dated @ watched, 1e-300)
+        level, watched = self._levels(rng, as_dated), self._at_risk + self._unaged
         if self._step_weights is not None:
             # A run that lies past all evidence keeps the level that its prior gave it.
             runs, last = as_dated[stepped], np.flatnonzero(watched)[-1]
@@ -162,10 +163,38 @@ class Posterior:
         ]
         level[stepped] = 1
         factors = level[:, None] * self._misfit(rng, as_dated * level[:, None], stepped)
-        if variance := self._level_variance:
-            common = gamma_draws(1 / variance, rng.normal(size=count), rng.random(count)) * variance
-            factors *= common[:, None]
+        factors *= self._doubt_about_level(rng, count)
         return Hazards(self.edges, of_entry * factors, as_dated * factors, delays)
+
+    def draw_steady(self, rng: np.random.Generator, count: int) -> Hazards:
+        """Return `count` plausible hazards, on the condition that age does not matter."""
+        places = (np.arange(count) + rng.random()) / count
+        delays = np.searchsorted(np.cumsum(self._delays_if_steady)[:-1], places)
+        as_dated = self._library.kernels.sum(axis=1)[delays]
+        level = self._levels(rng, as_dated)[:, None] * self._doubt_about_level(rng, count)
+        return Hazards(self.edges, np.broadcast_to(level, as_dated.shape), as_dated * level, delays)
+
+    def fit_of_steady_risk(self) -> tuple[float, float]:
+        """Return the posterior chance that risk is steady, and how far the log departs from that.
+
+        The departure is the Kolmogorov-Smirnov distance between the ages seen and those expected.
+        """
+        expected = self._delays_if_steady @ self._library.kernels.sum(axis=1) * self._at_risk
+        gaps = np.cumsum(self._by_bin / max(self._hits, 1e-300) - expected / expected.sum())
+        return self._chance_of_steady, float(np.abs(gaps).max())
+
+    def _levels(self, rng: np.random.Generator, shapes: Floats) -> Floats:
+        """Draw the factor by which each shape must be multiplied to explain the compromises."""
+        hits, count = self._hits + self._unaged_hits + _LEVEL_SHAPE, len(shapes)
+        expected = np.maximum(shapes @ (self._at_risk + self._unaged), 1e-300)
+        return np.asarray(gamma_draws(hits, rng.normal(size=count), rng.random(count)) / expected)
+
+    def _doubt_about_level(self, rng: np.random.Generator, count: int) -> Floats | float:
+        """Draw a column of factors for the doubt that the counts alone do not imply."""
+        if not (variance := self._level_variance):
+            return 1.0
+        drawn = gamma_draws(1 / variance, rng.normal(size=count), rng.random(count))
+        return drawn[:, None] * variance
 
     def _misfit(
         self, rng: np.random.Generator, hazards: Floats, stepped: NDArray[np.bool_]
@@ -198,8 +227,3 @@ def _library(edge_bytes: bytes, longest: float, delays: tuple[Delay, ...], late:
     kernels = np.stack([prompt + late * delay.kernel(edges) for delay in delays])
     dated = shapes.astype(np.float32) @ kernels.astype(np.float32)
     return _Library(shapes, prior, kernels, np.log(np.maximum(dated, 1e-30, out=dated), out=dated))
-
-
-def attack_masses(hazard_per_bin: Floats) -> Floats:
-    """Turn the hazard accumulated within each bin (the last axis) into the chance of each bin."""
-    return -np.diff(np.exp(-np.cumsum(hazard_per_bin, axis=-1)), prepend=1)

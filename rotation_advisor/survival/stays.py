@@ -31,6 +31,8 @@ class Stays:
     """The rounds known to have gone on for longer."""
     together: float = 1.0
     """How many rounds count as one, since an owner's credentials are reset together."""
+    informative: bool = True
+    """Whether the log shows anything about resets, be it only that there are none."""
 
     @classmethod
     def of(cls, table: LifeTable, current_period: int, together: float = 1.0) -> Self:
@@ -49,7 +51,10 @@ class Stays:
         later = (censored_days / np.maximum(censored, 1) - days) / np.diff(edges)
         outlasting = longer + censored * np.clip(0.5 + later, 0, 1) + (ended - resets) / 2
         used = resets > 1e-3
-        return cls(days[used], resets[used] / together, outlasting[used] / together, together)
+        # Only a log of rotations can show that compromises go unanswered.
+        unanswered = "rotations" in table.spans and leaving.any()
+        counts = resets[used] / together, outlasting[used] / together
+        return cls(days[used], *counts, together, bool(used.any() or unanswered))
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Return plausible distributions of the stay, one per row, as chances of each of `days`.

@@ -11,6 +11,7 @@ from rotation_advisor.survival.change_points import find_regimes, level_of_old
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS, AgeCounts, Weighted
 from rotation_advisor.survival.coverage import Covered
 from rotation_advisor.survival.evidence import Evidence
+from rotation_advisor.survival.hidden_attacks import share_noticed
 from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.survival.stays import Stays
 from rotation_advisor.units import DAY
@@ -45,7 +46,7 @@ class Summed(NamedTuple):
     evidence: Evidence
     """What a learner is shown."""
     as_reported: Weighted
-    """The same, with no allowance for reports that are still to come."""
+    """The same, with no allowance for reports that are still to come or were never made."""
     trend: Trend
 
 
@@ -86,9 +87,10 @@ def evidence_from(
             total[:-1], counted[:-1], level_variance, 1 - at_entry, total[-1] * mix, counted[-1]
         )
 
+    noticed = share_noticed(table)
     evidence = Evidence(
         rounds,
-        weighted(levels * reported),
+        weighted(levels * reported).scaled(noticed),
         by_period=tuple(
             AgeCounts(edges, risk / DAY, hits.astype(float), ages / DAY)
             for risk, hits, ages in zip(*table.by_period, strict=True)
@@ -97,6 +99,7 @@ def evidence_from(
         unaged_rounds=at_risk[:, -1].sum() / oldest,
         unaged_up_to=oldest,
         unaged_compromises=compromises[:, -1].sum(),
+        noticed=noticed,
     )
     return Summed(evidence, weighted(levels), trend)
 

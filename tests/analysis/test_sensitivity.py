@@ -5,11 +5,9 @@ import pytest
 
 from rotation_advisor.analysis.risk_curve import risk_curve
 from rotation_advisor.analysis.sensitivity import sensitivity
-from rotation_advisor.analysis.timeline import compromises_by_slice, past_advice
 from rotation_advisor.report import tables
-from rotation_advisor.units import DAY, instant
 from tests.builders import engine_with, event, rotations, settings
-from tests.fleets import fleet, steady, surge
+from tests.fleets import fleet, steady
 
 HAZARD = 0.001
 PERIODS = np.array([7, 14, 30, 60, 90, 180])
@@ -26,14 +24,14 @@ def events():
     return fleet(2000, 180, 4, steady(HAZARD))
 
 
-def true_costs(factor, detected, response):
-    """Integrate the cost of each period numerically. An unseen attacker stays to its end."""
-    hazard, costs = HAZARD / detected, []
+def true_costs(factor, response):
+    """Integrate the cost of each period numerically."""
+    costs = []
     for period in PERIODS:
         ages = (np.arange(10_000) + 0.5) * period / 10_000
-        mass = hazard * np.exp(-hazard * ages) * period / 10_000
+        mass = HAZARD * np.exp(-HAZARD * ages) * period / 10_000
         left = period - ages
-        stay = detected * np.minimum(left, response) + (1 - detected) * left
+        stay = np.minimum(left, response)
         loss = 20 + factor * mass @ (2000 + 100 * stay)
         costs.append(loss / (period - mass @ (left - stay)))
     return np.array(costs)
@@ -44,12 +42,11 @@ def test_each_scenario_finds_the_period_that_is_truly_cheapest_in_it(events, res
     response_time = "never" if np.isinf(response) else f"{response}d"
     fit, summary = learned(events, 720, response_time=response_time)
 
-    _, by_cost, by_detection, _ = sensitivity(fit, summary)
+    by_cost = sensitivity(fit, summary).costs
 
     assert [by_cost[0].value, by_cost[-1].value] == [0.1, 10]
-    cases = [(s, s.value, 1) for s in by_cost] + [(s, 1, s.value) for s in by_detection]
-    for scenario, factor, detected in cases:
-        truth = dict(zip(PERIODS, true_costs(factor, detected, response), strict=True))
+    for scenario in by_cost:
+        truth = dict(zip(PERIODS, true_costs(scenario.value, response), strict=True))
         least = min(truth.values())
         assert truth[scenario.cheapest] < 1.08 * least
         assert 1 + scenario.excess == pytest.approx(truth[summary.period_days] / least, rel=0.15)
@@ -85,32 +82,14 @@ def test_nothing_is_compared_more_than_a_step_past_the_ages_that_rounds_reached(
     by_cost = sensitivity(fit, summary).costs
 
     assert risk_curve(fit).ages[-1] == 60
-    assert max(scenario.nearly[1] for scenario in by_cost) == 90
-    assert [row.period for row in tables.period_rows(summary) if not row.cost] == ["180 days"]
+    assert max(scenario.cheapest for scenario in by_cost) == 90
+    assert [row.period for row in tables.period_rows(summary) if not row.cost] == [
+        "180 days",
+        "no expiry",
+    ]
     assert [row.period for row in tables.period_rows(summary) if "confirmed" in row.roles] == [
         "90 days"
     ]
-
-
-def test_the_period_at_a_past_date_is_what_a_replay_to_that_date_says():
-    events = fleet(500, 90, 6, surge(0.0002, 300, 20))
-    fit, summary = learned(events, 540)
-
-    past = past_advice(fit)
-
-    assert past[-1].period == summary.period_days < past[len(past) // 2].period
-    for each in past[5::8]:
-        day = (instant(each.date) - fit.table.horizon) / DAY + 540
-        assert each.period == learned(events, day)[1].period_days
-
-
-def test_the_bars_hold_every_compromise(events):
-    fit, _ = learned(events, 720)
-
-    bounds, compromises = compromises_by_slice(fit)
-
-    assert len(bounds) == len(compromises) + 1
-    assert sum(compromises) == sum(each["type"] == "compromise" for each in events)
 
 
 def test_report_lags_are_marked_against_detection_lag():

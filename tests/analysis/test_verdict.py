@@ -5,7 +5,6 @@ import pytest
 
 from rotation_advisor import Advisor, SettingsError
 from rotation_advisor.advisor import Engine
-from rotation_advisor.analysis.verdict import decide_verdict
 from rotation_advisor.simulation.attack_times import parse_attack_times
 from rotation_advisor.simulation.fleet import Scenario, Surge, World, run_fleet, yearly_rate
 from rotation_advisor.units import DAY, HOUR, MINUTE, YEAR
@@ -265,7 +264,7 @@ class TestCautiousSteps:
     @pytest.mark.parametrize(("compromises", "period"), [(1, 90), (2, 30)])
     def test_one_compromise_alone_shortens_nothing(self, compromises, period):
         log = [event("rotation", 0, f"u{n}") for n in range(30)]
-        each = advisor(exposure_cost_per_day=5000, detected_share=1)
+        each = advisor(exposure_cost_per_day=5000, response_time="never")
 
         each.process(
             log + [event("compromise", 3 + n, f"u{n}") for n in range(compromises)], at(40)
@@ -274,14 +273,16 @@ class TestCautiousSteps:
         assert each.summary().pools["default"].period_days == period
 
 
-@pytest.mark.parametrize(("excess", "verdict"), [(0.09, "keep"), (0.11, "too_little_evidence")])
-def test_an_unchanged_period_is_right_if_it_should_cost_within_a_tenth_of_the_best(excess, verdict):
-    engine = replayed(yearly_rate(0.018), 300, response_time="never")
-    pool, policy = engine.summary().pools["default"], engine.shard.policies["default"]
-    unchanged = policy.model_copy(update={"period": 90 * DAY})
+@pytest.mark.parametrize(("compromises", "verdict"), [(9, "too_little_evidence"), (10, "keep")])
+def test_doubt_is_put_down_to_the_evidence_only_with_fewer_than_ten_compromises(
+    compromises, verdict
+):
+    log = [e for n in range(200) for e in rotations(0, 90, 180, 270, 360, subject=f"u{n}")]
+    each = advisor(compromises_since="2024-01-01")
 
-    found = decide_verdict(
-        engine.fits()["default"], unchanged, pool.current, pool.curve[0], excess, 0.5
+    each.process(
+        log + [event("compromise", 5 + 37 * n, f"u{n}") for n in range(compromises)], at(360)
     )
 
-    assert found == verdict
+    pool = each.summary().pools["default"]
+    assert (pool.period_days, pool.depends_on_assumptions, pool.verdict) == (90, True, verdict)

@@ -5,6 +5,8 @@ from scipy import stats
 from tests.cli.running import SAMPLES, run
 
 YEARLY = {"ROTATION_ADVISOR_POOLS__DEFAULT__CURRENT_PERIOD": "365d"}
+PAPER = {"ROTATION_ADVISOR_POOLS__DEFAULT__RESPONSE_TIME": "never"}
+"""Every compromise is seen, and lasts until the rotation."""
 
 
 def estimate(credentials, compromises, years, *options, **environ):
@@ -18,7 +20,7 @@ def pool(*numbers, **environ):
 
 @pytest.mark.parametrize(("compromises", "years"), [(60, 2), (90, 1), (200, 0.5)])
 def test_the_period_is_nearly_the_cheapest_under_steady_risk(compromises, years):
-    found = pool(3000, compromises, years, ROTATION_ADVISOR_POOLS__DEFAULT__DETECTED_SHARE="1")
+    found = pool(3000, compromises, years, **PAPER)
 
     rate, periods = (
         compromises / 3000 / years / 365,
@@ -30,21 +32,26 @@ def test_the_period_is_nearly_the_cheapest_under_steady_risk(compromises, years)
     assert found["evidence"]["credential_years"] == pytest.approx(3000 * years)
 
 
-@pytest.mark.parametrize("compromises", [0, 4, 90])
-def test_the_bound_is_the_exact_poisson_one(compromises):
+@pytest.mark.parametrize("compromises", [0, 2, 4, 90])
+def test_the_bounds_are_the_exact_poisson_ones(compromises):
     yearly = pool(3000, compromises, 2)["compromises_per_year"]
 
-    assert yearly["high"] == pytest.approx(stats.gamma(compromises + 1).ppf(0.95) / 2, rel=0.1)
+    assert yearly["high"] == pytest.approx(stats.gamma(compromises + 1).ppf(0.95) / 2, rel=0.03)
+    low = stats.gamma(compromises).ppf(0.05) / 2 if compromises else 0
+    assert yearly["low"] == pytest.approx(low, rel=0.03)
+    assert yearly["low"] < yearly["estimate"] < yearly["high"]
 
 
 def test_the_answer_changes_at_the_rates_that_it_names():
-    found = pool(3000, 90, 1)
+    found = pool(3000, 90, 1, **PAPER)
 
     low, high = (3000 * rate for rate in found["same_answer_between"].values())
 
-    inside = [pool(3000, round(count), 1)["period_days"] for count in (low * 1.05, high * 0.95)]
+    inside = [
+        pool(3000, round(count), 1, **PAPER)["period_days"] for count in (low * 1.05, high * 0.95)
+    ]
     below, above = (
-        pool(3000, round(count), 1)["period_days"] for count in (low * 0.95, high * 1.05)
+        pool(3000, round(count), 1, **PAPER)["period_days"] for count in (low * 0.95, high * 1.05)
     )
     assert below > inside[0] == found["period_days"] == inside[1] > above
 
@@ -54,10 +61,11 @@ def test_text_and_report_name_the_assumptions(tmp_path):
 
     assert code == 0
     for text in (out, (tmp_path / "r.html").read_text()):
-        assert "Rotate sooner" in text
+        assert "It depends on your assumptions" in text
         assert "assumes mostly steady risk" in text
-        assert "assuming that you detect one in two" in text
-        assert "The answer would change below" in text
+        assert "you detect 15% to 85% of compromises (a guess" in text
+        assert "locked out after 1 to 30 days (a guess" in text
+        assert "The answer would change" in text
         assert "The costs are examples" in text
 
 

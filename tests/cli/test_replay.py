@@ -42,17 +42,20 @@ class TestVerdict:
         assert "taken to be 90 days; set current_period" in run("replay", file).out
         assert "The costs are examples" in run("replay", file, "--json").err
 
-    def test_a_terminal_gets_a_progress_bar_and_a_pipe_gets_only_the_result(self):
+    def test_a_terminal_gets_a_progress_bar_and_a_file_gets_only_the_result(self, tmp_path):
         ours, theirs = pty.openpty()
         command = [sys.executable, "-m", "rotation_advisor", "replay", *SAMPLE, "--json"]
         environ, shown = os.environ | {"TERM": "xterm"}, b""
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env=environ) as child:
+        with (
+            (tmp_path / "out").open("wb") as out,
+            subprocess.Popen(command, stdout=out, stderr=theirs, env=environ),
+        ):
             os.close(theirs)
             with suppress(OSError):
                 while chunk := os.read(ours, 4096):
                     shown += chunk
             os.close(ours)
-            summary = json.load(child.stdout)
+        summary = json.loads((tmp_path / "out").read_text())
 
         assert b"Reading" in shown
         assert len(summary["pools"]) == 3

@@ -50,6 +50,12 @@ def test_the_incumbent_is_the_last_decision_and_not_the_current_period():
     assert decide(where_30_days_wins(0.5), state=state).period == 30
 
 
+def test_the_current_period_is_taken_back_once_it_is_probably_cheaper_again():
+    state = decide(where_30_days_wins(0.9)).state
+
+    assert decide(where_30_days_wins(0.35), state=state).period == 60
+
+
 @pytest.mark.parametrize(("chance", "arm_set"), [(0.035, (60,)), (0.065, (30, 60))])
 def test_the_arm_set_holds_what_beats_the_best_with_a_chance_of_5_percent(chance, arm_set):
     assert decide(where_30_days_wins(chance)).arm_set == arm_set

@@ -1,9 +1,12 @@
 """Everything that a real release stored opens whole: topics, export, follow file and settings."""
 
+import subprocess
+import sys
 from collections import Counter
 from datetime import timedelta
 
 import pytest
+from structlog.testing import capture_logs
 
 from rotation_advisor import load_settings
 from rotation_advisor.advisor import Shard
@@ -65,6 +68,51 @@ def test_the_follow_file_keeps_advice_from_being_sent_twice(recorded):
     assert {each["id"] for each in sent}.isdisjoint(each["id"] for each in recorded.advice)
     assert {each["reason"] for each in sent} <= {"period_changed", "trial_ended", "catch_up"}
     assert recorded.resume_following() == []
+
+
+def test_a_period_that_the_old_model_chose_is_decided_afresh_and_logged(recorded):
+    with capture_logs() as logs:
+        sent = recorded.resume_following()
+
+    [entry] = (each for each in logs if each["event"] == "period decided afresh")
+    assert (entry["previous_days"], entry["days"]) == (30, 90)
+    assert {each["period_days"] for each in sent} == {90}
+    assert len(sent) == CREDENTIALS - 2  # One is compromised, and one retired.
+
+
+def test_dates_that_an_upgrade_brings_forward_are_spread_out(recorded):
+    # The stored period was 30 days. These settings start the new model from 7.
+    sent = recorded.resume_following(current_period="7d", periods=["7d"])
+
+    overdue = [each for each in sent if each["reason"] == "catch_up"]
+    assert len(overdue) > 200
+    assert {each["action"] for each in sent} == {"schedule"}
+    assert max(Counter(each["rotate_at"][:10] for each in overdue).values()) < len(overdue) / 3
+
+
+@pytest.mark.parametrize(
+    ("pool", "kept"),
+    [
+        ({}, False),
+        ({"detected_share": 0.5}, False),
+        ({"response_time": "4d"}, True),
+        ({"response_time": "never", "time_to_detect": "2d"}, True),
+        ({"response_time": "4d", "detected_share": 0.5}, True),
+        ({"learner": "improved-ucb"}, True),
+        ({"learner": "tucb", "detected_share": 0.3, "min_period": "5d", "max_period": "3y"}, True),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
+def test_a_learner_keeps_its_state_only_if_its_settings_mean_what_they_did(release, pool, kept):
+    code = (
+        "from rotation_advisor import Settings; from rotation_advisor.pools import Pools;"
+        f"print(Pools(Settings(pools={{'default': {pool}}}))['default'].signature)"
+    )
+
+    theirs = subprocess.check_output([sys.executable, "-c", code], cwd=release, text=True)
+
+    assert (Pools(Settings(pools={"default": pool}))["default"].signature == theirs.strip()) == kept
 
 
 def test_the_settings_file_that_init_wrote_loads_with_every_setting_switched_on(recorded):

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from rotation_advisor.analysis.summary import Estimate
+from rotation_advisor.analysis.summary import Estimate, PolicyCost
 from rotation_advisor.report.findings import findings
 from tests.builders import MINUTE, engine_with, event, settings
 from tests.fleets import campaign, fleet, steady, surge
@@ -37,11 +37,12 @@ def test_a_high_rate_says_sooner_with_figures_near_the_closed_form():
     assert found.warnings == []
 
 
-def test_too_little_evidence_states_no_figure():
+def test_too_little_evidence_still_gives_its_figures():
     found = findings(summary(fleet(5, 90, 2, steady(0.01)), 180))
 
     assert found.headline == "Too little evidence: keep the current period, 90 days."
-    assert not FIGURES & found.statements.keys()
+    assert {"Cost", "Risk", "Best guess", "Assumes"} <= found.statements.keys()
+    assert "The cost of 90 days is extrapolated" in found.statements["Cost"]
     assert found.statements["Plausible"].startswith("Unknown")
 
 
@@ -54,7 +55,7 @@ def test_a_current_period_that_is_not_allowed_is_not_called_kept():
 def test_dear_rotations_are_best_put_off():
     found = findings(summary(fleet(300, 180, 2, steady(0.0002)), 360, rotation_cost=5000))
 
-    assert found.headline.startswith("The longest allowed period, 180 days, is best of those")
+    assert found.headline.startswith("The longest allowed period, 180 days, is best")
 
 
 def test_rotation_is_not_the_cure_where_most_rounds_fall():
@@ -72,10 +73,10 @@ def test_untried_periods_are_not_ruled_out_nor_priced():
     assert "too few rounds have lasted over 90 days" in found.statements["Plausible"]
 
 
-def test_no_saving_is_claimed_against_a_period_that_no_round_reached(risky):
+def test_a_saving_against_a_period_that_no_round_reached_is_called_extrapolated(risky):
     found = findings(summary(risky, 360, current_period="180d"))
 
-    assert found.statements["Saving"].startswith("Unknown")
+    assert "The cost of 180 days is extrapolated" in found.statements["Saving"]
     assert "against" not in found.statements["Cost"]
 
 
@@ -173,18 +174,61 @@ def test_no_verdict_sounds_sure_beside_an_interval_that_includes_a_loss(risky, l
 
 
 @pytest.mark.parametrize(
-    ("pool", "clause"),
+    ("pool", "clauses"),
     [
-        ({}, "assuming that you detect one in two compromises; set detected_share."),
-        ({"detected_share": 0.75}, "assuming that you detect three in four compromises."),
+        (
+            {},
+            "your costs are exact; you detect 15% to 85% of compromises (a guess, as "
+            "detected_share is not set); and undetected intruders stay 5 to 1,000 days on "
+            "average (a guess, as attacker_stay is not set).",
+        ),
         (
             {"response_time": "never"},
-            "assuming that you detect every compromise; set detected_share.",
+            "your costs are exact; you detect 100% of compromises (detected_share is not set); and "
+            "detected intruders stay until the next rotation.",
+        ),
+        (
+            {
+                "rotation_cost": [10, 40],
+                "detected_share": 0.75,
+                "attacker_stay": "never",
+                "time_to_use": "2d",
+                "risk_by_age": "steady",
+            },
+            "a rotation costs 10 to 40; a compromise costs 2,000 exactly; a day of access costs "
+            "100 exactly; you detect 75% of compromises; undetected intruders stay until the next "
+            "rotation; stolen credentials lie unused for 2 days; and age does not matter.",
         ),
     ],
 )
-def test_a_saving_names_the_detected_share(risky, pool, clause):
-    assert findings(summary(risky, 360, **pool)).statements["Saving"].endswith(clause)
+def test_a_saving_is_followed_by_all_that_it_assumes(risky, pool, clauses):
+    statements = findings(summary(risky, 360, **pool)).statements
+
+    assert list(statements)[:2] == ["Saving", "Assumes"]
+    assert statements["Assumes"] == f"Every cost and saving assumes that {clauses}"
+
+
+@pytest.mark.parametrize(
+    ("figures", "text"),
+    [
+        ((100, 50, 250), "costs about 100 a year (90% interval: 50 to 250)"),
+        (
+            (100, -50, 250),
+            "costs about 100 a year (90% interval: from a saving of 50 to a cost of 250)",
+        ),
+        ((-100, -250, -50), "saves about 100 a year (90% interval: 50 to 250)"),
+        (
+            (-100, -250, 50),
+            "saves about 100 a year (90% interval: from a cost of 50 to a saving of 250)",
+        ),
+    ],
+)
+def test_the_interval_on_what_a_rule_costs_turns_with_its_verb(risky, figures, text):
+    per_year = Estimate(**dict(zip(Estimate.model_fields, figures, strict=True)))
+    cost = PolicyCost(period_days=180, per_year=per_year)
+    update = {"policy_maximum_days": 90, "limited_by_policy": True, "policy_cost": cost}
+
+    assert text in findings(summary(risky, 360).model_copy(update=update)).statements["Rule"]
 
 
 @pytest.mark.parametrize(
@@ -195,7 +239,8 @@ def test_the_break_even_is_in_plain_words(risky, share, words):
 
     assert (
         findings(pool).statements["Break-even"]
-        == f"30 days pays only if you detect {words} compromises."
+        == f"30 days pays only if you detect {words} compromises, with the other assumptions in "
+        "the middle of their ranges."
     )
 
 
@@ -205,4 +250,4 @@ def test_a_summary_that_release_0_1_0_stored_can_still_be_put_into_words(risky):
 
     found = findings(type(pool).model_validate(pool.model_dump(include=released)))
 
-    assert list(found.statements) == ["Plausible", "Saving", "Cost", "Risk", "Evidence"]
+    assert list(found.statements) == ["Saving", "Plausible", "Cost", "Risk", "Evidence"]

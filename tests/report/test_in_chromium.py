@@ -40,7 +40,7 @@ def test_the_sample_fetches_nothing_and_its_charts_are_legible(browser, sample, 
     assert seen["fetched"] == []
     assert {link.removeprefix("#") for link in seen["links"]} <= {"data:,", *seen["ids"]}
     assert len(set(seen["ids"])) == len(seen["ids"])
-    assert len(seen["charts"]) == 12
+    assert len(seen["charts"]) == 6
     assert seen["smallest_label"] >= 10
     assert min(seen["charts"]) > 200
     assert (seen["overflow"], seen["clipped"], seen["overlapping"]) == (0, [], [])
@@ -55,7 +55,7 @@ def test_the_labels_of_a_wide_range_of_short_periods_do_not_collide(browser, tmp
 
     seen = browser.inspect(report(tmp_path, log, "--config", tmp_path / "a.toml"))
 
-    assert len(seen["charts"]) == 4
+    assert len(seen["charts"]) == 2
     assert (seen["clipped"], seen["overlapping"]) == ([], [])
 
 
@@ -108,7 +108,7 @@ def test_hostile_text_in_every_field_stays_text(browser, tmp_path):
     assert not {"img", "script"} & set(seen["tags"])
     assert not [name for name in seen["attributes"] if name.startswith("on")]
     assert (browser.requests, seen["fetched"]) == (["/", "/report.html"], [])
-    assert (len(seen["charts"]), seen["overflow"]) == (4, 0)
+    assert (len(seen["charts"]), seen["overflow"]) == (2, 0)
 
 
 def test_the_browser_would_notice_a_fetch(browser):
@@ -131,8 +131,7 @@ def test_in_print_the_action_list_leads_and_no_chart_is_parted_from_its_words(br
     for heading, label, caption in (
         ("What each period costs", "Rotation period", "Short periods pay"),
         ("seen, and modelled", "At risk", "A straight line"),
-        ("period over time", "Each date starts afresh", "Each bar counts"),
-        ("If the costs are wrong", "Share of compromises detected", "The cheapest period is"),
+        ("by the share that you detect", "Undetected intruders stay, on", "Orange is shorter"),
     ):
         assert len(pages_with(heading)) == 3
         assert pages_with(heading) == pages_with(label) == pages_with(caption)

@@ -34,19 +34,19 @@ def test_the_verdict_comes_first_then_the_charts_then_quality_assumptions_and_se
         "Rotate sooner: every 30 days",
         "a year against 90 days (90% interval",
         "What each period costs",
+        "The same, if age does not matter",
+        "The cheapest period, by the share that you detect",
         "At risk",
-        "The recommended period over time",
         "A compromise costs 10 times less",
         "A compromise costs 10 times more",
-        "10% of compromises are detected",
         "Appendix: data quality",
-        "Unmatched compromises",
+        "Compromised rounds",
         "Appendix: method and assumptions",
         "exposure_cost_per_day 100",
     ]
     places = [text_of(markup).index(part) for part in parts]
     assert places == sorted(places)
-    assert markup.count("<svg") == 4
+    assert markup.count("<svg") == 2
 
 
 def test_the_same_input_gives_the_same_page_whatever_the_users_plot_style(events):
@@ -61,16 +61,15 @@ def test_a_change_and_bursts_are_shown():
     bursty = text_of(page(fleet(600, 90, 6, campaign(0.0004, 200, 0.1)), 540))
 
     assert "The compromise rate rose" in changed
-    assert "Change of rate" in changed
     assert "Compromises come in bursts" in bursty
-    assert "Change of rate" not in bursty
+    assert "The compromise rate rose" not in bursty
 
 
 def test_a_pool_with_too_little_evidence_gets_no_chart_but_its_sensitivity():
     markup = page(rotations(0, 90), 100)
 
-    assert markup.count("<svg") == 1
-    assert "If the costs are wrong" in markup
+    assert markup.count("<svg") == 0
+    assert "If the costs or the rate are wrong" in markup
     assert "has been reached by 1 round so far" in text_of(markup)
 
 
@@ -106,7 +105,7 @@ def test_unusual_pools_are_drawn_with_real_numbers(period, hazard, pool):
 
     markup = page(fleet(150, period, 2, steady(hazard)), 2 * period, **pool)
 
-    assert markup.count("<svg") >= 2
+    assert markup.count("<svg") >= 1
     assert not re.search(r"\b(nan|inf)\b|\de[-+]\d|mathdefault", text_of(markup))
     assert markup.count("<tr") < 95
 

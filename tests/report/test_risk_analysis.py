@@ -8,9 +8,8 @@ import re
 
 import pytest
 
-from rotation_advisor.pools import Pools
 from rotation_advisor.report.tables import pool_settings
-from tests.builders import advisor, at, event, rotations, settings
+from tests.builders import advisor, at, engine_with, event, rotations, settings
 from tests.cli.running import SAMPLE, SAMPLES, run, write_log
 from tests.fleets import fleet, steady
 
@@ -75,7 +74,7 @@ def test_the_managers_summary_needs_no_glossary_and_its_money_has_a_currency(sam
     summary = section(sample[1], "summary")
 
     assert not re.findall(r"(?i)\b(pool|round|hazard|interval|regret|posterior|arm)s?\b|_", summary)
-    assert "Saves about 1,300,000 EUR a year" in summary
+    assert "Saves about 1,200,000 EUR a year" in summary
     assert "Review it by 2027-06-29" in summary
 
 
@@ -88,7 +87,7 @@ def test_each_element_of_a_targeted_risk_analysis_has_its_place(sample):
     assert "no claim of compliance" in section(page, "frequency")
     assert "Approver Head of security" in section(page, "review")
     assert "8.3.9 21 days is within 90 days." in section(page, "pool1")
-    assert "8.3.9 120 days is over 90 days." in section(page, "pool3")
+    assert "8.3.9 270 days is over 90 days." in section(page, "pool3")
     assert "Not stated" not in page
 
 
@@ -163,9 +162,10 @@ def test_a_report_is_not_written_under_another_formats_name(tmp_path, name):
 def test_planned_rounds_is_shown_where_it_is_used(learner, listed, ranged):
     as_range = {"periods": None, "min_period": "30d", "max_period": "90d"}
 
-    shown = [
-        "planned_rounds" in pool_settings(Pools(settings(learner=learner, **periods))["default"])
-        for periods in ({}, as_range)
-    ]
+    shown = []
+    for periods in ({}, as_range):
+        engine = engine_with([], 0, settings(learner=learner, **periods))
+        rows = pool_settings(engine.pools["default"], engine.summary().pools["default"])
+        shown.append("planned_rounds" in rows)
 
     assert shown == [listed, ranged]

@@ -111,7 +111,7 @@ def test_durations_are_read_and_written(text, seconds, words):
     [
         (
             {"RESPONSE_TIME": "soon"},
-            'response_time: write a duration such as "12h" or "3d", or "never"$',
+            'response_time: .* is not a duration; write it like .*; "never" is allowed too$',
         ),
         ({"DETECTED_SHARE": "0"}, "detected_share: Input should be greater than 0"),
         ({"DETECTED_SHARE": "50"}, "detected_share: Input should be less than or equal to 1"),

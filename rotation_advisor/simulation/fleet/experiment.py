@@ -35,6 +35,8 @@ class FleetResult(BaseModel):
     """What the best period would save at the end."""
     detected_share: float
     """The world's, on which the savings depend."""
+    attacker_stay_days: float | None = None
+    """The world's too. `None` is never."""
     messages_per_rotation: float
     timeline: list[Moment]
     summary: PoolSummary
@@ -79,9 +81,13 @@ def run_fleet(
             rotations += event.kind == ROTATION
         for advice in engine.step(now):
             standing = advice.standing
-            assert standing.rotate_at is not None
+            due = (
+                standing.anchor + standing.period
+                if standing.rotate_at is None
+                else standing.rotate_at
+            )
             compromised = standing.reason == "compromised"
-            world.advise(advice.credential[0], standing.rotate_at, compromised, now)
+            world.advise(advice.credential[0], due, compromised, now)
             truth.pools[world.number_of(advice.credential[0])] = standing.pool
             messages += 1
         if scenario.pool not in engine.shard.policies:
@@ -102,6 +108,7 @@ def run_fleet(
         saving_per_year_at_end=obeying * (last.cost_at_current - last.cost_per_day) * YEAR / DAY,
         best_saving_per_year=obeying * (last.cost_at_current - last.cost_at_best) * YEAR / DAY,
         detected_share=scenario.detected_share,
+        attacker_stay_days=scenario.attacker_stay and scenario.attacker_stay / DAY,
         messages_per_rotation=messages / max(rotations, 1),
         timeline=timeline,
         summary=engine.summary().pools[scenario.pool],

@@ -52,7 +52,9 @@ class Scenario:
     time_to_detect: int | None = None
     """Instead, the mean of exponential times from entry to detection."""
     detected_share: float = 1.0
-    """The others are never reported, and last until the round ends."""
+    """The others are never reported."""
+    attacker_stay: int | None = None
+    """The mean of the exponential times after which intruders leave. By default they never do."""
     dated_at_detection: bool = False
     """Whether the log gives only the detection. A round that ends before it then shows nothing."""
     reset_after: int | None = None

@@ -10,7 +10,7 @@ _ROWS = 12
 def describe(result: FleetResult) -> str:
     """Return the period over time, then how long learning took and what it saved."""
     timeline, summary = result.timeline, result.summary
-    last = timeline[-1]
+    last, stay = timeline[-1], result.attacker_stay_days
     lines = [f"{'after':>14}  {'recommended':>14}  {'truly best':>14}  {'cost over best':>14}"]
     for row in sorted({round(n * (len(timeline) - 1) / _ROWS) for n in range(_ROWS + 1)}):
         moment = timeline[row]
@@ -45,10 +45,14 @@ def describe(result: FleetResult) -> str:
         f"Saving against {describe_days(summary.current.period_days)}: {result.saving:,.0f} over "
         f"the run, and {result.saving_per_year_at_end:,.0f} a year at its end "
         f"(the best period would save {result.best_saving_per_year:,.0f}), "
-        f"in a world where {result.detected_share:.0%} of compromises are detected.",
+        f"in a world where {result.detected_share:.0%} of compromises are detected and intruders "
+        f"{f'leave after {describe_days(stay)} on average' if stay else 'never leave'}.",
         f"Messages per rotation: {result.messages_per_rotation:.1f}.",
         "This is one synthetic run; other seeds will differ.",
     ]
+    if summary.depends_on_assumptions:
+        settings = ", ".join(question.setting for question in summary.open_questions)
+        lines.append(f"The advisor is held back by what no log shows. Narrow these: {settings}.")
     if summary.example_costs:
         lines.append("The costs are examples. Give your own with --config.")
     return "\n".join(lines)

@@ -54,5 +54,10 @@ def true_costs(
     if costs.loss is not None:
         custom = np.vectorize(costs.loss, otypes=[float])(bounds)
         daily, breach = daily + np.diff(custom), breach + custom[0, 0]
-    loss = costs.rotation + breach * attacked_by(periods) + (came * (1 - ended) * daily).sum(axis=1)
+    staying = np.exp(-stays * DAY / scenario.attacker_stay) if scenario.attacker_stay else 1
+    # An intruder whose response time is set stays for exactly that long.
+    present = (1 - ended) * staying
+    if response_time is not None:
+        present += scenario.detected_share * (1 - answered) * (1 - staying)
+    loss = costs.rotation + breach * attacked_by(periods) + (came * present * daily).sum(axis=1)
     return np.asarray(loss / (periods - (came * ended * widths).sum(axis=1)))

@@ -9,11 +9,11 @@ import numpy as np
 
 from rotation_advisor.arrays import Floats
 from rotation_advisor.learning.base import Learner, Problem
-from rotation_advisor.learning.costs import Costs
 from rotation_advisor.learning.paper.fixed_attack_cost import FixedAttackCost
 from rotation_advisor.learning.paper.improved_ucb import ImprovedUcb
 from rotation_advisor.learning.paper.random_attack_cost import RandomAttackCost
 from rotation_advisor.learning.thompson import Thompson
+from rotation_advisor.pricing.paper_model import Costs
 from rotation_advisor.simulation.attack_times import Observed, parse_attack_times
 from rotation_advisor.simulation.paper import bounds
 from rotation_advisor.simulation.paper.nodes import Nodes

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotation_advisor.arrays import Floats
-from rotation_advisor.learning.costs import Costs
+from rotation_advisor.pricing.paper_model import Costs
 from rotation_advisor.simulation.attack_times import AttackTimes
 
 _STEPS = 2**14

@@ -18,6 +18,7 @@ from rotation_advisor.service.kafka.state.pools_topic import (
     ShardTables,
     pooled,
 )
+from rotation_advisor.service.pool_log import log_fresh_decision
 from rotation_advisor.settings import DEFAULT_POOL
 from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import span
@@ -82,7 +83,9 @@ class LearnStage:
         share_evidence(fits.values())
         for name in list(fits):
             fit = fits.pop(name)  # Each holds megabytes of draws.
-            policies[name] = learn(fit, last.policies.get(name) if last else None, now)
+            previous = last.policies.get(name) if last else None
+            policies[name] = learn(fit, previous, now)
+            log_fresh_decision(previous, policies[name])
             summaries[name] = summarize(fit, policies[name]).model_dump(mode="json")
             yield None
         yield PolicyUpdate(

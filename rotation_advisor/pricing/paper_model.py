@@ -1,4 +1,4 @@
-"""What a period costs, given when attacks succeed.
+"""The paper's cost model, in which every compromise is seen. The paper's learners use it.
 
 With attack time A, its distribution F, period x and response time r:
 

@@ -1,0 +1,135 @@
+"""What a pool's answer assumes, and how far it depends on that."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rotation_advisor.analysis.summary import (
+    Answer,
+    Assumption,
+    DetectionSummary,
+    MapCell,
+    OpenQuestion,
+)
+from rotation_advisor.arrays import Floats
+from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE, chance_cheaper
+from rotation_advisor.pricing.forecast import Forecast
+
+LEAST_SHARE = 0.02
+"""The break-even is sought between this detected share and 1."""
+
+MAP_SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)
+MAP_STAYS = (3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
+"""In days."""
+
+_PARTS = 5
+"""An answer is taken to narrow a range to one of so many equally likely parts."""
+_WORTH_ASKING = 0.02
+"""The share of the pool's cost that an answer must be expected to save."""
+
+
+def describe_assumptions(forecast: Forecast) -> dict[str, Assumption]:
+    """Return the range of each assumption that the prices rest on."""
+    return {
+        name: Assumption(
+            low=_finite(each.low),
+            median=_finite(each.median),
+            high=_finite(each.high),
+            stated=each.stated,
+        )
+        for name, each in forecast.ranges.items()
+    }
+
+
+def describe_detection(forecast: Forecast) -> DetectionSummary:
+    """Return the detected share and the response time in force."""
+    ranges, stays = forecast.assumptions.ranges, forecast.evidence.stays
+    assert stays is not None
+    learned = forecast.response_is_learned
+    return DetectionSummary(
+        detected_share=ranges["detected_share"].median,
+        detected_share_assumed=not ranges["detected_share"].stated,
+        response_time_days=stays.median() if learned else _finite(ranges["response_time"].median),
+        response_time_learned=learned,
+        resets=round(stays.resets.sum() * stays.together),
+        dated_at_detection=forecast.evidence.weighted.dated_at_detection,
+    )
+
+
+def break_even_share(forecast: Forecast, one: float, other: float) -> float | None:
+    """Return the detected share at which two periods cost the same, nearest to the assumed one."""
+    if one == other:
+        return None
+    periods, assumed = np.array([one, other]), forecast.assumptions.ranges["detected_share"].median
+    shares = np.geomspace(LEAST_SHARE, 1, 60)
+    gaps = forecast.central.given(detected_share=shares).price(periods).per_day @ [1, -1]
+    slopes, before = np.diff(gaps) / np.diff(shares), np.flatnonzero(gaps[:-1] * gaps[1:] < 0)
+    if not len(before):
+        return None
+    nearest = min(before, key=lambda place: abs(math.log(shares[place] / assumed)))
+    # One step of Newton's method moves it to where the median of all the draws is even.
+    share = shares[nearest] - gaps[nearest] / slopes[nearest]
+    drawn = replace(forecast.scenarios, values=forecast.central.values).given(detected_share=share)
+    share -= np.median(drawn.price(periods).per_day @ [1, -1]) / slopes[nearest]
+    return float(np.clip(share, LEAST_SHARE, 1))
+
+
+def decision_map(forecast: Forecast, periods: Floats) -> list[MapCell]:
+    """Return the cheapest of some periods for each pair of a detected share and a stay."""
+    stays, shares = (each.ravel() for each in np.meshgrid(MAP_STAYS, MAP_SHARES))
+    costs = forecast.central.given(detected_share=shares, attacker_stay=stays).price(periods)
+    cheapest = periods[costs.per_day.argmin(axis=1)]
+    return [
+        MapCell(detected_share=share, attacker_stay_days=stay, period_days=period)
+        for share, stay, period in zip(shares, stays, cheapest, strict=True)
+    ]
+
+
+def open_questions(
+    forecast: Forecast, periods: Floats, drawn: Floats, chosen: int, days: float
+) -> list[OpenQuestion]:
+    """Return the ranges within which the cheapest period changes, the most valuable first.
+
+    Args:
+        forecast: The pool's scenarios.
+        periods: Those that an answer could lead to.
+        drawn: Their costs under each scenario.
+        chosen: The place of the recommended period among them.
+        days: The pool's credential-days in a year.
+    """
+    savings, questions = drawn[:, [chosen]] - drawn, []
+    for name, given in forecast.ranges.items():
+        if given.exact:
+            continue
+        parts = np.array_split(np.argsort(forecast.scenarios.values[name][:, 0]), _PARTS)
+        by_part = np.array([np.median(savings[part], axis=0) for part in parts])
+        at_low, at_high = periods[by_part[[0, -1]].argmax(axis=1)]
+        worth = by_part.max(axis=1).mean()
+        if at_low != at_high and worth > _WORTH_ASKING * np.median(drawn[:, chosen]):
+            answers = [
+                Answer(value=given.low, period_days=at_low),
+                Answer(value=given.high, period_days=at_high),
+            ]
+            questions.append(
+                OpenQuestion(setting=name, answers=answers, worth_per_year=days * worth)
+            )
+    return sorted(questions, key=lambda question: -question.worth_per_year)
+
+
+def question_of_age(
+    periods: Floats, if_steady: Floats, chosen: int, days: float
+) -> list[OpenQuestion]:
+    """Ask whether age matters, if declaring that it does not would be enough to move the period."""
+    savings = np.median(if_steady[:, [chosen]] - if_steady, axis=0)
+    savings *= chance_cheaper(if_steady, chosen) >= CONFIDENCE_TO_MOVE
+    if savings.max() <= _WORTH_ASKING * np.median(if_steady[:, chosen]):
+        return []
+    answers = [Answer(value="steady", period_days=periods[savings.argmax()])]
+    return [
+        OpenQuestion(setting="risk_by_age", answers=answers, worth_per_year=days * savings.max())
+    ]
+
+
+def _finite(value: float) -> float | None:
+    return value if value < math.inf else None

@@ -1,0 +1,161 @@
+"""Draw a pool's hazard together with its assumptions, and price every period under each draw."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from rotation_advisor.arrays import Floats
+from rotation_advisor.pricing.assumptions import Assumptions, Range
+from rotation_advisor.pricing.formula import Response, Scenarios
+from rotation_advisor.survival.bins import periods_in_view
+from rotation_advisor.survival.delays import delay_prior
+from rotation_advisor.survival.evidence import Evidence
+from rotation_advisor.survival.hazard_estimate import HazardEstimate
+from rotation_advisor.survival.posterior import Hazards
+from rotation_advisor.units import DAY, NO_EXPIRY
+
+LONGEST_STEP = 1.5
+"""A period is within reach up to this multiple of the oldest age that the evidence supports."""
+
+_STAY_RATIO, _STEADY_BIN_RATIO = 1.44, 1.25
+_DELAY_QUANTILES = 24
+
+
+def age_scale(listed: Sequence[float], current: float, evidence: Evidence) -> float:
+    """Return the age on which priors are laid out: the longest period that is not out of reach."""
+    reach = LONGEST_STEP * evidence.oldest_supported()
+    return max(periods_in_view(listed, current, reach), default=current)
+
+
+class Forecast:
+    """What each period would cost in one pool, with all the doubt about it. Times are in days.
+
+    Args:
+        assumptions: The pool's costs and assumptions.
+        evidence: What its log shows.
+        listed: The periods that the settings list, in ascending order.
+        current: The period from which advice starts, and any others that should be priced.
+        rng: The source of the draws.
+        draws: How many to make.
+
+    Attributes:
+        periods: The listed and the current periods, in ascending order.
+        oldest: The oldest age that the evidence supports.
+        age_matters: Whether risk was declared steady, and the log clearly shows that it is not.
+        steady: Whether risk is taken to be steady.
+        reach: The longest period whose cost is not mostly extrapolation.
+        costs: The cost per credential and day, by draw and period.
+    """
+
+    def __init__(
+        self,
+        assumptions: Assumptions,
+        evidence: Evidence,
+        listed: Sequence[float],
+        current: Sequence[float],
+        rng: np.random.Generator,
+        draws: int,
+    ) -> None:
+        self.assumptions, self.evidence, self._draws = assumptions, evidence, draws
+        self.periods = np.union1d(listed, current)
+        self.oldest = evidence.oldest_supported()
+        self._scale = age_scale(listed, current[0], evidence)
+        response = assumptions.ranges["response_time"]
+        longest_delay = response.high if response.stated else math.inf
+        self.estimate = HazardEstimate(
+            evidence,
+            self._scale,
+            delay_prior(assumptions.time_to_detect, longest_delay, self._scale),
+            assumptions.ranges["time_to_use"].median,
+        )
+        self.age_matters = assumptions.steady and self.estimate.contradicts_steady_risk()
+        self.steady = assumptions.steady and not self.age_matters
+        unlimited = self.steady and self.oldest > 0
+        self.reach = math.inf if unlimited else LONGEST_STEP * self.oldest * (1 + 1e-9)
+        self.hazards = self.estimate.draw(rng, draws, self.steady)
+        self._steady_rng = rng.spawn(1)[0]
+        self.scenarios = self._scenarios(self.hazards, self.steady, rng)
+        self.costs = self.scenarios.price(self.periods).per_day
+
+    @property
+    def response_is_learned(self) -> bool:
+        """Whether the time to a reset comes from the log, rather than from `response_time`."""
+        stays = self.evidence.stays
+        stated = self.assumptions.ranges["response_time"].stated
+        return not stated and stays is not None and stays.informative
+
+    @property
+    def ranges(self) -> dict[str, Range]:
+        """The assumptions that the prices rest on, by setting."""
+        unused = "response_time" if self.response_is_learned else ""
+        return {name: each for name, each in self.assumptions.ranges.items() if name != unused}
+
+    @property
+    def exact(self) -> bool:
+        """Whether every assumption is a single value, so that only the log leaves doubt."""
+        return all(each.exact for each in self.ranges.values())
+
+    @cached_property
+    def if_steady(self) -> Scenarios:
+        """The scenarios on the condition that risk does not depend on age."""
+        if self.steady:
+            return self.scenarios
+        hazards = self.estimate.draw(self._steady_rng, self._draws, steady=True)
+        return self._scenarios(hazards, True, self._steady_rng)
+
+    @cached_property
+    def central(self) -> Scenarios:
+        """One scenario, with the median hazard at each age and the median of every assumption."""
+        drawn = self.scenarios
+        response = drawn.response
+        if response.not_reset is not None:
+            response = response._replace(not_reset=response.not_reset.mean(axis=0, keepdims=True))
+        hazard = np.median(drawn.hazard, axis=0, keepdims=True)
+        return replace(drawn, hazard=hazard, values=self.assumptions.medians(), response=response)
+
+    def risk_as_dated(self, ages: Floats) -> Floats:
+        """Return the chance, by draw, that the log shows a compromise by each age."""
+        edges = self.hazards.edges
+        within = np.clip(ages - edges[:-1, None], 0, np.diff(edges)[:, None])
+        return np.asarray(-np.expm1(-self.hazards.as_dated @ within))
+
+    def _scenarios(self, hazards: Hazards, steady: bool, rng: np.random.Generator) -> Scenarios:
+        edges, hazard = hazards.edges, hazards.of_entry
+        if steady:
+            # A constant hazard needs few bins, and they can reach as far as no expiry.
+            edges = self._ladder(_STEADY_BIN_RATIO)
+            hazard = np.broadcast_to(hazard[:, :1], (len(hazard), len(edges) - 1))
+        values, response = self.assumptions.draw(self._draws), self._response(hazards, rng)
+        return Scenarios(edges, hazard, values, response, self.assumptions.loss)
+
+    def _ladder(self, ratio: float) -> Floats:
+        """Return 0, then times that grow by a ratio until they pass every period."""
+        shortest, longest = self._scale / 500, max(self.periods[-1], NO_EXPIRY / DAY)
+        steps = np.arange(math.ceil(math.log(longest / shortest, ratio)) + 1)
+        return np.append(0, shortest * ratio**steps)
+
+    def _response(self, hazards: Hazards, rng: np.random.Generator) -> Response:
+        given, stays = self.assumptions.ranges["response_time"], self._ladder(_STAY_RATIO)
+        if given.exact:
+            needed = stays if self.assumptions.loss else [0, stays[-1]]
+            stays = np.union1d(needed, min(given.low, stays[-1]))
+        seen = self.evidence.stays
+        if seen is None or not self.response_is_learned:
+            return Response(stays, None, may_leave=not given.stated)
+
+        def outlasting(days: Floats) -> Floats:
+            return np.asarray(np.clip((days[..., None] - stays[:-1]) / np.diff(stays), 0, 1))
+
+        chances = seen.draw(rng, self._draws)
+        not_reset = np.tile(np.maximum(1 - chances.sum(axis=1), 0)[:, None], len(stays) - 1)
+        # Where a compromise is dated at detection, the attacker had been in for the delay already.
+        late, undelayed = self.estimate.dated_at_detection, outlasting(seen.days)
+        for index in np.unique(hazards.delays):
+            delays = self.estimate.delays[index].quantiles(_DELAY_QUANTILES)
+            delayed = outlasting(seen.days[:, None] + delays).mean(axis=1)
+            rows = hazards.delays == index
+            not_reset[rows] += chances[rows] @ (late * delayed + (1 - late) * undelayed)
+        return Response(stays, not_reset, may_leave=True)
