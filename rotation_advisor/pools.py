@@ -147,6 +147,9 @@ def _periods(
         periods = periods if periods[0] <= top else (top, *periods)
     else:
         periods = tuple(span(period) for period in settings.listed_periods)
+    if settings.current_period == "never":
+        # Unless a rule forbids no expiry, it takes evidence to start a schedule.
+        periods, top = tuple(sorted({*periods, NO_EXPIRY})), min(ceiling, NO_EXPIRY)
     allowed = [period for period in periods if period <= top]
     if settings.current_period is not None:
         current = span(as_duration(settings.current_period))
@@ -154,10 +157,8 @@ def _periods(
         current = min(max(_USUAL_PERIOD, shortest), top)
     else:
         current = min(allowed, key=lambda period: abs(math.log(period / _USUAL_PERIOD)))
-    # What is done today may lie outside what is allowed. It is priced, but never advised. No expiry
-    # is the exception: unless a rule forbids it, it takes evidence to start a schedule.
-    highest = ceiling if settings.current_period == "never" else top
-    return periods, allowed, current, max(current, shortest) if current <= highest else allowed[-1]
+    # What is done today may lie outside what is allowed. It is priced, but never advised.
+    return periods, allowed, current, max(current, shortest) if current <= top else allowed[-1]
 
 
 def _anchors(periods: tuple[int, ...], start: int, longest: int) -> list[int]:

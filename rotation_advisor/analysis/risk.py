@@ -24,17 +24,20 @@ def compromises_per_year(fit: PoolFit, credential_days: float) -> Estimate:
     """
     forecast, current = fit.forecast, np.array([fit.pool.spec.current_period / DAY])
     evidence = fit.evidence
-    seen = evidence.borrowed.weighted if evidence.borrowed and evidence.alike else evidence.weighted
+    seen = evidence.logged or evidence.weighted
+    if evidence.borrowed and evidence.alike:
+        seen = evidence.borrowed.weighted
     # Only compromises that are seen cut a round short.
     all_seen = {"detected_share": 1, "time_to_use": 0}
     if forecast.estimate.contradicts_steady_risk() or not seen.total_at_risk:
         length = forecast.scenarios.given(**all_seen).price(current).length
         return estimate(credential_days * forecast.risk_as_dated(current) / length)
 
-    days = (seen if evidence.noticed is None else seen.scaled(1 / evidence.noticed)).total_at_risk
     spread = 1 + seen.total_compromises * seen.level_variance
     shapes = seen.total_compromises / spread + np.array([0, 0.5, 1])
-    rates = (gamma_quantile(shapes, np.array([-Z_95, 0, Z_95])) * spread / days)[:, None]
+    rates = (gamma_quantile(shapes, np.array([-Z_95, 0, Z_95])) * spread / seen.total_at_risk)[
+        :, None
+    ]
     steady = replace(forecast.central, hazard=rates * np.ones_like(forecast.central.hazard))
     length = steady.given(**all_seen).price(current).length
     low, middle, high = (-credential_days * np.expm1(-rates * current) / length)[:, 0]

@@ -149,7 +149,7 @@ def _cost_of_maximum(
     free = fit.without_maximum(max(chosen, min(spec.current_period, spec.periods[-1])) / DAY)
     looks_cheaper = curve.cheapest(spec.periods) > chosen and curve.points[chosen].supported
     limited = free > chosen / DAY or (looks_cheaper and not policy.held)
-    if policy.held or not chosen / DAY < free <= fit.forecast.reach:
+    if policy.held or not chosen / DAY < free <= max(fit.forecast.reach, spec.current_period / DAY):
         return limited, None
     per_year = curve.saving(chosen, round(free * DAY), days)
     return limited, PolicyCost(period_days=free, per_year=per_year)

@@ -40,6 +40,7 @@ def decide_verdict(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) ->
         len(in_view) > 1
         and spec.current_period <= chosen == in_view[-1] == curve.cheapest(in_view)
         and curve.points[chosen].supported
+        and not (depends and chosen == spec.current_period)
     ):
         return "longest_is_best"
     if chosen == spec.current_period:

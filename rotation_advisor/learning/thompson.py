@@ -110,9 +110,13 @@ class Thompson:
 
     def _choose(self, forecast: Forecast, state: Mapping[str, Any], may_lengthen: bool) -> Decision:
         periods, drawn = forecast.periods, forecast.costs
-        is_arm, median = np.isin(periods, self.problem.periods), np.median(drawn, axis=0)
-        # Past the ages seen, even a trimmed mean is ruled by a few imagined cliffs.
-        typical = np.where(periods <= forecast.oldest * (1 + 1e-9), _trimmed_mean(drawn), median)
+        is_arm, typical = np.isin(periods, self.problem.periods), np.median(drawn, axis=0)
+        if forecast.exact:
+            # Only here is the mean a fair guide. Past the ages seen it is ruled by a few imagined
+            # cliffs, and with ranges by their far ends.
+            typical = np.where(
+                periods <= forecast.oldest * (1 + 1e-9), _trimmed_mean(drawn), typical
+            )
         best = int(np.argmin(np.where(is_arm, typical, np.inf)))
         plausible = is_arm & _may_beat(drawn, best)
         if not self.safeguards:
@@ -132,7 +136,7 @@ class Thompson:
         if open_[current] and not _still_holds(forecast, chosen, current):
             chosen = current
         if (better := is_arm & open_ & _beats(forecast, chosen)).any():
-            chosen = int(np.argmin(np.where(better, median, np.inf)))
+            chosen = int(np.argmin(np.where(better, typical, np.inf)))
 
         keep = self._worth_trying(forecast, periods[chosen], periods[plausible].max())
         return Decision(

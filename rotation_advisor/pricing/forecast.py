@@ -69,7 +69,7 @@ class Forecast:
             evidence,
             self._scale,
             delay_prior(assumptions.time_to_detect, longest_delay, self._scale),
-            assumptions.ranges["time_to_use"].median,
+            assumptions.ranges["time_to_use"].at(np.linspace(-2, 2, 9)),
         )
         self.age_matters = assumptions.steady and self.estimate.contradicts_steady_risk()
         self.steady = assumptions.steady and not self.age_matters
@@ -129,6 +129,7 @@ class Forecast:
             edges = self._ladder(_STEADY_BIN_RATIO)
             hazard = np.broadcast_to(hazard[:, :1], (len(hazard), len(edges) - 1))
         values, response = self.assumptions.draw(self._draws), self._response(hazards, rng)
+        hazard = hazard * self.estimate.thefts_implied(values["time_to_use"])
         return Scenarios(edges, hazard, values, response, self.assumptions.loss)
 
     def _ladder(self, ratio: float) -> Floats:

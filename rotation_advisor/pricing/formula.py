@@ -5,6 +5,7 @@ Arrays have one row for each scenario, or a single row that holds for all. Times
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from rotation_advisor.pricing.assumptions import Values
 
 _ENDLESS = 1e9
 """A stay that is longer than any round. Unlike infinity, it can be multiplied by zero."""
+_RUINOUS = 1e100
 
 
 class Response(NamedTuple):
@@ -122,12 +124,22 @@ class Scenarios:
         """Return the user's own loss of the attacks at some ages, by scenario and period."""
         if self.loss is None:
             return 0.0
-        loss, days_left = np.vectorize(self.loss, otypes=[float]), periods - ages[:, None]
-        until_rotation, by_stay = loss(np.maximum(days_left, 0)), loss(stays)
+        loss = np.vectorize(partial(_capped, self.loss), otypes=[float])
+        days_left = periods - ages[:, None]
+        with np.errstate(over="ignore"):
+            until_rotation, by_stay = loss(np.maximum(days_left, 0)), loss(stays)
         # The loss increases, so the loss of the shorter of two stays is the smaller loss.
         table = np.minimum(until_rotation[:, None], by_stay[:, None])
         by_interval = _weighted_sum(attacks, np.diff(table, axis=1))
         return np.asarray(by_stay[0] * attacks @ (days_left > 0) + _mixed(by_interval, present))
+
+
+def _capped(loss: Callable[[float], float], days: float) -> float:
+    """Call a user's loss, which need not have been meant for stays of years."""
+    try:
+        return min(loss(days), _RUINOUS)
+    except OverflowError:
+        return _RUINOUS
 
 
 def _days_within(edges: Floats, periods: Floats, stays: Floats) -> Floats:

@@ -144,7 +144,8 @@ def risk(point: CurvePoint) -> str:
 
 
 def _longer_is_likely(pool: PoolSummary) -> bool:
-    return (pool.longer_is_cheaper or 0) > 0.5 and not compromises_missing(pool)
+    likely = (pool.longer_is_cheaper or 0) > 0.5 and (pool.best_guess_days or 0) >= pool.period_days
+    return likely and not compromises_missing(pool)
 
 
 def _shown(pool: PoolSummary) -> str:

@@ -31,7 +31,7 @@ def best_guess(pool: PoolSummary) -> str:
         return ""
     name, advised = periods.name(pool, guess.period_days), periods.name(pool, pool.period_days)
     if guess.cost_per_day >= pool.recommended.cost_per_day:
-        return f"The recommended period, {name}, also has the lowest median cost."
+        return f"The recommended period, {advised}, also has the lowest median cost."
     less = words.percent(1 - guess.cost_per_day / pool.recommended.cost_per_day)
     text = f"{words.capital(name)} has the lowest median cost, {less} below that of {advised}."
     if pool.verdict == "exploring":

@@ -133,7 +133,8 @@ class PoolSettings(Section):
     intruders never leave. By default `["5d", "1000d"]`, which is a guess; or `"never"` in a pool
     that sets `response_time` and has no range, `time_to_use` or `risk_by_age`."""
     time_to_use: DurationOrRange = None
-    """The mean time from a theft or leak to the first use. By default there is no delay."""
+    """The mean time from a theft or leak to the first use. By default there is no delay.
+    Compromises at unknown ages, as in `estimate`, are then read as thefts, whether used or not."""
     risk_by_age: Literal["learned", "steady"] = "learned"
     """With `"steady"` you vouch that old credentials are no likelier to be stolen than new ones, so
     that any period can be advised at once. It is set aside if the log clearly contradicts it."""

@@ -10,7 +10,7 @@ from rotation_advisor.arrays import Ints
 from rotation_advisor.rounds.bulk_join import Rounds, UnknownAges
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.rounds.round import Round
-from rotation_advisor.survival.bins import bin_of
+from rotation_advisor.survival.bins import STAY_EDGES, bin_of
 from rotation_advisor.survival.coverage_counter import CoverageCounter
 from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.survival.pending import Pending
@@ -195,6 +195,9 @@ class Accumulator:
         )
         bins = np.searchsorted(REPORT_LAG_EDGES, lags[timed], side="right") - 1
         np.add.at(self._table.report_lags, bins, sign[timed])
+        delayed = states["dated_at_entry"]
+        for row, amounts in zip(self._table.detection_delays, (sign, sign * lags), strict=True):
+            np.add.at(row, bin_of(STAY_EDGES, lags[delayed]), amounts[delayed])
 
     def _close(
         self, sign: Ints, start: Ints, entry: Ints, end: Ints, attack: Ints, advised: Ints

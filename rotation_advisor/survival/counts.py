@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rotation_advisor.arrays import Floats
 from rotation_advisor.survival.bins import bins_up_to
@@ -118,3 +119,7 @@ class Weighted:
         """Return this evidence with the time at risk in each bin multiplied by a factor."""
         unaged = None if self.unaged_at_risk is None else self.unaged_at_risk * factors
         return replace(self, at_risk=self.at_risk * factors, unaged_at_risk=unaged)
+
+    def at_ages(self, kept: NDArray[np.bool_]) -> "Weighted":
+        """Return this evidence without the compromises and the time known to lie in other bins."""
+        return replace(self, at_risk=self.at_risk * kept, compromises=self.compromises * kept)

@@ -52,6 +52,8 @@ class Evidence:
     """Only the default learner is given any."""
     noticed: Floats | None = None
     """By age bin, the share of attacks that no rotation hid. `weighted` already allows for it."""
+    logged: Weighted | None = None
+    """As `weighted`, but without that allowance."""
 
     @property
     def alike(self) -> AgeCounts | None:

@@ -9,7 +9,7 @@ from rotation_advisor.arrays import Floats
 from rotation_advisor.survival.counts import Weighted
 from rotation_advisor.survival.delays import Delay
 from rotation_advisor.survival.evidence import Evidence
-from rotation_advisor.survival.hidden_attacks import share_used
+from rotation_advisor.survival.hidden_attacks import fit_first_use, share_used
 from rotation_advisor.survival.posterior import Hazards, Posterior
 
 _CLEARLY_NOT = 0.01
@@ -25,7 +25,7 @@ class HazardEstimate:
         evidence: What the pool's log shows.
         scale: The age in days on which the prior lays out the shapes of risk.
         delays: The prior over detection delays.
-        time_to_use: The mean days from a theft to its first use.
+        times_to_use: Plausible values of the mean days from a theft to its first use.
 
     Attributes:
         dated_at_detection: The share of compromises whose date is that of their detection.
@@ -33,7 +33,7 @@ class HazardEstimate:
     """
 
     def __init__(
-        self, evidence: Evidence, scale: float, delays: Mapping[Delay, float], time_to_use: float
+        self, evidence: Evidence, scale: float, delays: Mapping[Delay, float], times_to_use: Floats
     ) -> None:
         self._edges, self._prior = evidence.rounds.edges, (scale, delays)
         own, borrowed = evidence.weighted, evidence.borrowed
@@ -41,7 +41,11 @@ class HazardEstimate:
         # Each draw is from the family's evidence, or from the pool's own if it is not alike.
         parts = [(borrowed.weighted, borrowed.chance)] if borrowed else []
         parts.append((own, 1 - borrowed.chance if borrowed else 1))
-        used = share_used(self._edges, parts[0][0], time_to_use)
+        self._first_use, self._at_risk = (
+            fit_first_use(self._edges, parts[0][0], times_to_use),
+            parts[0][0].at_risk,
+        )
+        used = self._first_use.logged
         self._logged = used if evidence.noticed is None else used * evidence.noticed
         self._parts = [
             (replace(each.scaled(used), dated_at_detection=self.dated_at_detection), chance)
@@ -62,10 +66,10 @@ class HazardEstimate:
 
     def draw_up_to(self, age: float, rng: np.random.Generator, count: int) -> Hazards:
         """Return the hazards that are plausible if the evidence from greater ages is left out."""
-        kept: Floats = (self._edges[1:] <= age * (1 + 1e-9)).astype(float)
+        kept = self._edges[1:] <= age * (1 + 1e-9)
         posteriors = [
-            self._fit(replace(each.scaled(kept), compromises=each.compromises * kept))
-            if (each.at_risk * (1 - kept)).any()
+            self._fit(each.scaled(kept.astype(float)).at_ages(kept))
+            if each.at_risk[~kept].any()
             else whole
             for (each, _), whole in zip(self._parts, self._posteriors, strict=True)
         ]
@@ -82,6 +86,18 @@ class HazardEstimate:
                 if share
             ]
         )
+
+    def thefts_implied(self, times_to_use: Floats) -> Floats | float:
+        """Return a column of factors on the hazard, one for each mean time to the first use.
+
+        Where the log dates first uses, a longer time means more thefts behind the same uses.
+        """
+        logged, dated_at_use = self._first_use
+        if not dated_at_use:
+            return 1.0
+        used = share_used(self._edges, times_to_use) @ self._at_risk
+        seen = dated_at_use * used + (1 - dated_at_use) * self._at_risk.sum()
+        return np.asarray(logged @ self._at_risk / seen)[:, None]
 
     def contradicts_steady_risk(self) -> bool:
         """Return whether the evidence clearly shows that risk depends on age."""

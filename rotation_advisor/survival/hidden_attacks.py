@@ -5,18 +5,21 @@ the detection. The hazard then seems to fall to zero at the period, and longer p
 each day at risk is weighted by the chance that an attack on that day would have been logged.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rotation_advisor.arrays import Floats
 from rotation_advisor.survival.counts import Weighted
-from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
+from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import DAY
 
-_LAGS_PER_BIN = 4
-_STILL_REPORTED = np.array([0.02, 0.25, 0.5, 0.75, 1])
+_STILL_REPORTED = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.75, 1])
 """Possible chances that an attack is reported although a rotation has ended it."""
-_PRIOR_OF_STILL_REPORTED = np.array([0.4, 0.07, 0.06, 0.07, 0.4])
+_PRIOR_OF_STILL_REPORTED = np.array([0.35, 0.04, 0.04, 0.05, 0.06, 0.06, 0.4])
 _LEAST_VISIBLE = 0.05
+_LEAST_TRUSTED = 0.5
+"""At an age where less is noticed, a small error in the delays would be a large one in the rate."""
 
 
 def share_noticed(table: LifeTable) -> Floats:
@@ -28,12 +31,11 @@ def share_noticed(table: LifeTable) -> Floats:
     """
     at_risk = table.at_risk.sum(axis=0, dtype=float) / DAY
     seen, ended = table.compromises.sum(), table.clean_ends > 0
-    if not (seen and ended.any() and table.report_lags[1:].any()):
+    counts, totals = table.detection_delays[:, table.detection_delays[0] > 0]
+    if not (seen and ended.any() and counts.any()):
         return np.ones(len(at_risk))
-    bounds = np.array([*REPORT_LAG_EDGES, 2 * REPORT_LAG_EDGES[-1]]) / DAY
-    places = np.arange(_LAGS_PER_BIN, _LAGS_PER_BIN * len(REPORT_LAG_EDGES)) + 0.5
-    lags = np.interp(places / _LAGS_PER_BIN, np.arange(len(bounds)), bounds)
-    shares = np.repeat(table.report_lags[1:] / _LAGS_PER_BIN, _LAGS_PER_BIN) / table.compromised
+    lags = totals / counts / DAY
+    shares = counts / counts.sum() * table.counts["dated_at_entry"] / table.compromised
 
     # By lag and age bin: the days at risk that lay within that lag of a clean round's end.
     edges = table.edges / DAY
@@ -54,22 +56,42 @@ def share_noticed(table: LifeTable) -> Floats:
     true_shares = shares / (chances @ visible)
     true_shares /= true_shares.sum() + 1 - shares.sum()
     hidden = (1 - chances @ _STILL_REPORTED) * true_shares @ cut_off
-    return np.asarray(np.maximum(1 - hidden / np.maximum(at_risk, 1e-300), _LEAST_VISIBLE))
+    return np.asarray(np.maximum(1 - hidden / np.maximum(at_risk, 1e-300), 0))
 
 
-def share_used(edges: Floats, evidence: Weighted, time_to_use: float) -> Floats:
-    """Return, by age bin, the rate at which the log would show thefts that come at a rate of 1.
+def allow_for_hidden(evidence: Weighted, noticed: Floats) -> Weighted:
+    """Weight each age by the share noticed, and leave out the ages at which most is hidden."""
+    return evidence.scaled(noticed).at_ages(noticed >= _LEAST_TRUSTED)
+
+
+class FirstUse(NamedTuple):
+    """How a delay between theft and first use shows in a log."""
+
+    logged: Floats
+    """By age bin, the rate at which the log would show thefts that come at a rate of 1."""
+    dated_at_use: float
+    """The chance that the log dates the first use, and not the theft."""
+
+
+def fit_first_use(edges: Floats, evidence: Weighted, delays: Floats) -> FirstUse:
+    """Judge from the compromises' ages how a log dates them, given plausible mean delays.
 
     A scanner dates a leak when it happens, but an intrusion is dated only once the stolen value is
-    used, which leaves the youngest ages looking safe. The two readings are weighted by how well
-    each explains the ages of the compromises.
+    used, which leaves the youngest ages looking safe. Compromises at unknown ages cannot show which
+    it is, and are read as thefts.
     """
-    if not time_to_use:
-        return np.ones(len(edges) - 1)
-    used = np.diff(edges + time_to_use * np.exp(-edges / time_to_use)) / np.diff(edges)
-    used, hits = np.maximum(used, 1e-9), evidence.compromises
-    if not (hits.any() and evidence.at_risk.any()):
-        return np.ones(len(used))
-    log_odds = hits @ np.log(used * evidence.at_risk.sum() / (used @ evidence.at_risk))
-    dated_at_use = (1 + np.tanh(log_odds / 2)) / 2
-    return np.asarray(1 - dated_at_use * (1 - used))
+    hits = evidence.compromises
+    if not (delays.any() and hits.any() and evidence.at_risk.any()):
+        return FirstUse(np.ones(len(hits)), 0.0)
+    readings = np.vstack([np.ones(len(hits)), share_used(edges, delays)])
+    at_use = hits.sum() / evidence.total_compromises / 2
+    logs = np.log(readings / (readings @ evidence.at_risk)[:, None]) @ hits
+    chances = np.exp(logs - logs.max()) * [1 - at_use, *[at_use / len(delays)] * len(delays)]
+    chances /= chances.sum()
+    return FirstUse(chances @ readings, float(1 - chances[0]))
+
+
+def share_used(edges: Floats, delays: Floats) -> Floats:
+    """Return, by mean delay and age bin, the rate of first uses if thefts come at a rate of 1."""
+    delays = np.reshape(delays, (-1, 1))
+    return np.maximum(np.diff(edges + delays * np.exp(-edges / delays)) / np.diff(edges), 1e-9)

@@ -30,6 +30,7 @@ _WHOLE = (
     "stays",
     "snapshot_ages",
     "first_at_risk",
+    "detection_delays",
 )
 
 
@@ -86,6 +87,9 @@ class LifeTable:
     """By age bin: the credentials at their first snapshot."""
     first_at_risk: Ints
     """By age bin: the part of `at_risk` that is of credentials' first known rounds."""
+    detection_delays: Ints
+    """Compromises that were detected after their date, by `STAY_EDGES`: their number, then the sum
+    of their delays. It is finer than `report_lags`."""
     spans: dict[str, tuple[int, int]] = field(default_factory=dict)
     """The first and last of `compromises`, their `reports`, `rotations`, starts of `watching`."""
     counts: Counter[str] = field(default_factory=Counter)
@@ -213,13 +217,13 @@ class LifeTable:
 
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> Self:
-        """Reverse `dump`. What release 0.1.0 did not count starts at nothing."""
+        """Reverse `dump`. What an earlier release did not count starts at nothing."""
         arrays = {
             name: _unpack(stored[name]) for name in ("edges", *_SLICED, *_WHOLE) if name in stored
         }
         counts = Counter(stored["counts"])
+        arrays = _later_arrays(*arrays["at_risk"].shape) | arrays
         if "stays" not in stored:
-            arrays |= _later_arrays(*arrays["at_risk"].shape)
             counts["dated_at_entry"] = int(arrays["report_lags"][1:].sum())
         return cls(
             horizon=stored["horizon"],
@@ -252,6 +256,7 @@ def _later_arrays(rows: int, bins: int) -> dict[str, Any]:
     shapes: dict[str, tuple[int, ...]] = {
         "resets": (stays, bins + 1),
         "stays": (3, stays),
+        "detection_delays": (2, stays),
         "unknown_age": (rows, 5),
     }
     shapes |= dict.fromkeys(("clean_ends", "snapshot_ages", "first_at_risk"), (bins,))

@@ -11,7 +11,7 @@ from rotation_advisor.survival.change_points import find_regimes, level_of_old
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS, AgeCounts, Weighted
 from rotation_advisor.survival.coverage import Covered
 from rotation_advisor.survival.evidence import Evidence
-from rotation_advisor.survival.hidden_attacks import share_noticed
+from rotation_advisor.survival.hidden_attacks import allow_for_hidden, share_noticed
 from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.survival.stays import Stays
 from rotation_advisor.units import DAY
@@ -87,10 +87,10 @@ def evidence_from(
             total[:-1], counted[:-1], level_variance, 1 - at_entry, total[-1] * mix, counted[-1]
         )
 
-    noticed = share_noticed(table)
+    noticed, logged = share_noticed(table), weighted(levels * reported)
     evidence = Evidence(
         rounds,
-        weighted(levels * reported).scaled(noticed),
+        allow_for_hidden(logged, noticed),
         by_period=tuple(
             AgeCounts(edges, risk / DAY, hits.astype(float), ages / DAY)
             for risk, hits, ages in zip(*table.by_period, strict=True)
@@ -100,6 +100,7 @@ def evidence_from(
         unaged_up_to=oldest,
         unaged_compromises=compromises[:, -1].sum(),
         noticed=noticed,
+        logged=logged,
     )
     return Summed(evidence, weighted(levels), trend)
 

@@ -154,6 +154,70 @@ def test_the_default_learner_is_asked_through_the_learner_protocol():
     assert decide.call_args.args[1].compromises > 0
 
 
+def noticed_after(delay, seed, unused_for=0):
+    """Return two years of 90-day rounds at 10% a year, in which a rotation hides an attack."""
+    rng, log = np.random.default_rng(seed), []
+    for number in range(2000):
+        start = rng.uniform(0, 90)
+        while start < 730:
+            entry = start + rng.exponential(3650) + rng.exponential(unused_for)
+            log.append(event("rotation", start, f"u{number}"))
+            if entry + delay < min(start + 90, 730):
+                log.append(event("compromise", entry, f"u{number}", observed=entry + delay))
+            start = min(start + 90, entry + delay + 0.1)
+    return log
+
+
+@pytest.mark.parametrize("delay", [14, 15, 20, 30])
+def test_a_detection_delay_that_is_always_the_same_does_not_pass_for_an_effect_of_age(delay):
+    known = {"detected_share": 1, "attacker_stay": "never", "detection_lag": "35d"}
+    config = settings(risk_by_age="steady", **known)
+
+    pool = engine_with(noticed_after(delay, delay), 730, config).summary().pools["default"]
+
+    expected = 20 / 90 + (2000 + 100 * delay * (1 - delay / 180)) / 3650
+    assert (pool.warnings, pool.risk_grows_with_age < 0.5) == ([], True)
+    assert pool.current.cost_per_day == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize("time_to_use", ["30d", ["10d", "90d"], ["3d", "60d"]], ids=str)
+def test_every_time_to_use_in_a_range_agrees_with_the_uses_that_the_log_shows(time_to_use):
+    log = noticed_after(0.01, 0, unused_for=30)
+    breaches_only = {"rotation_cost": 0, "breach_cost": 365, "exposure_cost_per_day": 0}
+    config = settings(
+        time_to_use=time_to_use,
+        risk_by_age="steady",
+        detected_share=1,
+        detection_lag="1d",
+        **breaches_only,
+    )
+
+    pool = engine_with(log, 730, config).summary().pools["default"]
+
+    seen = pool.evidence.compromises / pool.evidence.credential_years
+    assert pool.warnings == []
+    assert (
+        0.85 * seen < pool.current.cost_per_day_low < pool.current.cost_per_day_high < 1.15 * seen
+    )
+
+
+def test_a_loss_that_overflows_at_ten_years_still_prices_the_listed_periods():
+    pool = {"periods": ["1d", "3d", "14d"], "current_period": "14d", "response_time": "never"}
+    config = settings(loss=lambda days: 100 * 2**days, **pool)
+
+    found = engine_with(fleet(200, 14, 6, steady(0.002)), 84, config).summary().pools["default"]
+
+    assert found.period_days == 3
+    assert found.steady_curve[-1].cost_per_day > 1e50
+
+
+def test_a_maximum_that_alone_ends_no_expiry_is_said_to_limit_the_answer():
+    pool = estimated(60, current_period="never", policy_maximum="365d")
+
+    assert (pool["period_days"], pool["limited_by_policy"]) == (365, True)
+    assert pool["policy_cost"]["period_days"] == 3650
+
+
 @cache
 def counts(experiment, seeds):
     """Return each measure's mean over the first seeds of one of the benchmarks."""

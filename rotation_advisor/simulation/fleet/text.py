@@ -2,7 +2,7 @@
 
 from rotation_advisor.simulation.fleet.experiment import LEARNED, FleetResult
 from rotation_advisor.text import plural, printable
-from rotation_advisor.units import describe_days
+from rotation_advisor.units import DAY, NO_EXPIRY, describe_days
 
 _ROWS = 12
 
@@ -11,12 +11,16 @@ def describe(result: FleetResult) -> str:
     """Return the period over time, then how long learning took and what it saved."""
     timeline, summary = result.timeline, result.summary
     last, stay = timeline[-1], result.attacker_stay_days
+
+    def period(days: float) -> str:
+        return "no expiry" if summary.has_never and days * DAY == NO_EXPIRY else describe_days(days)
+
     lines = [f"{'after':>14}  {'recommended':>14}  {'truly best':>14}  {'cost over best':>14}"]
     for row in sorted({round(n * (len(timeline) - 1) / _ROWS) for n in range(_ROWS + 1)}):
         moment = timeline[row]
         days = (moment.day, moment.period_days, moment.best_period_days)
         excess = moment.cost_per_day / moment.cost_at_best - 1 if moment.cost_at_best else 0
-        cells = [*map(describe_days, days), f"{excess:+.1%}"]
+        cells = [describe_days(days[0]), *map(period, days[1:]), f"{excess:+.1%}"]
         cells[0] = cells[0] if row else "start"
         note = "  change of rate detected" if moment.rate_changed else ""
         lines.append("  ".join(f"{cell:>14}" for cell in cells) + note)
@@ -28,7 +32,7 @@ def describe(result: FleetResult) -> str:
         ]
         lines += [
             f"  {printable(name)}: {plural(pool.credentials, 'credential')} on "
-            f"{describe_days(pool.period_days)}; {describe_days(pool.best_period_days)} is best."
+            f"{period(pool.period_days)}; {period(pool.best_period_days)} is best."
             for name, pool in last.pools.items()
         ]
     near = f"within {LEARNED:.0%} of the best period's cost"
@@ -42,9 +46,9 @@ def describe(result: FleetResult) -> str:
     lines += [
         "",
         learning,
-        f"Saving against {describe_days(summary.current.period_days)}: {result.saving:,.0f} over "
-        f"the run, and {result.saving_per_year_at_end:,.0f} a year at its end "
-        f"(the best period would save {result.best_saving_per_year:,.0f}), "
+        f"Saving against {period(summary.current.period_days)}: {result.saving:z,.0f} over "
+        f"the run, and {result.saving_per_year_at_end:z,.0f} a year at its end "
+        f"(the best period would save {result.best_saving_per_year:z,.0f}), "
         f"in a world where {result.detected_share:.0%} of compromises are detected and intruders "
         f"{f'leave after {describe_days(stay)} on average' if stay else 'never leave'}.",
         f"Messages per rotation: {result.messages_per_rotation:.1f}.",
@@ -53,6 +57,10 @@ def describe(result: FleetResult) -> str:
     if summary.depends_on_assumptions:
         settings = ", ".join(question.setting for question in summary.open_questions)
         lines.append(f"The advisor is held back by what no log shows. Narrow these: {settings}.")
+    if summary.assumptions["time_to_use"].high:
+        lines.append(
+            "Stolen credentials are used at once in this world, whatever time_to_use says."
+        )
     if summary.example_costs:
         lines.append("The costs are examples. Give your own with --config.")
     return "\n".join(lines)
