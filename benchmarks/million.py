@@ -10,7 +10,7 @@ import orjson
 
 from benchmarks import cluster
 from benchmarks.logs import PERIODS, history
-from rotation_advisor.clock import wall_clock
+from rotation_advisor.clock import Clock
 from rotation_advisor.events.observation import COMPROMISE
 from rotation_advisor.simulation.fleet import as_record
 
@@ -67,7 +67,7 @@ def _time_restart(worker: cluster.Worker) -> None:
 
 def _batches(size: int, compromised: dict[str, bool]) -> Iterator[tuple[None, bytes]]:
     """Yield the history as JSON arrays, which load faster than an event a record."""
-    events = history(size, end=wall_clock())
+    events = history(size, end=Clock().now())
     while batch := list(islice(events, 20)):
         compromised.update((event.subject, event.kind == COMPROMISE) for event in batch)
         yield None, orjson.dumps([as_record(event) for event in batch])

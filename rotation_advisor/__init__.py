@@ -10,8 +10,8 @@ from rotation_advisor.errors import AdvisorError, SettingsError
 
 if TYPE_CHECKING:
     from rotation_advisor.advice.recommendation import Recommendation
-    from rotation_advisor.advisor import Advisor
     from rotation_advisor.analysis.summary import Summary
+    from rotation_advisor.api import Advisor
     from rotation_advisor.settings import PoolSettings, Settings, load_settings
 
 __all__ = [
@@ -27,7 +27,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not wait for numpy and pydantic.
 _HOMES = {
-    "Advisor": "advisor",
+    "Advisor": "api",
     "PoolSettings": "settings",
     "Recommendation": "advice.recommendation",
     "Settings": "settings",

@@ -1,7 +1,6 @@
 """The core put together. It does no I/O and reads no clock."""
 
-from rotation_advisor.advisor.api import Advisor
 from rotation_advisor.advisor.engine import Engine
 from rotation_advisor.advisor.shard import Shard
 
-__all__ = ["Advisor", "Engine", "Shard"]
+__all__ = ["Engine", "Shard"]

@@ -19,10 +19,10 @@ from rotation_advisor.errors import RejectedError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE
 from rotation_advisor.formats import Ignored, Rejected
+from rotation_advisor.life_tables.described_rounds import DescribedRounds
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
 from rotation_advisor.settings import DEFAULT_POOL, Settings
-from rotation_advisor.survival.described_rounds import DescribedRounds
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import HOUR, to_datetime
 
 T = TypeVar("T")

@@ -2,8 +2,8 @@
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pool
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import DAY, span
 
 

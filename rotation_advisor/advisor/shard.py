@@ -16,15 +16,15 @@ from rotation_advisor.events import Observation
 from rotation_advisor.events.key import Key
 from rotation_advisor.events.observation import ALL_CREDENTIALS, COMPROMISE, KIND_NAMES, ROTATION
 from rotation_advisor.formats.sources import PROVIDERS, RESOLVERS
+from rotation_advisor.life_tables.builder import LifeTableBuilder, Visitor
+from rotation_advisor.life_tables.described_rounds import DescribedRounds, RoundCollector
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
 from rotation_advisor.rounds.attributes import Start, attributes_by_round, latest_attributes, starts
 from rotation_advisor.rounds.history import History
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.rounds.store import CredentialStore
 from rotation_advisor.settings import DEFAULT_POOL
-from rotation_advisor.survival.builder import LifeTableBuilder, Visitor
-from rotation_advisor.survival.described_rounds import DescribedRounds, RoundCollector
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import HOUR, NEVER
 
 _FOLDS_PER_HISTORY = 12

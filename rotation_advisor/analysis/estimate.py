@@ -6,9 +6,9 @@ from functools import cache
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.summary import Rates
 from rotation_advisor.learning.thompson import Thompson
+from rotation_advisor.life_tables.life_table import LifeTable, Unaged
 from rotation_advisor.pools import Pool
 from rotation_advisor.survival.coverage import Coverage
-from rotation_advisor.survival.life_table import LifeTable, Unaged
 from rotation_advisor.units import NEVER, YEAR
 
 _PRECISION = 0.02

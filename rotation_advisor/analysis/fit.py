@@ -13,12 +13,12 @@ from rotation_advisor.arrays import Floats
 from rotation_advisor.learning import Decision
 from rotation_advisor.learning.base import PricedEvidence
 from rotation_advisor.learning.thompson import DRAWS, Thompson
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pool
 from rotation_advisor.pricing.forecast import Forecast
 from rotation_advisor.survival.coverage import Coverage, silent_start
 from rotation_advisor.survival.evidence import Borrowed
 from rotation_advisor.survival.kaplan_meier import SeenRisk, seen_risk, steady_risk
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.survival.mixing import oldest_typical_age
 from rotation_advisor.survival.weighting import Summed, evidence_from
 from rotation_advisor.units import DAY, NEVER

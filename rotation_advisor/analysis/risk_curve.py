@@ -6,7 +6,7 @@ import numpy as np
 
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.arrays import Floats
-from rotation_advisor.survival.bins import bins_up_to
+from rotation_advisor.life_tables.bins import bins_up_to
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 
 

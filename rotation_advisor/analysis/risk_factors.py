@@ -13,8 +13,13 @@ from rotation_advisor.analysis.summary import Estimate, PoolSummary, RiskFactor
 from rotation_advisor.analysis.verdict import is_priced
 from rotation_advisor.arrays import Ints
 from rotation_advisor.events.attributes import COMPROMISED_BEFORE, DROPPED
+from rotation_advisor.life_tables.described_rounds import (
+    INCIDENT,
+    LIVE,
+    UNKNOWN_AGE,
+    DescribedRounds,
+)
 from rotation_advisor.pools import Pools
-from rotation_advisor.survival.described_rounds import INCIDENT, LIVE, UNKNOWN_AGE, DescribedRounds
 from rotation_advisor.survival.relative_risk import RelativeRisk, RoundSet
 from rotation_advisor.units import DAY, NEVER, YEAR
 

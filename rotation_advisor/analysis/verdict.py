@@ -12,8 +12,8 @@ from rotation_advisor.learning.thompson import (
     PLAUSIBLE,
     chance_cheaper,
 )
+from rotation_advisor.life_tables.bins import periods_in_view
 from rotation_advisor.pricing.forecast import LONGEST_STEP
-from rotation_advisor.survival.bins import periods_in_view
 from rotation_advisor.units import DAY, NO_EXPIRY, YEAR
 
 _FAR_LONGER = 4

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from rotation_advisor.advice.recommendation import Advice
 from rotation_advisor.advisor import Engine
-from rotation_advisor.advisor.replay import InputStats, Replay
 from rotation_advisor.analysis.summary import Summary
 from rotation_advisor.cli.common import progress_bar
 from rotation_advisor.cli.reading import Inputs
-from rotation_advisor.clock import wall_clock
+from rotation_advisor.clock import Clock
 from rotation_advisor.errors import AdvisorError, SettingsError
 from rotation_advisor.events.timestamps import TimeStyle, parse_time
+from rotation_advisor.replay.replay import InputStats, Replay
 from rotation_advisor.report.input_quality import input_warnings, rejections
 from rotation_advisor.report.terminal import TextWriter
 from rotation_advisor.report.text import write_rejections
@@ -60,7 +60,7 @@ def load(
     """
     clock = None if as_of is None else _parse_as_of(as_of, settings)
     # The engine allows for clock skew beyond the `now` that it is given. A cut-off allows none.
-    now = wall_clock() if clock is None else clock - span(settings.limits.clock_skew)
+    now = Clock().now() if clock is None else clock - span(settings.limits.clock_skew)
     lots = files.lots()
     # An export's credentials are mended together, in one shard.
     processes = 1 if files.snapshots else jobs or max(min(_cores(), len(lots), _MOST_JOBS), 1)

@@ -2,13 +2,13 @@
 
 from collections import Counter
 
-from rotation_advisor.advisor.replay import InputStats
 from rotation_advisor.cli.common import say
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.events.model import Compromise, Event
 from rotation_advisor.formats import Ignored, Rejected
 from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.sources import RESTATING, SCANNERS
+from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.report.input_quality import file_warnings
 from rotation_advisor.text import plural
 

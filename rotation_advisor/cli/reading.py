@@ -8,7 +8,6 @@ from pathlib import Path
 
 import typer
 
-from rotation_advisor.advisor.replay import InputStats
 from rotation_advisor.cli.common import say
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats import Normalizer, read_records, total_size
@@ -18,6 +17,7 @@ from rotation_advisor.formats.readers.files import Located, list_files, name_of
 from rotation_advisor.formats.readers.incidents import read_incidents
 from rotation_advisor.formats.readers.pieces import Piece, divide
 from rotation_advisor.formats.readers.schema_registry import SchemaRegistry
+from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.settings import Settings
 from rotation_advisor.snapshot.file import is_snapshot
 

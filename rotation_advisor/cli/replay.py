@@ -21,9 +21,9 @@ from rotation_advisor.cli.outputs import check_outputs, print_json, whole_file
 from rotation_advisor.errors import SettingsError
 
 if TYPE_CHECKING:
-    from rotation_advisor.advisor.replay import InputStats
     from rotation_advisor.analysis.summary import Summary
     from rotation_advisor.cli.loading import Loaded
+    from rotation_advisor.replay.replay import InputStats
     from rotation_advisor.settings import Settings
 
 _OutOption = Annotated[

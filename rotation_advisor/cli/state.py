@@ -8,7 +8,7 @@ import typer
 
 from rotation_advisor.cli.common import ConfigOption, say
 from rotation_advisor.cli.outputs import check_outputs, whole_file
-from rotation_advisor.clock import wall_clock
+from rotation_advisor.clock import Clock
 from rotation_advisor.errors import AdvisorError, SettingsError
 from rotation_advisor.text import plural
 
@@ -62,7 +62,7 @@ def import_(
     from rotation_advisor.snapshot.file import read_snapshot
 
     settings = load_settings(config)
-    done = import_state(settings, read_snapshot(file), drop_source or [], from_start, wall_clock())
+    done = import_state(settings, read_snapshot(file), drop_source or [], from_start)
     say(
         f"Loaded {plural(done.changes.credentials, 'credential')} into the group "
         f"{settings.kafka.group_id}, in {plural(done.partitions, 'partition')}."
@@ -97,7 +97,7 @@ def erase(
     for name, scope in dict.fromkeys(meanings(subject, settings)):
         held = read_subject(settings, name).keys()
         if keys := sorted(key for key in held if scope in (None, key[2])):
-            requests.append(Request("erase", wall_clock(), name, scope))
+            requests.append(Request("erase", Clock().now(), name, scope))
             for key in keys:
                 say(f"{qualified(key)}: {key[1] or 'a retirement'}")
     if not requests:
@@ -119,7 +119,7 @@ def resend(config: ConfigOption = None) -> None:
     from rotation_advisor.settings import load_settings
 
     settings = load_settings(config)
-    if send_requests(settings, [Request("resend", wall_clock())]):
+    if send_requests(settings, [Request("resend", Clock().now())]):
         say(f"The workers are sending all advice to {settings.kafka.output_topic} again.")
     else:
         say(_QUEUED.format(settings.kafka.routed_topic))

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from rotation_advisor.arrays import Floats
+from rotation_advisor.life_tables.bins import periods_in_view
 from rotation_advisor.pricing.assumptions import Assumptions, Range
 from rotation_advisor.pricing.formula import Response, Scenarios
-from rotation_advisor.survival.bins import periods_in_view
 from rotation_advisor.survival.delays import delay_prior
 from rotation_advisor.survival.evidence import Evidence
 from rotation_advisor.survival.hazard_estimate import HazardEstimate

@@ -15,10 +15,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from rotation_advisor.analysis.risk_curve import RiskCurve
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.analysis.verdict import is_priced, is_recommended
+from rotation_advisor.life_tables.bins import bins_up_to
 from rotation_advisor.report import words
 from rotation_advisor.report.periods import DAYS_A_YEAR
 from rotation_advisor.report.periods import name as period_name
-from rotation_advisor.survival.bins import bins_up_to
 from rotation_advisor.units import DAY, NAMED_UNITS
 
 _INK, _GREY, _BLUE, _BAND, _ORANGE = "#1c2430", "#667085", "#1f5fa8", "#cfe0f3", "#b4530a"

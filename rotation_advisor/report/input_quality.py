@@ -4,10 +4,10 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from rotation_advisor.advisor.admission import FUTURE
-from rotation_advisor.advisor.replay import InputStats
 from rotation_advisor.analysis.summary import EventCounts, Summary
 from rotation_advisor.formats import Ignored
 from rotation_advisor.formats.input_counts import describe
+from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.report import words
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, instant, to_datetime

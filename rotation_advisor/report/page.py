@@ -8,7 +8,6 @@ from importlib.metadata import version
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from rotation_advisor.advisor.replay import InputStats
 from rotation_advisor.analysis.diagnostics import diagnose
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.risk_curve import risk_curve
@@ -17,6 +16,7 @@ from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.analysis.verdict import is_priced, is_recommended
 from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE
 from rotation_advisor.pricing.forecast import LONGEST_STEP
+from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.report import charts, groups, periods, tables, what_ifs, words
 from rotation_advisor.report.actions import action_groups
 from rotation_advisor.report.findings import ONLY_DETECTED, Findings, findings

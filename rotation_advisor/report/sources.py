@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rotation_advisor.advisor.sources import SourceSummary
+from rotation_advisor.replay.sources import SourceSummary
 from rotation_advisor.text import plural
 from rotation_advisor.units import to_datetime
 

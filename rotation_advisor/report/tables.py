@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rotation_advisor.analysis.summary import CurvePoint, PoolSummary
 from rotation_advisor.analysis.verdict import is_priced, is_recommended
+from rotation_advisor.life_tables.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.pools import Pool
 from rotation_advisor.report import periods, words
 from rotation_advisor.report.assumptions import PHRASES, range_of
@@ -12,7 +13,6 @@ from rotation_advisor.report.findings import risk
 from rotation_advisor.report.what_ifs import steady_curve
 from rotation_advisor.settings import Settings
 from rotation_advisor.settings.pools import PoolRule
-from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.units import DAY, NO_EXPIRY, span, to_datetime
 
 _MOST_PERIODS = 14

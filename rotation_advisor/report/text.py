@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from rotation_advisor.advisor.sources import SourceSummary
 from rotation_advisor.analysis.summary import PoolSummary, Summary
+from rotation_advisor.replay.sources import SourceSummary
 from rotation_advisor.report import periods, what_ifs, words
 from rotation_advisor.report.actions import action_groups
 from rotation_advisor.report.findings import ONLY_DETECTED, findings, has_saving

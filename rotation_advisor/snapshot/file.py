@@ -17,8 +17,8 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.errors import StateError
 from rotation_advisor.events.attributes import load_attributes
 from rotation_advisor.events.observation import KIND_NAMES
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.rounds.history import Fact, History
-from rotation_advisor.survival.life_table import LifeTable
 
 VERSION = 1
 _FORMAT = "rotation-advisor-state"

@@ -12,9 +12,9 @@ from rotation_advisor.events import Observation
 from rotation_advisor.events.key import Key
 from rotation_advisor.events.observation import ALL_CREDENTIALS, RETIREMENT, RETRACTION
 from rotation_advisor.formats.aliases import Aliases
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.rounds.history import Fact, History
 from rotation_advisor.snapshot.file import Snapshot
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.text import fold_case, plural
 
 _VERDICTS = (RETIREMENT, RETRACTION)

@@ -1,1 +1,1 @@
-"""Survival analysis: from rounds to a life table, and from that to the risk at each age."""
+"""Survival analysis: estimate the risk of compromise at each age from a life table."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rotation_advisor.arrays import Floats
-from rotation_advisor.survival.bins import bins_up_to
+from rotation_advisor.life_tables.bins import bins_up_to
 
 SUPPORTING_ROUNDS = 20
 """An age is supported once this many rounds have reached it."""

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rotation_advisor.arrays import Floats
+from rotation_advisor.life_tables.life_table import REPORT_LAG_EDGES, LifeTable, Unaged
 from rotation_advisor.rounds.pool_spec import PoolSpec
-from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable, Unaged
 from rotation_advisor.units import DAY, NEVER
 
 _PLENTY = 20

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from rotation_advisor.arrays import Floats
-from rotation_advisor.survival.bins import rebin
+from rotation_advisor.life_tables.bins import rebin
 from rotation_advisor.survival.counts import AgeCounts, Weighted
 from rotation_advisor.survival.evidence import Borrowed, Evidence
 from rotation_advisor.survival.gamma import log_gamma

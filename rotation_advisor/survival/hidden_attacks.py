@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_advisor.arrays import Floats
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.survival.counts import Weighted
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import DAY
 
 _STILL_REPORTED = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.75, 1])

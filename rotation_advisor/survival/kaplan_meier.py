@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_advisor.arrays import Floats
-from rotation_advisor.survival.bins import bins_up_to
+from rotation_advisor.life_tables.bins import bins_up_to
 from rotation_advisor.survival.counts import Weighted
 from rotation_advisor.survival.gamma import Z_95, gamma_quantile
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
-from rotation_advisor.survival.life_table import LifeTable
 
 _NEARLY_ALL = 0.8
 _MANY_ROTATE = 0.4

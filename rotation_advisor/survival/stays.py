@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 
 from rotation_advisor.arrays import Floats
-from rotation_advisor.survival.bins import STAY_EDGES
+from rotation_advisor.life_tables.bins import STAY_EDGES
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.survival.gamma import gamma_draws
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import DAY
 
 _EM_STEPS = 60

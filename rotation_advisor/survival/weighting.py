@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_advisor.arrays import Floats
+from rotation_advisor.life_tables.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.survival.change_points import find_regimes, level_of_old
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS, AgeCounts, Weighted
 from rotation_advisor.survival.coverage import Covered
 from rotation_advisor.survival.evidence import Evidence
 from rotation_advisor.survival.hidden_attacks import allow_for_hidden, share_noticed
-from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
 from rotation_advisor.survival.stays import Stays
 from rotation_advisor.units import DAY
 

@@ -8,8 +8,8 @@ from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advisor import Shard
 from rotation_advisor.advisor.learn import learn
 from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import DAY
 from tests.builders import engine_with, event, ms, observations, rotations, settings
 

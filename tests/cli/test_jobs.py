@@ -11,10 +11,10 @@ import pytest
 
 from benchmarks.logs import system_log, write_lines, write_messy_log, write_settings
 from rotation_advisor import Advisor, AdvisorError, Settings, Summary, load_settings
-from rotation_advisor.advisor import processes
-from rotation_advisor.advisor.processes import Processes
 from rotation_advisor.formats.readers import pieces
 from rotation_advisor.formats.readers.pieces import divide
+from rotation_advisor.replay import processes
+from rotation_advisor.replay.processes import Processes
 from tests.builders import event, rotations
 from tests.cli.running import SAMPLES, run, write_log
 

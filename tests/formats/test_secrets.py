@@ -8,11 +8,11 @@ import pytest
 
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka.admin.publish import to_messages
-from rotation_advisor.service.kafka.client.types import Partition
 from rotation_advisor.service.kafka.stages.route import RouteStage, dead_letter
 from rotation_advisor.service.kafka.state import codec
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.routed import decode
+from rotation_advisor.service.kafka.types import Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import YEAR
 from tests.cli.running import run, write_log

@@ -12,9 +12,9 @@ from rotation_advisor import Settings
 from rotation_advisor.formats import Normalizer, read_records
 from rotation_advisor.formats.readers.splitter import Splitter
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.types import Partition
 from rotation_advisor.service.kafka.stages.route import RouteStage
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
+from rotation_advisor.service.kafka.types import Partition
 from tests.cli.running import run
 from tests.service.kafka.records import Fetched
 from tools.vendor_sample import okta

@@ -18,10 +18,10 @@ from rotation_advisor.cli import main
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.learning import Costs, Problem
 from rotation_advisor.learning.registry import find_learner, learner_names
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.metrics import Monitor, serve
 from rotation_advisor.settings.service import MetricsSettings
 from rotation_advisor.simulation.paper.experiment import Experiment
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import instant
 from tests.learning.paper.exact import PERIODS, decide, evidence, problem
 from tests.metrics.client import get

@@ -11,10 +11,10 @@ from structlog.testing import capture_logs
 from rotation_advisor import load_settings
 from rotation_advisor.advisor import Shard
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.types import Offset, Partition
 from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic, pooled
+from rotation_advisor.service.kafka.types import Offset, Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import instant
 from tests.cli.running import run

@@ -8,12 +8,12 @@ from pathlib import Path
 from rotation_advisor.advisor import Shard
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.types import Offset, Partition
 from rotation_advisor.service.kafka.state import codec
 from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic, pooled
 from rotation_advisor.service.kafka.state.routed import Request, decode
+from rotation_advisor.service.kafka.types import Offset, Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import DAY, instant
 from tests.service.kafka.harness import POOL

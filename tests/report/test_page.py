@@ -5,7 +5,7 @@ import matplotlib
 import pytest
 
 from rotation_advisor import PoolSettings
-from rotation_advisor.advisor.replay import InputStats
+from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.report.page import render_page
 from tests.builders import MINUTE, at, engine_with, event, rotations, settings
 from tests.fleets import campaign, fleet, steady, surge

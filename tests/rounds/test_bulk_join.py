@@ -5,9 +5,9 @@ import random
 import numpy as np
 import pytest
 
+from rotation_advisor.life_tables import builder
 from rotation_advisor.rounds.attributes import latest_attributes
 from rotation_advisor.rounds.bulk_join import join_in_bulk, latest_group
-from rotation_advisor.survival import builder
 from rotation_advisor.units import NEVER
 from tests.builders import MINUTE, engine_with, event, settings
 

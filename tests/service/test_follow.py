@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from structlog.testing import capture_logs
 
-from rotation_advisor.advisor import Advisor
+from rotation_advisor import Advisor
 from rotation_advisor.metrics import Monitor
 from rotation_advisor.service.follow import Follower
 from rotation_advisor.settings import Settings

@@ -8,10 +8,10 @@ import pytest
 from rotation_advisor import AdvisorError, Settings
 from rotation_advisor.advisor import Engine, Shard
 from rotation_advisor.formats import Normalizer
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
 from rotation_advisor.snapshot.file import Header, SnapshotWriter, read_snapshot
 from rotation_advisor.snapshot.loading import load_snapshot
-from rotation_advisor.survival.life_table import LifeTable
 from tests.builders import at, engine_with, event, ms, observations, rotations, settings
 from tests.cli.running import run, write_log
 from tests.fleets import fleet, steady

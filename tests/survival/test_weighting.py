@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
 from rotation_advisor.survival.change_points import find_regimes, level_of_old
 from rotation_advisor.survival.coverage import Covered
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.survival.weighting import evidence_from
 from rotation_advisor.units import DAY, WEEK
 from tests.builders import ms, settings

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotation_advisor.arrays import Floats, Mask
+from rotation_advisor.life_tables.bins import bins_up_to
 from rotation_advisor.pricing.paper_model import CostModel, Costs
-from rotation_advisor.survival.bins import bins_up_to
 from rotation_advisor.survival.counts import AgeCounts
 from rotation_advisor.survival.evidence import Evidence
 

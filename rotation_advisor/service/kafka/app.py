@@ -5,18 +5,16 @@ import gc
 import os
 import threading
 import time
-from collections.abc import Callable
 
 import structlog
 
-from rotation_advisor.clock import wall_clock
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.metrics import Monitor, serve
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.admin import Admin
-from rotation_advisor.service.kafka.client.connection import silence_retries
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError
+from rotation_advisor.service.kafka.client.connection import Cluster, silence_retries
 from rotation_advisor.service.kafka.session import ProcessContext, connect
+from rotation_advisor.service.kafka.transport import Transport
+from rotation_advisor.service.kafka.types import InterruptedKafkaError
 from rotation_advisor.service.kafka.worker import Worker
 from rotation_advisor.service.pool_log import warn_of_example_costs
 from rotation_advisor.service.signals import on_stop_signal
@@ -41,19 +39,16 @@ class Service:
     Args:
         settings: The product's settings.
         monitor: Told of all that happens.
+        cluster: The way to Kafka.
         accept_changes: Carry on past expired records and changed topics, in the first session.
-        clock: Milliseconds since 1970.
     """
 
     def __init__(
-        self,
-        settings: Settings,
-        monitor: Monitor,
-        accept_changes: bool = False,
-        clock: Callable[[], int] = wall_clock,
+        self, settings: Settings, monitor: Monitor, cluster: Transport, accept_changes: bool = False
     ) -> None:
-        self._monitor = monitor
-        self._process = ProcessContext(Pools(settings), monitor, clock, self._tick, accept_changes)
+        self._monitor, self._clock = monitor, cluster.clock
+        self._process = ProcessContext(Pools(settings), monitor, cluster, accept_changes)
+        cluster.tick = self._tick
         self._stop_by: float | None = None
         self._failures = 0
         """How many sessions in a row have failed before they got to work."""
@@ -61,7 +56,7 @@ class Service:
     def stop(self) -> None:
         """Have `run` return soon. A signal handler or another thread may call this."""
         if self._stop_by is None:
-            self._stop_by = time.monotonic() + _STOP_GRACE_SECONDS
+            self._stop_by = self._clock.monotonic() + _STOP_GRACE_SECONDS
 
     def run(self) -> None:
         """Work until stopped, or until something is wrong that only an operator can mend."""
@@ -96,19 +91,19 @@ class Service:
         """Hand over the partitions now rather than after the session timeout."""
         if self._process.has_joined:
             cluster, instance = self._process.cluster, self._process.instance_id
-            with contextlib.suppress(AdvisorError), Admin(cluster) as admin:
+            with contextlib.suppress(AdvisorError), cluster.admin() as admin:
                 admin.check_unique_instance(instance)
                 admin.remove_member(instance)
 
     def _pause(self, seconds: float) -> None:
-        until = time.monotonic() + seconds
-        while self._stop_by is None and time.monotonic() < until:
+        until = self._clock.monotonic() + seconds
+        while self._stop_by is None and self._clock.monotonic() < until:
             self._monitor.beat()
-            time.sleep(0.1)
+            self._clock.sleep(0.1)
 
     def _tick(self) -> None:
         self._monitor.beat()
-        if self._stop_by is not None and time.monotonic() > self._stop_by:
+        if self._stop_by is not None and self._clock.monotonic() > self._stop_by:
             raise _StoppedError
 
 
@@ -122,13 +117,11 @@ def watch(monitor: Monitor, seconds: int = _WATCHDOG_SECONDS) -> None:
     os._exit(1)
 
 
-def run_service(
-    settings: Settings, accept_changes: bool = False, clock: Callable[[], int] = wall_clock
-) -> None:
+def run_service(settings: Settings, accept_changes: bool = False) -> None:
     """Serve metrics and work until SIGTERM or SIGINT. Call from the main thread."""
     silence_retries()
     monitor = Monitor()
-    service = Service(settings, monitor, accept_changes, clock)
+    service = Service(settings, monitor, Cluster(settings), accept_changes)
     on_stop_signal(lambda _: service.stop())
     warn_of_example_costs(settings)
     threading.Thread(target=watch, args=(monitor,), name="watchdog", daemon=True).start()

@@ -1,14 +1,10 @@
 """Bring a worker's state up to the group's offsets after a rebalance."""
 
 import gc
-import time
 from collections.abc import Iterator, Sequence
 
 import structlog
 
-from rotation_advisor.service.kafka.client.admin import Admin
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import ConsumerRecord, Offset, Partition
 from rotation_advisor.service.kafka.session import ProcessContext, Session
 from rotation_advisor.service.kafka.stages.join import JoinStage
 from rotation_advisor.service.kafka.state.checkpoint import (
@@ -18,6 +14,8 @@ from rotation_advisor.service.kafka.state.checkpoint import (
     latest_checkpoint,
     trimmed,
 )
+from rotation_advisor.service.kafka.transport import Admin, Reader
+from rotation_advisor.service.kafka.types import ConsumerRecord, Offset, Partition
 
 log = structlog.get_logger(__name__)
 _POLL_SECONDS = 0.5
@@ -36,7 +34,8 @@ class Recovery:
         self._process = process
         self._session = session
         self._term = session.consumer.term
-        self._polled_at = time.monotonic()
+        self._clock = process.clock
+        self._polled_at = self._clock.monotonic()
         routed, shards = process.settings.routed_topic, session.layout.shards
         self._partitions = sorted(p for p in assignment if p.topic != routed or p.number < shards)
         self.committed: dict[Partition, Offset | None] = {}
@@ -52,7 +51,7 @@ class Recovery:
             gc.collect()
         # These wait for the last owners' transactions, so what is read after them is complete.
         self.committed = {p: session.consumer.committed(p) for p in self._partitions}
-        with Admin(process.cluster) as admin, PartitionReader(process.cluster) as reader:
+        with process.cluster.admin() as admin, process.cluster.reader() as reader:
             session.pools_topic.catch_up(session.pools_topic_reader, admin)
             checkpoints = self._checkpoints(admin)
             for number in numbers:
@@ -60,7 +59,7 @@ class Recovery:
                 kept, segments = shards.get(number), checkpoints[partition].segments
                 # Without a committed count there is no telling who else has held it meanwhile.
                 if kept and self.committed[partition] and kept.changelog.segments == segments:
-                    kept.reopen(process.clock())
+                    kept.reopen(process.clock.now())
                 else:
                     shards.pop(number, None)
                     shards[number] = self._restore(number, segments, admin, reader)
@@ -88,22 +87,20 @@ class Recovery:
             check_range(partition, checkpoint, kept, self._process.accept_changes)
         return checkpoints | fresh
 
-    def _restore(
-        self, number: int, segments: int, admin: Admin, reader: PartitionReader
-    ) -> JoinStage:
-        process, began = self._process, time.monotonic()
+    def _restore(self, number: int, segments: int, admin: Admin, reader: Reader) -> JoinStage:
+        process, began = self._process, self._clock.monotonic()
         process.monitor.set_not_ready("restoring state")
-        stage = JoinStage(process.pools, number, process.clock())
+        stage = JoinStage(process.pools, number, process.clock.now())
         partition = Partition(process.settings.state_topic, number)
         stage.changelog.restore(self._read(partition, admin, reader), segments, self._tick)
         process.monitor.saw_newest(stage.shard.newest())
         if credentials := len(stage.shard):
-            seconds = round(time.monotonic() - began, 2)
+            seconds = round(self._clock.monotonic() - began, 2)
             log.info("restored", partition=number, credentials=credentials, seconds=seconds)
         return stage
 
     def _read(
-        self, partition: Partition, admin: Admin, reader: PartitionReader
+        self, partition: Partition, admin: Admin, reader: Reader
     ) -> Iterator[Sequence[ConsumerRecord]]:
         for batch in reader.read_all(partition, admin):
             yield batch
@@ -112,8 +109,8 @@ class Recovery:
     def _tick(self) -> None:
         """Stay in the group, and give way if it has moved on."""
         self._process.cluster.tick()
-        if time.monotonic() - self._polled_at >= _POLL_SECONDS:
-            self._polled_at = time.monotonic()
+        if self._clock.monotonic() - self._polled_at >= _POLL_SECONDS:
+            self._polled_at = self._clock.monotonic()
             self._session.consumer.poll(0)
             if self._session.consumer.term != self._term:
                 raise RebalancedError

@@ -2,24 +2,25 @@
 
 import secrets
 import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from rotation_advisor.metrics import Monitor
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka import topics
-from rotation_advisor.service.kafka.client.admin import Admin
-from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.consumer import GroupConsumer
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError
-from rotation_advisor.service.kafka.client.producer import TransactionalProducer
-from rotation_advisor.service.kafka.client.reader import PartitionReader
 from rotation_advisor.service.kafka.progress.offset_monitor import OffsetMonitor
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic, TopicLayout
 from rotation_advisor.service.kafka.topics import configs
 from rotation_advisor.service.kafka.topics.catalog import require_topic_ids
 from rotation_advisor.service.kafka.topics.ownership import require_sole_writer
+from rotation_advisor.service.kafka.transport import (
+    GroupConsumer,
+    Reader,
+    TransactionalProducer,
+    Transport,
+)
+from rotation_advisor.service.kafka.types import InterruptedKafkaError
 from rotation_advisor.settings.service import KafkaSettings
 
 _POOLS_TOPIC_WAIT_MS = 500
@@ -44,15 +45,13 @@ class ProcessContext:
     Args:
         pools: The settings, resolved.
         monitor: Told of all that happens.
-        clock: Milliseconds since 1970.
-        tick: Called often during every long wait.
+        cluster: The way to Kafka.
         accept_changes: Carry on past expired records and changed topics.
     """
 
     pools: Pools
     monitor: Monitor
-    clock: Callable[[], int]
-    tick: Callable[[], None]
+    cluster: Transport
     accept_changes: bool
     has_joined: bool = False
 
@@ -60,8 +59,8 @@ class ProcessContext:
         self.settings = self.pools.settings.kafka
         self.instance_id = instance_id(self.settings)
         # The suffix tells this process from a duplicate with the same instance id.
-        client_id = f"{self.instance_id}-{secrets.token_hex(4)}"
-        self.cluster = Cluster(self.pools.settings, client_id, self.tick)
+        self.cluster.client_id = f"{self.instance_id}-{secrets.token_hex(4)}"
+        self.clock = self.cluster.clock
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class Session:
     producer: TransactionalProducer
     consumer: GroupConsumer
     offset_monitor: OffsetMonitor
-    pools_topic_reader: PartitionReader
+    pools_topic_reader: Reader
     pools_topic: PoolsTopic
     layout: TopicLayout
     inputs: list[str]
@@ -83,17 +82,17 @@ def connect(process: ProcessContext) -> Iterator[Session]:
     """Check and create the topics, and join the group."""
     cluster, settings = process.cluster, process.settings
     with ExitStack() as stack:
-        with Admin(cluster) as admin:
+        with cluster.admin() as admin:
             if process.has_joined:
                 admin.check_unique_instance(process.instance_id)
             require_topic_ids(admin, topics.describe(settings, admin).values())
-            producer = TransactionalProducer(
-                cluster, transactional_id(settings, process.instance_id)
+            producer = cluster.transactional_producer(
+                transactional_id(settings, process.instance_id)
             )
             stack.enter_context(producer)
             # First, since a transaction that this worker left open would block the reading below.
             producer.fence()
-            reader = stack.enter_context(PartitionReader(cluster, _POOLS_TOPIC_WAIT_MS))
+            reader = stack.enter_context(cluster.reader(_POOLS_TOPIC_WAIT_MS))
             # While this group had no workers, another may have taken over its output.
             if not (process.has_joined and admin.members()):
                 require_sole_writer(cluster, admin)
@@ -115,14 +114,10 @@ def connect(process: ProcessContext) -> Iterator[Session]:
                 producer.commit(pools_topic.post(layout))
                 pools_topic.catch_up(reader, admin, from_start=True)
             subscription = [*inputs, settings.routed_topic]
-            consumer = stack.enter_context(
-                GroupConsumer(cluster, process.instance_id, subscription)
-            )
-            consumer.look_up_topics()
+            consumer = stack.enter_context(cluster.consumer(process.instance_id, subscription))
             # Taking a predecessor's place would keep its assignment, whatever has changed since,
             # and could leave the group with no leader to notice new partitions.
             admin.remove_member(process.instance_id)
-        offset_monitor = stack.enter_context(
-            OffsetMonitor(cluster, process.instance_id, inputs, layout, process.clock)
-        )
+        offset_monitor = OffsetMonitor(cluster, process.instance_id, inputs, layout)
+        stack.enter_context(cluster.clock.in_background(offset_monitor.run()))
         yield Session(producer, consumer, offset_monitor, reader, pools_topic, layout, inputs)

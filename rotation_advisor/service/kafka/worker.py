@@ -1,6 +1,5 @@
 """One worker's loop. Each step routes, joins, aggregates and advises, in one transaction."""
 
-import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -8,9 +7,6 @@ import structlog
 
 from rotation_advisor.events.observation import COMPROMISE
 from rotation_advisor.service.input_log import InputLog
-from rotation_advisor.service.kafka.client.admin import Admin
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError
-from rotation_advisor.service.kafka.client.types import ConsumerRecord, Offset, Partition
 from rotation_advisor.service.kafka.progress.backfill import Backfill
 from rotation_advisor.service.kafka.recovery import RebalancedError, Recovery
 from rotation_advisor.service.kafka.session import ProcessContext, Session
@@ -20,6 +16,12 @@ from rotation_advisor.service.kafka.stages.output import StepOutput
 from rotation_advisor.service.kafka.stages.route import RouteStage, summarize_letter
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.topics.ownership import require_sole_writer
+from rotation_advisor.service.kafka.types import (
+    ConsumerRecord,
+    InterruptedKafkaError,
+    Offset,
+    Partition,
+)
 from rotation_advisor.units import MINUTE, SECOND
 
 log = structlog.get_logger(__name__)
@@ -45,7 +47,7 @@ class Worker:
     def __init__(self, process: ProcessContext, session: Session) -> None:
         self._process = process
         self._session = session
-        self._monitor = process.monitor
+        self._monitor, self._clock = process.monitor, process.clock
         self._routed = process.settings.routed_topic
         self._route_stage = RouteStage(process.pools, session.layout.shards)
         self._input_log = InputLog(process.monitor, session.inputs)
@@ -80,7 +82,7 @@ class Worker:
         if not consumer.settled:
             self._rebalance()
             return
-        now = self._process.clock()
+        now = self._clock.now()
         self._read_pools_topic(now)
         self._work(polled, now)
         polled.clear()
@@ -106,7 +108,7 @@ class Worker:
             return
         if not process.has_joined:
             # Two groups that start together do not see each other until they have joined.
-            with Admin(process.cluster) as admin:
+            with process.cluster.admin() as admin:
                 require_sole_writer(process.cluster, admin)
         process.has_joined = session.offset_monitor.joined = True
         recovery = Recovery(process, session, assignment)
@@ -114,7 +116,7 @@ class Worker:
             self._checkpoints = recovery.run(self._shards)
         except RebalancedError:
             return
-        now = process.clock()
+        now = self._clock.now()
         self._committed = recovery.committed
         self._stalled.clear()
         self._route_stage.waiting.clear()  # They are fetched again, from the committed offset.
@@ -133,15 +135,15 @@ class Worker:
         if not is_waiting:
             self._unassigned_since = None
         elif self._unassigned_since is None:
-            self._unassigned_since = time.monotonic()
-        elif time.monotonic() - self._unassigned_since > self._patience:
+            self._unassigned_since = self._clock.monotonic()
+        elif self._clock.monotonic() - self._unassigned_since > self._patience:
             raise InterruptedKafkaError("the consumer group's rebalance has not ended")
 
     def _read_pools_topic(self, now: int) -> None:
         records: Sequence[ConsumerRecord] = ()
-        if time.monotonic() - self._pools_topic_read_at >= _POOLS_TOPIC_SECONDS:
+        if self._clock.monotonic() - self._pools_topic_read_at >= _POOLS_TOPIC_SECONDS:
             records = self._session.pools_topic_reader.poll()
-            self._pools_topic_read_at = time.monotonic()
+            self._pools_topic_read_at = self._clock.monotonic()
         self._aggregate.read(records, self._shards.values(), now)
 
     def _route(
@@ -194,11 +196,11 @@ class Worker:
 
     def _share_tables(self, output: StepOutput, now: int) -> None:
         # Counting a restored shard takes seconds, so the others wait for a later step.
-        deadline = time.monotonic() + _TABLE_SECONDS
+        deadline = self._clock.monotonic() + _TABLE_SECONDS
         for stage in sorted(self._shards.values(), key=lambda each: each.clock):
             stage.advance(self._backfill.hold_until)
             output.records += self._aggregate.post_tables(stage, self._backfill.hold_until)
-            if time.monotonic() > deadline:
+            if self._clock.monotonic() > deadline:
                 self._busy = True
                 break
         output.records += self._aggregate.learn(now, self._session.offset_monitor.committed)
@@ -265,9 +267,9 @@ class Worker:
             monitor.set_not_ready(offset_monitor.trouble or blocked or self._route_stage.trouble)
         else:
             monitor.set_ready()
-        if time.monotonic() - self._watched_at < _WATCH_SECONDS:
+        if self._clock.monotonic() - self._watched_at < _WATCH_SECONDS:
             return
-        self._watched_at = time.monotonic()
+        self._watched_at = self._clock.monotonic()
         # Counting intervals, not seconds, keeps one long step from looking like a stall.
         lag: dict[tuple[str, int], int] = {}
         for partition, checkpoint in self._checkpoints.items():

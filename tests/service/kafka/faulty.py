@@ -30,8 +30,8 @@ from kafka import KafkaProducer, errors
 from kafka.producer.sender import Sender
 
 from rotation_advisor import cli
-from rotation_advisor.clock import wall_clock
-from rotation_advisor.service.kafka import app, worker
+from rotation_advisor.clock import Clock
+from rotation_advisor.service.kafka import worker
 from rotation_advisor.service.kafka.client.consumer import GroupConsumer
 from rotation_advisor.service.kafka.progress.offset_monitor import OffsetMonitor
 from rotation_advisor.service.kafka.state.changelog import Changelog
@@ -152,10 +152,8 @@ def prolong_restore(file):
 
 
 def shift_clock(file):
-    original = app.run_service
-    app.run_service = lambda settings, accept: original(
-        settings, accept, lambda: wall_clock() + int(file.read_text())
-    )
+    original = Clock.now
+    Clock.now = lambda clock: original(clock) + int(file.read_text())
 
 
 def main():
@@ -167,7 +165,7 @@ def main():
     elif kind == "endless":
         never_assign()
     elif kind == "blind":
-        OffsetMonitor._run = lambda _: None
+        OffsetMonitor.run = lambda _: (pause for pause in ())
     elif kind == "slow":
         read_slowly(detail)
     elif kind == "long-restore":

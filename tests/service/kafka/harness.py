@@ -24,10 +24,10 @@ from rotation_advisor.advisor import Engine
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.events.key import shard_of
 from rotation_advisor.formats import Normalizer
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.service.kafka.admin import query
 from rotation_advisor.service.kafka.state.pools_topic import pooled
 from rotation_advisor.settings import load_settings
-from rotation_advisor.survival.life_table import LifeTable
 from tools.kafka.broker import die_with_parent
 
 ROOT = Path(__file__).parents[3]

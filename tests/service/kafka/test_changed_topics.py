@@ -11,9 +11,9 @@ from rotation_advisor.service.kafka.admin import query
 from rotation_advisor.service.kafka.admin.check import inspect
 from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.types import Partition
 from rotation_advisor.service.kafka.state import codec
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint, check_epochs
+from rotation_advisor.service.kafka.types import Partition
 from tests.service.kafka.harness import eventually, read_pools_topic
 from tests.service.kafka.world import World
 

@@ -8,12 +8,7 @@ from typing import Literal, NamedTuple
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka import topics
-from rotation_advisor.service.kafka.client.admin import USUAL_REPLICAS, Admin, TopicInfo, TopicPlan
 from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, NotPermittedError
-from rotation_advisor.service.kafka.client.producer import TransactionalProducer
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import Partition
 from rotation_advisor.service.kafka.progress.open_transactions import OpenTransactions
 from rotation_advisor.service.kafka.session import instance_id, transactional_id
 from rotation_advisor.service.kafka.stages.aggregate import fingerprint
@@ -26,6 +21,15 @@ from rotation_advisor.service.kafka.state.checkpoint import (
 from rotation_advisor.service.kafka.topics import configs
 from rotation_advisor.service.kafka.topics.catalog import require_topic_ids
 from rotation_advisor.service.kafka.topics.ownership import require_sole_writer
+from rotation_advisor.service.kafka.transport import Admin, Transport
+from rotation_advisor.service.kafka.types import (
+    USUAL_REPLICAS,
+    InterruptedKafkaError,
+    NotPermittedError,
+    Partition,
+    TopicInfo,
+    TopicPlan,
+)
 from rotation_advisor.settings import DEFAULT_POOL, Settings
 from rotation_advisor.settings.service import KafkaSettings
 from rotation_advisor.text import plural
@@ -76,7 +80,7 @@ def inspect(settings: Settings) -> Iterator[CheckResult]:
     cluster = Cluster(settings)
     cluster.check_credentials()
     try:
-        admin = Admin(cluster)
+        admin = cluster.admin()
     except AdvisorError as error:
         yield CheckResult("problem", "connection", str(error))
         return
@@ -148,7 +152,7 @@ def _check_durability(
     yield from (CheckResult("warning", f"topic {name}", text) for text in texts)
 
 
-def _check_other_groups(cluster: Cluster, admin: Admin) -> str:
+def _check_other_groups(cluster: Transport, admin: Admin) -> str:
     require_sole_writer(cluster, admin)
     return f"none that can be seen is writing to {cluster.settings.output_topic}"
 
@@ -212,7 +216,8 @@ def _check_group(kafka: KafkaSettings, admin: Admin) -> CheckResult | str:
     about = f"group {kafka.group_id}"
     try:
         members = admin.members()
-        admin.check_group_read()
+        # Leaving takes the same permission as joining, and no worker can have this name.
+        admin.remove_member("rotation-advisor check")
     except NotPermittedError:
         mend = _grant(f"--group {kafka.group_id}", "Read")
         return CheckResult("problem", about, f"Read is not permitted; {mend}")
@@ -223,12 +228,12 @@ def _check_group(kafka: KafkaSettings, admin: Admin) -> CheckResult | str:
     return f"workers: {', '.join(sorted(members)) or 'none'}"
 
 
-def _check_transactions(cluster: Cluster) -> CheckResult | str:
+def _check_transactions(cluster: Transport) -> CheckResult | str:
     kafka = cluster.settings
     # Not the worker's own id, which would fence it if it is running.
     name = f"{transactional_id(kafka, instance_id(kafka))}:check"
     try:
-        with TransactionalProducer(cluster, name) as writer:
+        with cluster.transactional_producer(name) as writer:
             writer.fence()
     except NotPermittedError:
         resource = f"--transactional-id {kafka.group_id}- --resource-pattern-type prefixed"
@@ -242,10 +247,10 @@ def _check_transactions(cluster: Cluster) -> CheckResult | str:
 
 
 def _check_state(
-    pools: Pools, cluster: Cluster, admin: Admin, found: Mapping[str, TopicInfo]
+    pools: Pools, cluster: Transport, admin: Admin, found: Mapping[str, TopicInfo]
 ) -> CheckResult | str:
     kafka = cluster.settings
-    with PartitionReader(cluster) as reader:
+    with cluster.reader() as reader:
         pools_topic = topics.read_pools_topic(kafka, admin, reader, accept=False)
     if found[kafka.routed_topic].partitions and found[kafka.state_topic].partitions:
         topics.topic_layout(kafka, found, pools_topic.layout)

@@ -8,18 +8,20 @@ from rotation_advisor.errors import AdvisorError, RejectedError, StateError
 from rotation_advisor.events import Observation
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka.admin.query import ATTEMPTS, open_state
-from rotation_advisor.service.kafka.client.admin import Admin
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import Offset, Partition
+from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.state import codec, routed
 from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint, latest_checkpoint
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic
+from rotation_advisor.service.kafka.transport import Admin, Connect, Reader
+from rotation_advisor.service.kafka.types import Offset, Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.snapshot.file import Header, InputPosition, SnapshotWriter
 
 
-def export_state(settings: Settings, file: BinaryIO) -> tuple[int, bool]:
+def export_state(
+    settings: Settings, file: BinaryIO, connect: Connect = Cluster
+) -> tuple[int, bool]:
     """Write a snapshot. Return the number of credentials, and whether any worker was running.
 
     1. Note how far the input has been read. All before that is in the routed topic.
@@ -33,7 +35,7 @@ def export_state(settings: Settings, file: BinaryIO) -> tuple[int, bool]:
         AdvisorError: Kafka cannot be reached, or the group has no state, or that is damaged.
     """
     kafka, pools = settings.kafka, Pools(settings)
-    with open_state(settings) as (pools_topic, admin, reader):
+    with open_state(settings, connect) as (pools_topic, admin, reader):
         layout, update = pools_topic.layout, pools_topic.update
         assert layout is not None
         running = bool(admin.members())
@@ -71,7 +73,7 @@ def export_state(settings: Settings, file: BinaryIO) -> tuple[int, bool]:
 
 
 def _read_shard(
-    pools: Pools, number: int, pools_topic: PoolsTopic, admin: Admin, reader: PartitionReader
+    pools: Pools, number: int, pools_topic: PoolsTopic, admin: Admin, reader: Reader
 ) -> Shard:
     kafka, layout, update = pools.settings.kafka, pools_topic.layout, pools_topic.update
     assert layout is not None

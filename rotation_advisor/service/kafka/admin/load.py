@@ -8,17 +8,15 @@ from rotation_advisor.errors import AdvisorError
 from rotation_advisor.events.key import shard_of
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka import topics
-from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.producer import TransactionalProducer
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import Partition, ProducerRecord
 from rotation_advisor.service.kafka.session import transactional_id
 from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.pools_topic import PolicyUpdate, PoolsTopic, TopicLayout
 from rotation_advisor.service.kafka.topics.catalog import require_topic_ids
 from rotation_advisor.service.kafka.topics.ownership import require_sole_writer
+from rotation_advisor.service.kafka.transport import Admin, Connect, Reader
+from rotation_advisor.service.kafka.types import Partition, ProducerRecord
 from rotation_advisor.settings import Settings
 from rotation_advisor.snapshot.file import Header, Snapshot
 from rotation_advisor.snapshot.loading import Changes, load_snapshot
@@ -40,7 +38,11 @@ class Imported(NamedTuple):
 
 
 def import_state(
-    settings: Settings, snapshot: Snapshot, drop_sources: list[str], from_start: bool, now: int
+    settings: Settings,
+    snapshot: Snapshot,
+    drop_sources: list[str],
+    from_start: bool,
+    connect: Connect = Cluster,
 ) -> Imported:
     """Create the group's topics if need be, and store the snapshot in them.
 
@@ -53,11 +55,12 @@ def import_state(
         seconds=len(snapshot.credentials) // _CREDENTIALS_A_SECOND
     )
     patient = kafka.model_copy(update={"session_timeout": min(allowed, _LONGEST_TRANSACTION)})
-    cluster = Cluster(settings.model_copy(update={"kafka": patient}))
+    cluster = connect(settings.model_copy(update={"kafka": patient}))
+    now = cluster.clock.now()
     with (
-        Admin(cluster) as admin,
-        PartitionReader(cluster) as reader,
-        TransactionalProducer(cluster, transactional_id(kafka, "state-import")) as producer,
+        cluster.admin() as admin,
+        cluster.reader() as reader,
+        cluster.transactional_producer(transactional_id(kafka, "state-import")) as producer,
     ):
         producer.fence()  # This aborts an import that was cut off.
         _require_unused(settings, admin, reader)
@@ -99,7 +102,7 @@ def import_state(
     return Imported(changes, layout.shards, sorted(resumed), sorted(set(inputs) - resumed))
 
 
-def _require_unused(settings: Settings, admin: Admin, reader: PartitionReader) -> None:
+def _require_unused(settings: Settings, admin: Admin, reader: Reader) -> None:
     kafka = settings.kafka
     pools_topic = PoolsTopic(kafka.pools_topic)
     found = topics.describe(kafka, admin, kafka.internal_topics)

@@ -8,11 +8,9 @@ from rotation_advisor.formats.outcomes import Unrecognised
 from rotation_advisor.formats.readers.files import Located
 from rotation_advisor.formats.secrets import may_be_finding
 from rotation_advisor.service.kafka import topics
-from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.producer import IdempotentProducer
-from rotation_advisor.service.kafka.client.types import ProducerRecord
 from rotation_advisor.service.kafka.topics import configs
+from rotation_advisor.service.kafka.types import ProducerRecord
 from rotation_advisor.settings import Settings
 
 MESSAGE_BYTES = 1_000_000
@@ -36,7 +34,7 @@ def publish_records(
     `on_create` is told if the topic is created, and for how long it keeps records.
     """
     cluster, sent = Cluster(settings), 0
-    with Admin(cluster) as admin:
+    with cluster.admin() as admin:
         if not topics.describe(settings.kafka, admin, [topic])[topic].partitions:
             plan = configs.plan(settings.kafka, topic, settings.kafka.partitions)
             admin.create(topic, plan)
@@ -46,7 +44,7 @@ def publish_records(
             )
     batch: list[ProducerRecord] = []
     size = 0
-    with IdempotentProducer(cluster) as sender:
+    with cluster.producer() as sender:
         try:
             for file, line, message in to_messages(records, settings):
                 if isinstance(message, bytes) and len(message) > MESSAGE_BYTES:

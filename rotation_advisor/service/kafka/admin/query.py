@@ -9,13 +9,12 @@ from rotation_advisor.errors import AdvisorError, StateError
 from rotation_advisor.events.key import shard_of
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka import topics
-from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import Offset, Partition
 from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic
+from rotation_advisor.service.kafka.transport import Admin, Connect, Reader
+from rotation_advisor.service.kafka.types import Offset, Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.text import fold_case
 from rotation_advisor.units import to_datetime
@@ -24,10 +23,12 @@ ATTEMPTS = 3
 
 
 @contextmanager
-def open_state(settings: Settings) -> Iterator[tuple[PoolsTopic, Admin, PartitionReader]]:
+def open_state(
+    settings: Settings, connect: Connect = Cluster
+) -> Iterator[tuple[PoolsTopic, Admin, Reader]]:
     """Yield the pools topic, read to its end, and clients. The group must have state."""
-    cluster, kafka = Cluster(settings), settings.kafka
-    with Admin(cluster) as admin, PartitionReader(cluster) as reader:
+    cluster, kafka = connect(settings), settings.kafka
+    with cluster.admin() as admin, cluster.reader() as reader:
         pools_topic = PoolsTopic(kafka.pools_topic)
         if topics.describe(kafka, admin, [kafka.pools_topic])[kafka.pools_topic].partitions:
             pools_topic.catch_up(reader, admin, from_start=True)
@@ -39,7 +40,7 @@ def open_state(settings: Settings) -> Iterator[tuple[PoolsTopic, Admin, Partitio
         yield pools_topic, admin, reader
 
 
-def read_summary(settings: Settings) -> Summary:
+def read_summary(settings: Settings, connect: Connect = Cluster) -> Summary:
     """Return the pools as the learner last saw them, under the service's own settings.
 
     Why records were rejected is in the dead-letter topic, not in the summary.
@@ -47,7 +48,7 @@ def read_summary(settings: Settings) -> Summary:
     Raises:
         AdvisorError: Kafka cannot be reached, or the service has decided nothing yet.
     """
-    with open_state(settings) as (pools_topic, admin, _):
+    with open_state(settings, connect) as (pools_topic, admin, _):
         committed = admin.committed()
     update = pools_topic.update
     if update is None or not update.summaries:
@@ -64,7 +65,7 @@ def read_summary(settings: Settings) -> Summary:
     return Summary(as_of=to_datetime(update.as_of), events=events, pools=pools)
 
 
-def read_subject(settings: Settings, subject: str) -> Shard:
+def read_subject(settings: Settings, subject: str, connect: Connect = Cluster) -> Shard:
     """Return a shard with one subject's credentials in every scope, following the live policies.
 
     It is advanced to the clock of the subject's partition. An unknown subject leaves it empty.
@@ -73,7 +74,7 @@ def read_subject(settings: Settings, subject: str) -> Shard:
         AdvisorError: Kafka cannot be reached, or the service has never run.
     """
     subject, pools = fold_case(subject.strip()), Pools(settings)
-    with open_state(settings) as (pools_topic, admin, reader):
+    with open_state(settings, connect) as (pools_topic, admin, reader):
         assert pools_topic.layout is not None
         partition = Partition(
             settings.kafka.state_topic, shard_of(subject, pools_topic.layout.shards)

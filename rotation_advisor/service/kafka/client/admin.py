@@ -2,59 +2,38 @@
 
 import time
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import ConfigResource, MemberToRemove, OffsetSpec
 from kafka.protocol.api_key import ApiKey
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka.client.connection import REQUEST_SECONDS, Client, Cluster
-from rotation_advisor.service.kafka.client.errors import DuplicateInstanceError, guarded, within
+from rotation_advisor.service.kafka import transport
+from rotation_advisor.service.kafka.client.base import REQUEST_SECONDS, Client, guarded, within
 from rotation_advisor.service.kafka.client.patches import calls
-from rotation_advisor.service.kafka.client.types import Offset, Partition
+from rotation_advisor.service.kafka.types import (
+    USUAL_REPLICAS,
+    Offset,
+    Partition,
+    TopicConfig,
+    TopicInfo,
+    TopicPlan,
+)
+
+if TYPE_CHECKING:
+    from rotation_advisor.service.kafka.client.connection import Cluster
 
 T = TypeVar("T")
-USUAL_REPLICAS = 3
 _METADATA_WITH_TOPIC_IDS = 10
 _RETRY_SECONDS = 5
 
 
-class TopicInfo(NamedTuple):
-    """What the cluster says of a topic. One that is missing or hidden has no partitions."""
+class Admin(Client, transport.Admin):
+    """An administrative client on kafka-python."""
 
-    id: str
-    partitions: int
-    allowed: frozenset[str] | None
-    """Operations such as `READ` that we may do to it; `None` if the broker does not say."""
-    hidden: bool = False
-    """Whether we may not even describe it."""
-    replicas: int = 0
-    """The fewest that any of its partitions has."""
-
-
-class TopicConfig(NamedTuple):
-    """The value of one of a topic's settings."""
-
-    value: str
-    inherited: bool
-    """Whether it is the broker's default, rather than set on the topic."""
-
-
-class TopicPlan(NamedTuple):
-    """How to create a topic."""
-
-    partitions: int
-    configs: Mapping[str, str]
-    if_replicated: Mapping[str, str] = {}
-    """Further settings, for a topic with at least `USUAL_REPLICAS` replicas."""
-
-
-class Admin(Client):
-    """An administrative client. Use it from one thread."""
-
-    def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
+    def __init__(self, cluster: "Cluster") -> None:
+        self.transport = cluster
         self._group = cluster.settings.group_id
         self._client = cluster.open(KafkaAdminClient)
 
@@ -75,23 +54,19 @@ class Admin(Client):
                     time.sleep(0.1)
 
         with guarded(doing):
-            return within(REQUEST_SECONDS, patiently, self._cluster.tick)
+            return within(REQUEST_SECONDS, patiently, self.transport.tick)
 
     def has_topic_ids(self) -> bool:
-        """Return whether the brokers can name a topic's id, as they do from Apache Kafka 2.8."""
         return bool(self._client.api_versions()[ApiKey.Metadata][1] >= _METADATA_WITH_TOPIC_IDS)
 
     def broker_count(self) -> int:
-        """Return how many brokers are up."""
         return self._ask("describe the cluster", lambda: calls.broker_count(self._client))
 
     def topic_names(self) -> list[str]:
-        """Return the name of every topic that we may describe, except Kafka's own."""
         found = self._ask("list topics", self._client.describe_topics)
         return sorted(topic["name"] for topic in found if not topic["is_internal"])
 
     def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
-        """Describe topics, without ever creating one."""
 
         def describe() -> dict[str, TopicInfo]:
             found = {}
@@ -114,10 +89,9 @@ class Admin(Client):
         return self._ask("describe topics", describe)
 
     def create(self, name: str, plan: TopicPlan, *, dry_run: bool = False) -> None:
-        """Create a topic unless it exists, and wait until it can be used."""
 
         def create() -> None:
-            replicas = self._cluster.settings.replication_factor or min(
+            replicas = self.transport.settings.replication_factor or min(
                 USUAL_REPLICAS, calls.broker_count(self._client)
             )
             configs = {**(plan.if_replicated if replicas >= USUAL_REPLICAS else {}), **plan.configs}
@@ -153,7 +127,6 @@ class Admin(Client):
         self._ask(f"create the topic {name}", create)
 
     def configs(self, name: str) -> dict[str, TopicConfig]:
-        """Return a topic's settings, or nothing if we may not read them."""
         resource = ConfigResource("TOPIC", name)
         found = self._ask(
             f"read the configuration of {name}",
@@ -165,13 +138,7 @@ class Admin(Client):
             if entry["value"] is not None
         }
 
-    def cleanup_policy(self, name: str) -> str | None:
-        """Return a topic's `cleanup.policy`, or `None` if we may not read it."""
-        policy = self.configs(name).get("cleanup.policy")
-        return None if policy is None else policy.value
-
     def alter(self, name: str, configs: Mapping[str, str]) -> str | None:
-        """Change some of a topic's settings. Return the broker's reason if it refuses."""
         resource = ConfigResource("TOPIC", name, dict(configs))
         outcome: str = self._ask(
             f"change the configuration of {name}",
@@ -180,15 +147,12 @@ class Admin(Client):
         return None if outcome == "OK" else outcome
 
     def starts(self, partitions: Collection[Partition]) -> dict[Partition, int]:
-        """Return the first offset that retention has left in each partition."""
         return self._offsets(partitions, OffsetSpec.EARLIEST, "read_uncommitted")
 
     def ends(self, partitions: Collection[Partition]) -> dict[Partition, int]:
-        """Return each high watermark. Nothing that is committed lies past it."""
         return self._offsets(partitions, OffsetSpec.LATEST, "read_uncommitted")
 
     def readable_ends(self, partitions: Collection[Partition]) -> dict[Partition, int]:
-        """Return how far each partition can be read now: up to its first open transaction."""
         return self._offsets(partitions, OffsetSpec.LATEST, "read_committed")
 
     def _offsets(
@@ -201,11 +165,9 @@ class Admin(Client):
         return {Partition(*partition): entry.offset for partition, entry in found.items()}
 
     def committed(self) -> dict[Partition, Offset]:
-        """Return the group's offsets, without waiting for open transactions."""
         return {p: Offset(e.offset, e.metadata or "") for p, e in self._group_offsets().items()}
 
     def committed_epochs(self) -> dict[Partition, tuple[int, int]]:
-        """Return those of the group's offsets that have a leader epoch, each with that epoch."""
         found = self._group_offsets().items()
         return {p: (e.offset, e.leader_epoch) for p, e in found if e.leader_epoch >= 0}
 
@@ -217,7 +179,6 @@ class Admin(Client):
         return {Partition(*p): e for p, e in found[self._group].items() if e.offset >= 0}
 
     def epoch_ends(self, epochs: Mapping[Partition, int]) -> dict[Partition, int]:
-        """Return the offset at which each leader epoch ends in today's log; -1 if it has none."""
 
         def ask() -> dict[Partition, int]:
             by_leader: dict[int, dict[Partition, int]] = {}
@@ -234,10 +195,6 @@ class Admin(Client):
         return self._ask("look for truncated logs", ask) if epochs else {}
 
     def members(self, group: str | None = None) -> dict[str, str]:
-        """Return the client id of each member of a group, ours by default, by instance id.
-
-        The client id is empty during a rebalance, and the instance id for another application.
-        """
         group = group or self._group
         found = self._ask(
             f"describe the group {group}", lambda: self._client.describe_groups([group])
@@ -249,18 +206,7 @@ class Admin(Client):
             members[member["group_instance_id"] or ""] = signature or ""
         return members
 
-    def check_unique_instance(self, instance_id: str) -> None:
-        """Raise `DuplicateInstanceError` if another process holds this one's place in the group."""
-        if self.members().get(instance_id, "") not in ("", self._cluster.client_id):
-            raise DuplicateInstanceError
-
-    def check_group_read(self) -> None:
-        """Raise `NotPermittedError` unless we may join the group, which need not exist yet."""
-        # Leaving takes the same permission as joining, and no worker can have this name.
-        self.remove_member("rotation-advisor check")
-
     def remove_member(self, instance_id: str) -> None:
-        """Take a member out of the group, if it is there. A static one never leaves by itself."""
         member = MemberToRemove(group_instance_id=instance_id)
         self._ask(
             f"leave the group {self._group}",

@@ -9,8 +9,9 @@ from typing import Any
 from kafka import errors
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, close_quietly
+from rotation_advisor.service.kafka.client.base import close_quietly
 from rotation_advisor.service.kafka.client.patches import network
+from rotation_advisor.service.kafka.types import InterruptedKafkaError
 
 
 class Attempt(logging.Handler):

@@ -15,7 +15,7 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 from pydantic import SecretStr
 
 from rotation_advisor.errors import AdvisorError, SettingsError
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError
+from rotation_advisor.service.kafka.types import InterruptedKafkaError
 from rotation_advisor.settings.service import KafkaSettings
 
 _TOKEN_SECONDS = 10

@@ -15,12 +15,17 @@ from kafka.record.default_records import DefaultRecordBatch
 from kafka.record.util import decode_varint
 
 from rotation_advisor.errors import StateError
-from rotation_advisor.service.kafka.client.types import RESTORE, ConsumerRecord, Partition
+from rotation_advisor.service.kafka.types import (
+    RESTORE,
+    UNREADABLE,
+    ConsumerRecord,
+    Partition,
+    unreadable,
+)
 
 OVERSIZE = "expands too far when decompressed (limits.record_bytes)"
 DAMAGED = "is in a damaged record batch"
 
-_UNREADABLE = "rotation-advisor-unreadable"
 _CHUNK = 2**20
 _PREFIX_BYTES = 32
 """Enough for a record's length, attributes, time and offset."""
@@ -53,12 +58,7 @@ _OPENERS: dict[int, Callable[[bytes], _Stream]] = {
 
 def placeholder(offset: int, reason: str) -> Record:
     """Return what stands for a record that cannot be unpacked."""
-    return Record(offset, None, None, ((_UNREADABLE, reason.encode()),))
-
-
-def unreadable(record: ConsumerRecord) -> str | None:
-    """Return why a record could not be unpacked, if it is a `placeholder`."""
-    return next(((why or b"").decode() for key, why in record.headers if key == _UNREADABLE), None)
+    return Record(offset, None, None, ((UNREADABLE, reason.encode()),))
 
 
 def require_readable(partition: Partition, records: Sequence[ConsumerRecord]) -> None:

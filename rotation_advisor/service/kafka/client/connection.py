@@ -1,29 +1,28 @@
 """Open clients, and say why when that fails."""
 
-import copy
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import FIRST_COMPLETED, wait
-from typing import Any, Self
+from typing import Any
 
 from kafka import KafkaConsumer
 
+from rotation_advisor.clock import Clock
 from rotation_advisor.errors import AdvisorError
+from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.attempt import Attempt
 from rotation_advisor.service.kafka.client.auth import security_options
-from rotation_advisor.service.kafka.client.errors import (
-    TICK_SECONDS,
-    InterruptedKafkaError,
-    close_quietly,
-)
+from rotation_advisor.service.kafka.client.base import TICK_SECONDS
+from rotation_advisor.service.kafka.client.consumer import GroupConsumer
 from rotation_advisor.service.kafka.client.patches import fetcher, network
-from rotation_advisor.service.kafka.client.types import ConsumerRecord, Partition
+from rotation_advisor.service.kafka.client.producer import IdempotentProducer, TransactionalProducer
+from rotation_advisor.service.kafka.client.reader import PartitionReader
+from rotation_advisor.service.kafka.transport import READ_WAIT_MS, Transport
+from rotation_advisor.service.kafka.types import InterruptedKafkaError
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import MINUTE, SECOND, span
 
 CONNECT_SECONDS = 10
-REQUEST_SECONDS = 30
-"""The most that a call may take, with its retries."""
 _LEAST_REPLY_MS = 5 * SECOND
 _FEWEST_ATTEMPTS = 3
 """One address may be a load balancer, which can lead to another broker next time."""
@@ -40,24 +39,14 @@ _CONSUMER_OPTIONS = {
 }
 
 
-class Cluster:
-    """The way to one cluster, shared by all of a process's clients.
+class Cluster(Transport):
+    """The transport to a real cluster, whose address and credentials are in the settings."""
 
-    Args:
-        settings: Its address and credentials.
-        client_id: How the brokers' logs and the group's description name this process.
-        tick: Called often during every long wait. It may raise to end the wait.
-    """
-
-    def __init__(
-        self,
-        settings: Settings,
-        client_id: str = "rotation-advisor",
-        tick: Callable[[], None] = lambda: None,
-    ) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.settings = settings.kafka
-        self.client_id = client_id
-        self.tick = tick
+        self.clock = Clock()
+        self.client_id = "rotation-advisor"
+        self.tick = lambda: None
         self._addresses = list(self.settings.bootstrap_servers)
         """The one that answered last comes first."""
         network.patch_sockets()
@@ -66,11 +55,20 @@ class Cluster:
         for logger in map(logging.getLogger, ("kafka", "botocore")):
             logger.setLevel(max(logging.INFO, logger.getEffectiveLevel()))
 
-    def without_tick(self) -> Self:
-        """Return the same way for another thread, whose waits say nothing about the main loop."""
-        other = copy.copy(self)
-        other.tick = lambda: None
-        return other
+    def admin(self) -> Admin:
+        return Admin(self)
+
+    def reader(self, fetch_wait_ms: int = READ_WAIT_MS) -> PartitionReader:
+        return PartitionReader(self, fetch_wait_ms)
+
+    def consumer(self, instance_id: str, topics: Collection[str]) -> GroupConsumer:
+        return GroupConsumer(self, instance_id, topics)
+
+    def transactional_producer(self, transactional_id: str) -> TransactionalProducer:
+        return TransactionalProducer(self, transactional_id)
+
+    def producer(self) -> IdempotentProducer:
+        return IdempotentProducer(self)
 
     def check_credentials(self) -> None:
         """Raise `SettingsError` if a certificate, key or secret file cannot be used."""
@@ -153,25 +151,3 @@ def silence_retries() -> None:
         noisy = logging.getLogger(name)
         noisy.propagate = logging.getLogger().isEnabledFor(logging.DEBUG)
         noisy.addHandler(logging.NullHandler())
-
-
-def detached(polled: dict[Any, list[ConsumerRecord]]) -> dict[Partition, list[ConsumerRecord]]:
-    """Move records out of what `poll` returned.
-
-    A poll that has waited leaves a reference cycle, which keeps the local variables of every
-    calling frame alive until the collector's next full pass. Callers must not leave much in theirs.
-    """
-    return {Partition(*partition): polled.pop(partition) for partition in list(polled)}
-
-
-class Client:
-    """A client that is closed at the end of a `with` block, even if it is broken."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        close_quietly(self._close)
-
-    def _close(self) -> None:
-        raise NotImplementedError

@@ -2,24 +2,34 @@
 
 from collections.abc import Collection, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kafka import ConsumerRebalanceListener, TopicPartition, errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 from kafka.protocol.consumer.metadata import ConsumerProtocolSubscription
 from kafka.structs import MemberState
 
-from rotation_advisor.service.kafka.client.batches import require_readable
-from rotation_advisor.service.kafka.client.connection import (
+from rotation_advisor.service.kafka import transport
+from rotation_advisor.service.kafka.client.base import (
     REQUEST_SECONDS,
     Client,
-    Cluster,
     detached,
+    guarded,
+    within,
 )
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, guarded, within
+from rotation_advisor.service.kafka.client.batches import require_readable
 from rotation_advisor.service.kafka.client.patches import calls
-from rotation_advisor.service.kafka.client.types import NO_EPOCH, ConsumerRecord, Offset, Partition
+from rotation_advisor.service.kafka.types import (
+    NO_EPOCH,
+    ConsumerRecord,
+    InterruptedKafkaError,
+    Offset,
+    Partition,
+)
 from rotation_advisor.units import SECOND, span
+
+if TYPE_CHECKING:
+    from rotation_advisor.service.kafka.client.connection import Cluster
 
 POLL_RECORDS = 5000
 _JOIN_POLL_MS = 500
@@ -57,15 +67,11 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
         self.joining = False
 
 
-class GroupConsumer(Client):
-    """A consumer that hands out records only for an assignment that its caller has taken up.
+class GroupConsumer(Client, transport.GroupConsumer):
+    """A consumer on kafka-python that gives records only for an assignment that was taken up."""
 
-    Call `poll` in a loop. Whenever `settled` is false after it, and `assignment` is not `None`,
-    bring state up to `committed` and call `begin`.
-    """
-
-    def __init__(self, cluster: Cluster, instance_id: str, topics: Collection[str]) -> None:
-        self._cluster = cluster
+    def __init__(self, cluster: "Cluster", instance_id: str, topics: Collection[str]) -> None:
+        self.transport = cluster
         session_ms = span(cluster.settings.session_timeout)
         self._patience = session_ms // SECOND + 60
         self._consumer = cluster.open_consumer(
@@ -83,51 +89,44 @@ class GroupConsumer(Client):
         )
         self._listener = _Listener(self._consumer)
         self._consumer.subscribe(list(topics), listener=self._listener)
-        self._topics = topics
+        self._not_looked_up = list(topics)
         self._polled: tuple[int, int, str] | None = None
         self._begun: tuple[int, int, str] | None = None
-        self.membership: Any = None
-        """The generation as of the last poll, by which the broker fences a stale commit."""
+        self.membership = None
 
     def _close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=SECOND)
 
-    def look_up_topics(self) -> None:
-        """Call before the first poll, or this worker may lead a rebalance that assigns nothing."""
-        with guarded("look up the input topics"):
-            for topic in self._topics:
-                look_up = partial(self._consumer.partitions_for_topic, topic)
-                within(REQUEST_SECONDS, look_up, self._cluster.tick)
+    def _look_up_topics(self) -> None:
+        """Without this, a worker may lead a rebalance that assigns nothing."""
+        while self._not_looked_up:
+            look_up = partial(self._consumer.partitions_for_topic, self._not_looked_up.pop())
+            with guarded("look up the input topics"):
+                within(REQUEST_SECONDS, look_up, self.transport.tick)
 
     @property
     def term(self) -> object:
-        """Differs after every rebalance, and is `None` during one."""
         return self._polled
 
     @property
     def settled(self) -> bool:
-        """Whether the assignment is still the one that `begin` was called for."""
         return self._polled is not None and self._polled == self._begun
 
     @property
     def assignment(self) -> set[Partition] | None:
-        """This worker's partitions, or `None` while the group is rebalancing."""
         if self._polled is None:
             return None
         return {Partition(*partition) for partition in self._consumer.assignment()}
 
     def poll(self, wait_ms: int) -> dict[Partition, list[ConsumerRecord]]:
-        """Return the next records. It also keeps the worker in the group, or gets it back in.
-
-        Clear the result after use; see `detached`.
-        """
+        self._look_up_topics()
         # A join that completes between two polls is thrown away, so stay inside one meanwhile.
         wait_ms = _JOIN_POLL_MS if self._polled is None else wait_ms
         with guarded("read the input"):
             records = detached(self._consumer.poll(wait_ms))
             self.membership = group = self._consumer.group_metadata()
         for partition in records:
-            if partition.topic == self._cluster.settings.routed_topic:
+            if partition.topic == self.transport.settings.routed_topic:
                 require_readable(partition, records[partition])
         # The callback for lost partitions can be skipped, so the generation is what counts.
         stable = group.state is MemberState.STABLE and not self._listener.joining
@@ -136,9 +135,8 @@ class GroupConsumer(Client):
         return records if self.settled else {}
 
     def committed(self, partition: Partition) -> Offset | None:
-        """Return the group's offset, once any open transaction that would move it has ended."""
         for _ in range(self._patience):
-            self._cluster.tick()
+            self.transport.tick()
             with guarded(f"read the group's offset in {partition.topic}"):
                 try:
                     found = self._consumer.committed(TopicPartition(*partition), True, SECOND)
@@ -150,11 +148,7 @@ class GroupConsumer(Client):
     def begin(
         self, positions: Mapping[Partition, int], epochs: Mapping[Partition, int] | None = None
     ) -> None:
-        """Start reading. Positions and pauses survive a rebalance, so both are always set.
-
-        With the leader epoch of the record before a position, `poll` fails if the log has been cut
-        back past that record, even if it has since grown again.
-        """
+        # Positions and pauses survive a rebalance, so both are always set.
         with guarded("seek"):
             for partition, position in positions.items():
                 epoch = (epochs or {}).get(partition, NO_EPOCH)
@@ -163,13 +157,10 @@ class GroupConsumer(Client):
         self._begun = self._polled
 
     def positions(self) -> dict[Partition, int]:
-        """Return the next offsets to read. They move past markers and aborted records too."""
         return {p: offset for p, (offset, _) in calls.positions(self._consumer).items()}
 
     def epochs(self) -> dict[Partition, int]:
-        """Return the leader epoch of the last record that was read from each partition."""
         return {p: epoch for p, (_, epoch) in calls.positions(self._consumer).items()}
 
     def set_paused(self, partition: Partition, paused: bool) -> None:
-        """Stop or resume fetching one partition."""
         (self._consumer.pause if paused else self._consumer.resume)(TopicPartition(*partition))

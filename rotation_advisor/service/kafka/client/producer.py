@@ -3,16 +3,25 @@
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition, errors
 
-from rotation_advisor.service.kafka.client.connection import REQUEST_SECONDS, Client, Cluster
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, guarded, within
+from rotation_advisor.service.kafka import transport
+from rotation_advisor.service.kafka.client.base import REQUEST_SECONDS, Client, guarded, within
 from rotation_advisor.service.kafka.client.partitioner import key_hashes
 from rotation_advisor.service.kafka.client.patches import calls
-from rotation_advisor.service.kafka.client.types import NO_EPOCH, Offset, Partition, ProducerRecord
+from rotation_advisor.service.kafka.types import (
+    NO_EPOCH,
+    InterruptedKafkaError,
+    Offset,
+    Partition,
+    ProducerRecord,
+)
 from rotation_advisor.units import SECOND, span
+
+if TYPE_CHECKING:
+    from rotation_advisor.service.kafka.client.connection import Cluster
 
 _LEAST_TRANSACTION_MS = 5 * SECOND
 _FLUSH_SECONDS = 0.5
@@ -48,9 +57,9 @@ def _deliver(producer: Any, records: Iterable[ProducerRecord]) -> None:
                 raise future.exception
 
 
-class _Producer(Client):
-    def __init__(self, cluster: Cluster, **options: Any) -> None:
-        self._cluster = cluster
+class _Producer(Client, transport.Client):
+    def __init__(self, cluster: "Cluster", **options: Any) -> None:
+        self.transport = cluster
         self._producer = cluster.open(KafkaProducer, **_OPTIONS, **options)
         self._spent = False
 
@@ -66,14 +75,22 @@ class _Producer(Client):
             raise InterruptedKafkaError(f"could not {doing}: the producer has failed before")
         self._spent = True
         with guarded(doing):
-            within(seconds, work, self._cluster.tick)
+            within(seconds, work, self.transport.tick)
         self._spent = False
 
 
-class TransactionalProducer(_Producer):
-    """A transactional producer. After any failure it refuses to work, and must be replaced."""
+class TransactionalProducer(_Producer, transport.TransactionalProducer):
+    """A transactional producer on kafka-python. A commit has these steps.
 
-    def __init__(self, cluster: Cluster, transactional_id: str) -> None:
+    1. Begin a transaction.
+    2. Send the records, and see each acknowledged.
+    3. Add the offsets. The broker refuses them from a worker that has lost its place.
+    4. Commit.
+    5. If a request had to be sent again, take a new epoch. The first copy may still be on its
+       way, and a late commit would commit half of a later transaction (KAFKA-17754).
+    """
+
+    def __init__(self, cluster: "Cluster", transactional_id: str) -> None:
         timeout_ms = max(span(cluster.settings.session_timeout), _LEAST_TRANSACTION_MS)
         super().__init__(
             cluster,
@@ -87,7 +104,6 @@ class TransactionalProducer(_Producer):
         self._seconds = timeout_ms / SECOND + 5
 
     def fence(self) -> None:
-        """Take over the transactional id, ending whatever its last holder left open."""
         self._attempt("start transactions", REQUEST_SECONDS, self._producer.init_transactions)
 
     def commit(
@@ -97,23 +113,6 @@ class TransactionalProducer(_Producer):
         membership: object = None,
         epochs: Mapping[Partition, int] | None = None,
     ) -> None:
-        """Make records and offsets visible together, or not at all.
-
-        1. Begin a transaction.
-        2. Send the records, and see each acknowledged.
-        3. Add the offsets. The broker refuses them from a worker that has lost its place.
-        4. Commit.
-        5. If a request had to be sent again, take a new epoch. The first copy may still be on its
-           way, and a late commit would commit half of a later transaction (KAFKA-17754).
-
-        If this raises, the transaction may yet have committed: only the topics can tell.
-
-        Args:
-            records: What to send, in order.
-            offsets: At least one for each partition whose state the records change.
-            membership: `GroupConsumer.membership` as of the poll that the work is based on.
-            epochs: The leader epochs to store with the offsets.
-        """
         producer = self._producer
         positions = {
             TopicPartition(*p): OffsetAndMetadata(*offset, (epochs or {}).get(p, NO_EPOCH))
@@ -132,15 +131,14 @@ class TransactionalProducer(_Producer):
             self._attempt("renew the epoch", self._seconds, partial(calls.renew_epoch, producer))
 
 
-class IdempotentProducer(_Producer):
+class IdempotentProducer(_Producer, transport.Producer):
     """An idempotent producer without transactions."""
 
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: "Cluster") -> None:
         # Every broker takes gzip. An upload may be slow, and nobody is waiting to take over.
         super().__init__(
             cluster, compression_type="gzip", request_timeout_ms=REQUEST_SECONDS * SECOND
         )
 
     def send(self, records: Iterable[ProducerRecord]) -> None:
-        """Return once the broker has every record."""
         self._attempt("send", 2 * REQUEST_SECONDS, lambda: _deliver(self._producer, records))

@@ -1,20 +1,16 @@
-"""A thread that watches the cluster, so that the worker's loop never waits for an answer."""
+"""Watch the cluster in the background, so that the worker's loop never waits for an answer."""
 
-import threading
-import time
-from collections.abc import Callable, Collection, Mapping
-from typing import Self
+import copy
+from collections.abc import Collection, Generator, Iterator, Mapping
 
 import structlog
 
-from rotation_advisor.service.kafka.client.admin import Admin
-from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError
-from rotation_advisor.service.kafka.client.types import Offset, Partition
 from rotation_advisor.service.kafka.progress.open_transactions import OpenTransactions
 from rotation_advisor.service.kafka.progress.watermark import OffsetSample, Watermarks
 from rotation_advisor.service.kafka.state.pools_topic import TopicLayout
 from rotation_advisor.service.kafka.topics import describe, input_topics
+from rotation_advisor.service.kafka.transport import Admin, Transport
+from rotation_advisor.service.kafka.types import InterruptedKafkaError, Offset, Partition
 
 log = structlog.get_logger(__name__)
 
@@ -42,11 +38,10 @@ class OffsetMonitor:
 
     def __init__(
         self,
-        cluster: Cluster,
+        cluster: Transport,
         instance_id: str,
         inputs: Collection[str],
         layout: TopicLayout,
-        clock: Callable[[], int],
     ) -> None:
         self.watermarks = Watermarks()
         self.ends: Mapping[Partition, int] = {}
@@ -61,55 +56,49 @@ class OffsetMonitor:
         """Why the cluster cannot be seen at the moment."""
         self._failure: BaseException | None = None
         self._settings = settings = cluster.settings
-        self._cluster = cluster.without_tick()
+        self._cluster = copy.copy(cluster)
+        self._cluster.tick = lambda: None  # These waits say nothing about the health of the worker.
         self._inputs = inputs
         self._instance_id = instance_id
         self._layout = layout
-        self._clock = clock
+        self._clock = cluster.clock
         self._routed = [Partition(settings.routed_topic, n) for n in range(layout.shards)]
         self._internal = [*self._routed, Partition(settings.pools_topic, 0)]
         self._open_transactions = OpenTransactions(2 * settings.session_timeout.total_seconds())
-        self._closed = threading.Event()
-
-    def __enter__(self) -> Self:
-        threading.Thread(target=self._run, name="offset_monitor", daemon=True).start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closed.set()
 
     def raise_failure(self) -> None:
         """Raise, in the worker's thread, whatever ended the watch."""
         if self._failure is not None:
             raise self._failure
 
-    def _run(self) -> None:
-        while not self._closed.is_set():
+    def run(self) -> Generator[float, None, None]:
+        """Watch until something is wrong, yielding the seconds to wait between samples."""
+        while True:
             try:
-                with Admin(self._cluster) as admin:
-                    self._watch(admin)
+                with self._cluster.admin() as admin:
+                    yield from self._watch(admin)
             except _TopicChangedError as error:
                 self._failure = error
                 return
             except InterruptedKafkaError as error:
                 self.trouble = str(error)
                 log.warning("waiting for Kafka", reason=self.trouble)
-                self._closed.wait(1)
+                yield 1
             except Exception as error:  # noqa: BLE001 - see raise_failure
                 self._failure = error
                 return
 
-    def _watch(self, admin: Admin) -> None:
+    def _watch(self, admin: Admin) -> Iterator[float]:
         samples = 0
-        while not self._closed.is_set():
-            at = self._clock()
+        while True:
+            at = self._clock.now()
             inputs = self.check_topics(admin)
             readable = admin.readable_ends([*inputs, *self._internal])
             self.committed = admin.committed()
             ends = admin.ends(readable)
             sample = OffsetSample(at, {partition: readable[partition] for partition in inputs})
             self.watermarks.sample(sample, self.committed, {p: ends[p] for p in self._routed})
-            blocked = self._open_transactions.overdue(self.ends, readable, time.monotonic())
+            blocked = self._open_transactions.overdue(self.ends, readable, self._clock.monotonic())
             for partition in blocked.keys() - self.blocked.keys():
                 log.warning("an open transaction blocks reading", problem=blocked[partition])
             self.ends, self.readable, self.blocked, self.trouble = ends, readable, blocked, None
@@ -121,7 +110,7 @@ class OffsetMonitor:
             if self.joined and samples % _SAMPLES_PER_GROUP_CHECK == 0:
                 # A fenced consumer only stops its heartbeats, and an idle worker would not notice.
                 admin.check_unique_instance(self._instance_id)
-            self._closed.wait(PAUSE_SECONDS)
+            yield PAUSE_SECONDS
 
     def check_topics(self, admin: Admin) -> list[Partition]:
         """End the session if a topic has changed, and return the inputs' partitions."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from rotation_advisor.service.kafka.client.types import END_TRANSACTION, Partition
+from rotation_advisor.service.kafka.types import END_TRANSACTION, Partition
 
 
 class OpenTransactions:

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rotation_advisor.service.kafka.client.types import Offset, Partition
+from rotation_advisor.service.kafka.types import Offset, Partition
 
 _REMEMBERED = 512
 

@@ -12,12 +12,6 @@ import structlog
 from rotation_advisor.advisor.admission import Admission
 from rotation_advisor.metrics import Monitor
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.types import (
-    ConsumerRecord,
-    Offset,
-    Partition,
-    ProducerRecord,
-)
 from rotation_advisor.service.kafka.stages.join import JoinStage
 from rotation_advisor.service.kafka.stages.learn import LearnStage
 from rotation_advisor.service.kafka.state.pools_topic import (
@@ -26,6 +20,7 @@ from rotation_advisor.service.kafka.state.pools_topic import (
     ShardTables,
     TablesWriter,
 )
+from rotation_advisor.service.kafka.types import ConsumerRecord, Offset, Partition, ProducerRecord
 from rotation_advisor.service.pool_log import PoolLog
 from rotation_advisor.units import MINUTE, span
 

@@ -12,13 +12,13 @@ from rotation_advisor.events import Observation
 from rotation_advisor.events.key import Key
 from rotation_advisor.events.observation import COMPROMISE
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.types import ConsumerRecord, Partition, ProducerRecord
 from rotation_advisor.service.kafka.stages.output import StepOutput
 from rotation_advisor.service.kafka.stages.route import dead_letter
 from rotation_advisor.service.kafka.state import codec
 from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.routed import Request, decode
+from rotation_advisor.service.kafka.types import ConsumerRecord, Partition, ProducerRecord
 from rotation_advisor.units import MINUTE
 
 log = structlog.get_logger(__name__)

@@ -10,17 +10,17 @@ from rotation_advisor.analysis.family import share_evidence
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.names import NameSample
 from rotation_advisor.analysis.summarize import summarize
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.types import Offset, Partition
 from rotation_advisor.service.kafka.state.pools_topic import (
     PolicyUpdate,
     PoolsTopic,
     ShardTables,
     pooled,
 )
+from rotation_advisor.service.kafka.types import Offset, Partition
 from rotation_advisor.service.pool_log import log_fresh_decision
 from rotation_advisor.settings import DEFAULT_POOL
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import span
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from rotation_advisor.events import Observation
 from rotation_advisor.formats.input_counts import InputCounts
-from rotation_advisor.service.kafka.client.types import ProducerRecord
+from rotation_advisor.service.kafka.types import ProducerRecord
 
 
 @dataclass

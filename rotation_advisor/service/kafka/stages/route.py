@@ -24,10 +24,14 @@ from rotation_advisor.formats.readers.schema_registry import (
 )
 from rotation_advisor.formats.secrets import may_hold_secret
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.batches import unreadable
-from rotation_advisor.service.kafka.client.types import ConsumerRecord, Partition, ProducerRecord
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.routed import Row, encode_events
+from rotation_advisor.service.kafka.types import (
+    ConsumerRecord,
+    Partition,
+    ProducerRecord,
+    unreadable,
+)
 from rotation_advisor.settings.service import KafkaSettings
 
 EVENTS_PER_RECORD = 1000

@@ -16,13 +16,8 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.errors import StateError
 from rotation_advisor.events.key import Key
 from rotation_advisor.rounds.history import VERSION_1_LENGTH
-from rotation_advisor.service.kafka.client.types import (
-    RESTORE,
-    ConsumerRecord,
-    Partition,
-    ProducerRecord,
-)
 from rotation_advisor.service.kafka.state import codec
+from rotation_advisor.service.kafka.types import RESTORE, ConsumerRecord, Partition, ProducerRecord
 from rotation_advisor.units import DAY, HOUR, NEVER
 
 SLICE = 500

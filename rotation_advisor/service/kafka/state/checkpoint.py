@@ -8,9 +8,9 @@ import orjson
 import structlog
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka.client.admin import Admin
-from rotation_advisor.service.kafka.client.types import NO_EPOCH, RESTORE, Offset, Partition
 from rotation_advisor.service.kafka.state.codec import VERSION, check_version
+from rotation_advisor.service.kafka.transport import Admin
+from rotation_advisor.service.kafka.types import NO_EPOCH, RESTORE, Offset, Partition
 
 log = structlog.get_logger(__name__)
 _SIGNATURE = "rotation-advisor"

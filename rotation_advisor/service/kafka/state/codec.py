@@ -9,7 +9,7 @@ import msgspec
 import orjson
 
 from rotation_advisor.errors import StateError
-from rotation_advisor.service.kafka.client.types import RESTORE, ConsumerRecord
+from rotation_advisor.service.kafka.types import RESTORE, ConsumerRecord
 
 VERSION = 1
 """What is written unless a record needs more, so that release 0.1.0 can run beside this one."""

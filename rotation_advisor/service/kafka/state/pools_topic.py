@@ -16,17 +16,16 @@ from rotation_advisor.advice.policy import Policy
 from rotation_advisor.analysis.names import NameSample
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.errors import StateError
-from rotation_advisor.service.kafka.client.admin import Admin
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import (
+from rotation_advisor.life_tables.life_table import LifeTable
+from rotation_advisor.service.kafka.state import codec, delta
+from rotation_advisor.service.kafka.transport import Admin, Reader
+from rotation_advisor.service.kafka.types import (
     RESTORE,
     ConsumerRecord,
     Offset,
     Partition,
     ProducerRecord,
 )
-from rotation_advisor.service.kafka.state import codec, delta
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import HOUR
 
 # The keys of the records. They are part of the stored format.
@@ -155,7 +154,7 @@ class PoolsTopic:
         newest = self._tables | self._unapplied
         return max((each.hold_until for each in newest.values()), default=0)
 
-    def catch_up(self, reader: PartitionReader, admin: Admin, *, from_start: bool = False) -> None:
+    def catch_up(self, reader: Reader, admin: Admin, *, from_start: bool = False) -> None:
         """Read everything that has been committed so far."""
         if from_start:
             reader.seek(self.partition, admin.starts([self.partition])[self.partition])

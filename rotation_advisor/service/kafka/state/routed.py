@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 from rotation_advisor.events import Observation
 from rotation_advisor.events.attributes import load_attributes
-from rotation_advisor.service.kafka.client.types import Partition
 from rotation_advisor.service.kafka.state import codec
+from rotation_advisor.service.kafka.types import Partition
 
 Row = tuple[Any, ...]
 """An event's source, its offset there, and its fields, less the attributes if it has none."""

@@ -3,7 +3,8 @@
 from collections.abc import Collection
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka.client.admin import Admin, TopicInfo
+from rotation_advisor.service.kafka.transport import Admin
+from rotation_advisor.service.kafka.types import TopicInfo
 from rotation_advisor.settings.service import KafkaSettings, is_pattern
 
 

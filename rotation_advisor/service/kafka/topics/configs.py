@@ -6,14 +6,9 @@ from typing import NamedTuple
 import structlog
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka.client.admin import (
-    USUAL_REPLICAS,
-    Admin,
-    TopicConfig,
-    TopicInfo,
-    TopicPlan,
-)
 from rotation_advisor.service.kafka.topics.catalog import describe, lacking_operations
+from rotation_advisor.service.kafka.transport import Admin
+from rotation_advisor.service.kafka.types import USUAL_REPLICAS, TopicConfig, TopicInfo, TopicPlan
 from rotation_advisor.settings.service import KafkaSettings, TopicRole
 from rotation_advisor.units import DAY, MINUTE, format_duration
 

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import structlog
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka.client.admin import Admin, TopicInfo
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import RESTORE
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic, TopicLayout
 from rotation_advisor.service.kafka.topics.catalog import describe
+from rotation_advisor.service.kafka.transport import Admin, Reader
+from rotation_advisor.service.kafka.types import RESTORE, TopicInfo
 from rotation_advisor.settings.service import KafkaSettings
 
 log = structlog.get_logger(__name__)
@@ -19,7 +18,7 @@ _ACCEPT = "start once with --accept-changes"
 
 
 def read_pools_topic(
-    settings: KafkaSettings, admin: Admin, reader: PartitionReader, accept: bool
+    settings: KafkaSettings, admin: Admin, reader: Reader, accept: bool
 ) -> PoolsTopic:
     """Read the pools topic, and stop if the topics are not those that the state was built on.
 

@@ -3,16 +3,14 @@
 import structlog
 
 from rotation_advisor.errors import AdvisorError, StateError
-from rotation_advisor.service.kafka.client.admin import Admin
-from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.errors import NotPermittedError
-from rotation_advisor.service.kafka.client.reader import PartitionReader
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic
+from rotation_advisor.service.kafka.transport import Admin, Transport
+from rotation_advisor.service.kafka.types import NotPermittedError
 
 log = structlog.get_logger(__name__)
 
 
-def require_sole_writer(cluster: Cluster, admin: Admin) -> None:
+def require_sole_writer(cluster: Transport, admin: Admin) -> None:
     """Stop if another group with live workers has our output topic.
 
     Groups are found by their pools topics, so one that our ACLs hide is missed.
@@ -28,7 +26,7 @@ def require_sole_writer(cluster: Cluster, admin: Admin) -> None:
         try:
             if not (workers := admin.members(other.group_id)):
                 continue
-            with PartitionReader(cluster) as reader:
+            with cluster.reader() as reader:
                 pools_topic.catch_up(reader, admin, from_start=True)
         except (NotPermittedError, StateError) as error:
             log.warning("cannot tell a group's output", group=other.group_id, reason=str(error))

@@ -7,8 +7,8 @@ import pytest
 
 from rotation_advisor.errors import StateError
 from rotation_advisor.service.kafka.client import batches
-from rotation_advisor.service.kafka.client.batches import DAMAGED, OVERSIZE, unpack, unreadable
-from rotation_advisor.service.kafka.client.types import Partition
+from rotation_advisor.service.kafka.client.batches import DAMAGED, OVERSIZE, unpack
+from rotation_advisor.service.kafka.types import Partition, unreadable
 from tests.service.kafka.raw_batches import record
 
 GZIP = 1

@@ -13,12 +13,16 @@ from kafka import KafkaProducer, TopicPartition
 
 from rotation_advisor.service.kafka.client import connection
 from rotation_advisor.service.kafka.client.admin import Admin
+from rotation_advisor.service.kafka.client.base import within
 from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.client.consumer import GroupConsumer
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError, within
 from rotation_advisor.service.kafka.client.producer import TransactionalProducer
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import Offset, Partition, ProducerRecord
+from rotation_advisor.service.kafka.types import (
+    InterruptedKafkaError,
+    Offset,
+    Partition,
+    ProducerRecord,
+)
 from rotation_advisor.settings import Settings
 from tests.service.kafka.harness import PATIENCE, eventually
 from tools.kafka.broker import free_port
@@ -49,7 +53,6 @@ def test_a_commit_from_a_stale_generation_fails_and_its_producer_is_never_used_a
         GroupConsumer(site.cluster, "a", site.inputs) as member,
         TransactionalProducer(site.cluster, site.name) as writer,
     ):
-        member.look_up_topics()
         writer.fence()
         join(member)
         admin.remove_member("a")
@@ -103,7 +106,6 @@ def test_a_transaction_that_the_broker_has_timed_out_fails_at_its_first_refused_
 def test_an_evicted_member_hands_out_nothing_until_it_is_told_where_to_resume(site):
     site.send([b"0", b"1", b"2"])
     with Admin(site.cluster) as admin, GroupConsumer(site.cluster, "a", site.inputs) as member:
-        member.look_up_topics()
         join(member, work_seconds=0.3)
         assert member.membership.generation_id == 1
         assert member.committed(site.partition) is None
@@ -124,7 +126,7 @@ def test_reading_to_the_end_waits_out_an_open_transaction_and_ends_on_a_marker(s
     with (
         KafkaProducer(bootstrap_servers=site.broker, transactional_id=site.name) as dangling,
         Admin(site.cluster) as admin,
-        PartitionReader(site.cluster) as reader,
+        site.cluster.reader() as reader,
     ):
         dangling.init_transactions()
         dangling.begin_transaction()
@@ -153,10 +155,12 @@ def test_a_call_that_never_returns_is_abandoned():
 def test_failed_connections_leave_no_thread_behind(monkeypatch):
     monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.2)
     settings = Settings(kafka={"bootstrap_servers": f"127.0.0.1:{free_port()}"})
+    cluster = Cluster(settings)
+    cluster.client_id = "nobody-home"
 
     for _ in range(3):
         with pytest.raises(InterruptedKafkaError, match="cannot connect to Kafka at 127"):
-            Admin(Cluster(settings, "nobody-home"))
+            cluster.admin()
 
     assert not [thread for thread in threading.enumerate() if "nobody-home" in thread.name]
 

@@ -22,13 +22,12 @@ from kafka.net.transport import KafkaTCPTransport
 from kafka.record import MemoryRecords
 from kafka.record.legacy_records import LegacyRecordBatchBuilder
 
-from rotation_advisor.service.kafka.client.batches import DAMAGED, unreadable
+from rotation_advisor.service.kafka.client.base import within
+from rotation_advisor.service.kafka.client.batches import DAMAGED
 from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.client.consumer import GroupConsumer
-from rotation_advisor.service.kafka.client.errors import within
 from rotation_advisor.service.kafka.client.patches import calls, fetcher, network
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import Partition
+from rotation_advisor.service.kafka.types import Partition, unreadable
 from tests.service.kafka.harness import eventually
 from tests.service.kafka.raw_batches import batch, record
 from tools.kafka.broker import free_port
@@ -99,7 +98,7 @@ def test_the_client_still_bounds_a_poll_by_records_alone(deploy):
     with KafkaConsumer(bootstrap_servers=site.broker, auto_offset_reset="earliest") as stock:
         stock.assign([partition := TopicPartition(site.inputs[0], 0)])
         assert len(eventually(lambda: stock.poll(500))[partition]) == 40
-    with PartitionReader(Cluster(site.settings)) as reader:
+    with Cluster(site.settings).reader() as reader:
         reader.seek(Partition(*partition), 0)
         assert len(eventually(lambda: reader.poll(500))) == fetcher.POLL_BYTES // 500_000 + 1
 
@@ -118,7 +117,6 @@ def test_the_client_still_drops_a_leaders_rejoin_that_outlasts_a_poll(deploy):
             ours.poll(0)
             return len(stock.assignment()), len(ours.assignment or ())
 
-        ours.look_up_topics()
         stock.partitions_for_topic(site.inputs[0])
         eventually(lambda: assigned(1000) == (1, 1))
         with site.admin() as admin:

@@ -13,11 +13,15 @@ from kafka.protocol.metadata import MetadataRequest
 
 from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.errors import InterruptedKafkaError
 from rotation_advisor.service.kafka.client.patches import calls
 from rotation_advisor.service.kafka.client.patches.network import Network
 from rotation_advisor.service.kafka.client.producer import TransactionalProducer
-from rotation_advisor.service.kafka.client.types import Offset, Partition, ProducerRecord
+from rotation_advisor.service.kafka.types import (
+    InterruptedKafkaError,
+    Offset,
+    Partition,
+    ProducerRecord,
+)
 from tests.service.kafka.harness import eventually
 
 LIVE, FENCED, NEVER_LISTED = 1, 2, 3

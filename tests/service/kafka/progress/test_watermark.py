@@ -1,5 +1,5 @@
-from rotation_advisor.service.kafka.client.types import Offset, Partition
 from rotation_advisor.service.kafka.progress.watermark import OffsetSample, Watermarks
+from rotation_advisor.service.kafka.types import Offset, Partition
 
 BUSY, IDLE, SHARD = Partition("input", 0), Partition("input", 1), Partition("routed", 0)
 

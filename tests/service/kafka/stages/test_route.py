@@ -4,11 +4,11 @@ import random
 from rotation_advisor.events.key import shard_of
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.types import Partition
 from rotation_advisor.service.kafka.stages.route import RouteStage
 from rotation_advisor.service.kafka.state import codec
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.routed import decode
+from rotation_advisor.service.kafka.types import Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import YEAR
 from tests.formats.forms import confluent

@@ -8,9 +8,9 @@ from rotation_advisor.errors import StateError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE, RETIREMENT, ROTATION
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.client.types import Partition
 from rotation_advisor.service.kafka.state import changelog
 from rotation_advisor.service.kafka.state.changelog import Changelog
+from rotation_advisor.service.kafka.types import Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import DAY, HOUR, YEAR
 from tests.service.kafka.records import compacted, fetched

@@ -9,8 +9,7 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from rotation_advisor.service.kafka.admin import query
 from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.client.reader import PartitionReader
-from rotation_advisor.service.kafka.client.types import Partition
+from rotation_advisor.service.kafka.types import Partition
 from tests.service.kafka.harness import POOL, eventually, read_pools_topic
 from tests.service.kafka.world import DAY, World, event
 
@@ -51,7 +50,7 @@ def test_an_emptied_transaction_marker_breaks_the_stock_client_but_not_the_reade
     eventually(stock_client_breaks)
 
     partition = Partition(topic, 0)
-    with Admin(cluster) as admin, PartitionReader(cluster) as reader:
+    with Admin(cluster) as admin, cluster.reader() as reader:
         reader.seek(partition, admin.starts([partition])[partition])
         batches = reader.read_to(admin.ends([partition])[partition])
         assert {record.value for batch in batches for record in batch} == {b"newest"}

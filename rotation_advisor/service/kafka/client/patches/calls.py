@@ -7,7 +7,7 @@ from typing import Any
 from kafka import OffsetAndMetadata, TopicPartition, errors
 from kafka.protocol.consumer import OffsetForLeaderEpochRequest
 
-from rotation_advisor.service.kafka.client.types import NO_EPOCH, Partition
+from rotation_advisor.service.kafka.types import NO_EPOCH, Partition
 
 
 def stop_sending(producer: Any) -> None:

@@ -8,7 +8,7 @@ from kafka.consumer.fetcher import Fetcher
 
 from rotation_advisor.service.kafka.client import batches
 from rotation_advisor.service.kafka.client.batches import Record
-from rotation_advisor.service.kafka.client.types import NO_EPOCH
+from rotation_advisor.service.kafka.types import NO_EPOCH
 
 POLL_BYTES = 4 * 2**20
 _LEAST_CEILING = 16 * 2**20

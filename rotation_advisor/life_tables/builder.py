@@ -8,6 +8,9 @@ from typing import Protocol
 
 from rotation_advisor.events.key import Key, qualified
 from rotation_advisor.events.observation import ALL_CREDENTIALS, COMPROMISE
+from rotation_advisor.life_tables.accumulator import Accumulator
+from rotation_advisor.life_tables.incidents import Incidents
+from rotation_advisor.life_tables.life_table import EXAMPLES, LifeTable
 from rotation_advisor.rounds.bulk_join import BulkJoin, join_in_bulk
 from rotation_advisor.rounds.folding import first_kept, retired_at, without_past
 from rotation_advisor.rounds.history import History
@@ -15,9 +18,6 @@ from rotation_advisor.rounds.join import PoolOf, join
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.rounds.store import CredentialStore
-from rotation_advisor.survival.accumulator import Accumulator
-from rotation_advisor.survival.incidents import Incidents
-from rotation_advisor.survival.life_table import EXAMPLES, LifeTable
 from rotation_advisor.units import NEVER
 
 _FEWEST_IN_BULK, _MOST_IN_BULK = 64, 2048

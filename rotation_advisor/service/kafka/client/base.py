@@ -1,36 +1,27 @@
-"""Sort the client's failures into those worth another try and those that are not."""
+"""What all clients share: time limits, closing, and sorting failures into passing and lasting."""
 
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from kafka import errors
 
 from rotation_advisor.errors import AdvisorError, SettingsError
+from rotation_advisor.service.kafka.types import (
+    ConsumerRecord,
+    DuplicateInstanceError,
+    InterruptedKafkaError,
+    NotPermittedError,
+    Partition,
+)
 
 T = TypeVar("T")
 TICK_SECONDS = 0.1
+REQUEST_SECONDS = 30
+"""The most that a call may take, with its retries."""
 _CLOSE_SECONDS = 3
-
-
-class InterruptedKafkaError(AdvisorError):
-    """A failure that may pass. The client that raised it must not be used again."""
-
-
-class NotPermittedError(AdvisorError):
-    """An ACL is missing."""
-
-
-class DuplicateInstanceError(AdvisorError):
-    """Another live worker has this one's `instance_id`."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "another worker has joined the group with this kafka.instance_id, so this one stops; "
-            "give each worker its own (the default is the host name)"
-        )
 
 
 @contextmanager
@@ -88,3 +79,22 @@ def close_quietly(close: Callable[[], object]) -> None:
     """Close a client that may be broken, or whose broker may be gone."""
     with suppress(Exception):
         within(_CLOSE_SECONDS, close)
+
+
+def detached(polled: dict[Any, list[ConsumerRecord]]) -> dict[Partition, list[ConsumerRecord]]:
+    """Move records out of what `poll` returned.
+
+    A poll that has waited leaves a reference cycle, which keeps the local variables of every
+    calling frame alive until the collector's next full pass. Callers must not leave much in theirs.
+    """
+    return {Partition(*partition): polled.pop(partition) for partition in list(polled)}
+
+
+class Client:
+    """A client that is closed at the end of a `with` block, even if it is broken."""
+
+    def __exit__(self, *_: object) -> None:
+        close_quietly(self._close)
+
+    def _close(self) -> None:
+        raise NotImplementedError

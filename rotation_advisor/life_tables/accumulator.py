@@ -7,15 +7,15 @@ from copy import deepcopy
 import numpy as np
 
 from rotation_advisor.arrays import Ints
+from rotation_advisor.life_tables.bins import STAY_EDGES, bin_of
+from rotation_advisor.life_tables.coverage_counter import CoverageCounter
+from rotation_advisor.life_tables.life_table import REPORT_LAG_EDGES, LifeTable
+from rotation_advisor.life_tables.pending import Pending
+from rotation_advisor.life_tables.stay_counter import StayCounter
+from rotation_advisor.life_tables.time_at_risk import Cohort, add_ages, add_spans
 from rotation_advisor.rounds.bulk_join import Rounds, UnknownAges
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.rounds.round import Round
-from rotation_advisor.survival.bins import STAY_EDGES, bin_of
-from rotation_advisor.survival.coverage_counter import CoverageCounter
-from rotation_advisor.survival.life_table import REPORT_LAG_EDGES, LifeTable
-from rotation_advisor.survival.pending import Pending
-from rotation_advisor.survival.stay_counter import StayCounter
-from rotation_advisor.survival.time_at_risk import Cohort, add_ages, add_spans
 from rotation_advisor.units import NEVER
 
 _ROW = struct.Struct("<7q5?3x")

@@ -11,8 +11,8 @@ import numpy as np
 
 from rotation_advisor.arrays import Ints
 from rotation_advisor.errors import StateError
+from rotation_advisor.life_tables.bins import STAY_EDGES, Bins
 from rotation_advisor.rounds.pool_spec import PoolSpec
-from rotation_advisor.survival.bins import STAY_EDGES, Bins
 from rotation_advisor.units import DAY, HOUR, MINUTE, NEVER
 
 REPORT_LAG_EDGES = (0, MINUTE, HOUR, 6 * HOUR, *(n * DAY for n in (1, 3, 7, 14, 30, 60, 90, 180)))

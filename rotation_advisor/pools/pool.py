@@ -1,28 +1,23 @@
-"""Resolve the settings into pools, with every default filled in."""
+"""Resolve one pool's settings, with every default filled in."""
 
 import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from difflib import get_close_matches
 from hashlib import blake2b
 
 import orjson
 
 from rotation_advisor.advice.calendar import Calendar
 from rotation_advisor.advice.dates import Bounds
-from rotation_advisor.formats.attribute_file import AttributeFile
 from rotation_advisor.learning import Learner, Problem
 from rotation_advisor.learning.base import Detection
 from rotation_advisor.learning.registry import find_learner
 from rotation_advisor.learning.thompson import Thompson
-from rotation_advisor.pool_rules import PoolRules
+from rotation_advisor.life_tables.bins import OVERRUN, periods_in_view
 from rotation_advisor.pricing.assumptions import Assumptions
 from rotation_advisor.rounds.pool_spec import PoolSpec
-from rotation_advisor.settings import DEFAULT_POOL, PoolSettings, Settings
-from rotation_advisor.settings.inputs import find_zone
+from rotation_advisor.settings import PoolSettings
 from rotation_advisor.settings.pools import as_duration
-from rotation_advisor.survival.bins import OVERRUN, periods_in_view
-from rotation_advisor.text import fold_case
 from rotation_advisor.units import DAY, MINUTE, NEVER, NO_EXPIRY, YEAR, instant, span
 
 _USUAL_PERIOD = 90 * DAY
@@ -124,7 +119,7 @@ def _signature(
         named += astuple(problem.detection)
     if settings.learner == "thompson" and not settings.keeps_released_model:
         named += ({name: each[:2] for name, each in assumed.ranges.items()}, assumed.steady)
-    return _digest(named)
+    return digest(named)
 
 
 def _periods(
@@ -170,60 +165,6 @@ def _anchors(periods: tuple[int, ...], start: int, longest: int) -> list[int]:
     )
 
 
-class Pools:
-    """Every pool that the settings or the events name."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self._spellings = {fold_case(name): name for name in (DEFAULT_POOL, *settings.pools)}
-        for rule in settings.pool_rules:
-            self._spellings.setdefault(fold_case(rule.pool), rule.pool)
-        ruled = (self.name_of(rule.pool) for rule in settings.pool_rules)
-        self.declared = tuple(dict.fromkeys([*settings.pools, *ruled]))
-        """The pools that the settings name."""
-        self._zone = find_zone(settings.input.timezone)
-        self.attribute_file = AttributeFile(settings)
-        self._pools = {name: self._resolve(name) for name in (DEFAULT_POOL, *self.declared)}
-        self.spec_of = PoolRules(settings, self.attribute_file, lambda name: self[name].spec)
-        self.shortest_period = min(pool.spec.periods[0] for pool in self._pools.values())
-        """Over all pools, in milliseconds."""
-        shared = settings.model_dump(mode="json", exclude={"kafka", "metrics", "follow", "report"})
-        self.fingerprint = _digest(shared)
-        """Equal on workers that would read, count and advise alike."""
-
-    def __getitem__(self, name: str) -> Pool:
-        if name not in self._pools:
-            own = self.name_of(name)
-            self._pools[name] = self._resolve(name) if own == name else self._pools[own]
-        return self._pools[name]
-
-    def name_of(self, spelling: str) -> str:
-        """Return a pool's name as the settings spell it, since capitals do not make another."""
-        if spelling in self.settings.pools:
-            return spelling
-        return self._spellings.get(fold_case(spelling), spelling)
-
-    def _resolve(self, name: str) -> Pool:
-        tables, like = self.settings.pools, None
-        if name != DEFAULT_POOL and name not in tables:
-            others = [each for each, own in self._spellings.items() if own != name]
-            close = get_close_matches(fold_case(name), others, n=1, cutoff=0.75)
-            if name in self.declared:
-                # A rule may name a pool that has no table, but not by a slip of the pen.
-                close = [each for each in close if self._spellings[each] in tables]
-            if close or (name not in self.declared and tables.keys() - {DEFAULT_POOL}):
-                like = tuple(self._spellings[each] for each in close)
-        pool = resolve(name, self.settings.pool(name), self._zone)
-        rules = [rule for rule in self.settings.pool_rules if self.name_of(rule.pool) == name]
-        matched = {fold_case(each) for rule in rules for each in rule.attributes}
-        return replace(
-            pool,
-            currency=self.settings.report.currency,
-            named_like=like,
-            undated_attributes=tuple(sorted(matched & self.attribute_file.names)),
-        )
-
-
 def _instant(moment: datetime | None, zone: tzinfo) -> int | None:
     return None if moment is None else instant(moment.replace(tzinfo=moment.tzinfo or zone))
 
@@ -232,5 +173,6 @@ def _or(duration: timedelta | None, default: int) -> int:
     return default if duration is None else span(duration)
 
 
-def _digest(value: object) -> str:
+def digest(value: object) -> str:
+    """Return a short hash of a JSON value. It is stored, so it must never change."""
     return blake2b(orjson.dumps(value, option=orjson.OPT_SORT_KEYS), digest_size=8).hexdigest()

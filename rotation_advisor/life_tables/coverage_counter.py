@@ -5,12 +5,12 @@ from array import array
 import numpy as np
 
 from rotation_advisor.arrays import Ints
+from rotation_advisor.life_tables.bins import bin_of
+from rotation_advisor.life_tables.life_table import LifeTable, Unaged
+from rotation_advisor.life_tables.pending import Pending
+from rotation_advisor.life_tables.time_at_risk import Cohort, add_ages
 from rotation_advisor.rounds.bulk_join import UnknownAges
 from rotation_advisor.rounds.round import UnknownAge
-from rotation_advisor.survival.bins import bin_of
-from rotation_advisor.survival.life_table import LifeTable, Unaged
-from rotation_advisor.survival.pending import Pending
-from rotation_advisor.survival.time_at_risk import Cohort, add_ages
 from rotation_advisor.units import NEVER
 
 _STEPS_A_SLICE = 168

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import DAY
 from tests.builders import (
     MINUTE,

@@ -14,7 +14,6 @@ from rotation_advisor.advice.recommendation import Advice
 from rotation_advisor.advisor.admission import FUTURE, TOO_MANY_POOLS, Admission
 from rotation_advisor.advisor.name_scan import Census
 from rotation_advisor.advisor.shard import Shard
-from rotation_advisor.advisor.sources import Origin, SourceCounts
 from rotation_advisor.errors import RejectedError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.key import Key, shard_of
@@ -28,12 +27,13 @@ from rotation_advisor.formats.readers.rows import RowReader
 from rotation_advisor.formats.readers.schema_registry import SchemaRegistry
 from rotation_advisor.formats.sources import SCANNERS
 from rotation_advisor.formats.sources.aws.access_keys import lacks_owner
+from rotation_advisor.life_tables.described_rounds import DescribedRounds, RoundCollector
 from rotation_advisor.pools import Pools
+from rotation_advisor.replay.sources import Origin, SourceCounts
 from rotation_advisor.rounds.bulk_join import BulkJoin
 from rotation_advisor.rounds.history import History
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.settings import Settings
-from rotation_advisor.survival.described_rounds import DescribedRounds, RoundCollector
 from rotation_advisor.units import NEVER
 
 _BATCH = 20_000

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rotation_advisor.arrays import Ints
-from rotation_advisor.survival.bins import bin_of
+from rotation_advisor.life_tables.bins import bin_of
 
 _NONE = np.zeros(0, np.int64)
 

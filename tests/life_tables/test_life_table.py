@@ -17,8 +17,8 @@ from rotation_advisor.events.observation import (
     RETRACTION,
     ROTATION,
 )
+from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
-from rotation_advisor.survival.life_table import LifeTable
 from rotation_advisor.units import DAY, MINUTE, NEVER
 from tests.builders import days_at_risk, ms, observations, rotations, settings, table_of
 

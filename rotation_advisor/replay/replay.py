@@ -10,17 +10,17 @@ from functools import partial
 from rotation_advisor.advice.recommendation import Advice
 from rotation_advisor.advisor.engine import Engine, T
 from rotation_advisor.advisor.name_scan import Census
-from rotation_advisor.advisor.processes import Processes
-from rotation_advisor.advisor.replay_part import Batch, Outcomes, Place, Reading, ReplayPart
 from rotation_advisor.advisor.shard import Shard
-from rotation_advisor.advisor.sources import Origin, SourceCounts, SourceSummary, overview
 from rotation_advisor.events import Observation
 from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.readers.content import Progress
 from rotation_advisor.formats.readers.files import Block, Located
 from rotation_advisor.formats.readers.pieces import Piece
+from rotation_advisor.life_tables.described_rounds import DescribedRounds
+from rotation_advisor.replay.part import Batch, Outcomes, Place, Reading, ReplayPart
+from rotation_advisor.replay.processes import Processes
+from rotation_advisor.replay.sources import Origin, SourceCounts, SourceSummary, overview
 from rotation_advisor.settings import Settings
-from rotation_advisor.survival.described_rounds import DescribedRounds
 from rotation_advisor.units import DAY, NEVER, instant
 
 _MOST_PLACES = 100

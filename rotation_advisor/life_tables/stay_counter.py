@@ -3,10 +3,10 @@
 import numpy as np
 
 from rotation_advisor.arrays import Ints
-from rotation_advisor.survival.bins import STAY_EDGES, bin_of
-from rotation_advisor.survival.life_table import LifeTable
-from rotation_advisor.survival.pending import Pending
-from rotation_advisor.survival.time_at_risk import Cohort
+from rotation_advisor.life_tables.bins import STAY_EDGES, bin_of
+from rotation_advisor.life_tables.life_table import LifeTable
+from rotation_advisor.life_tables.pending import Pending
+from rotation_advisor.life_tables.time_at_risk import Cohort
 from rotation_advisor.units import NEVER
 
 

@@ -1,0 +1,1 @@
+"""Keep each pool's life table up to date as events arrive. `survival` makes estimates from it."""

@@ -1,0 +1,1 @@
+"""The driver that replays files, in one process or several."""
