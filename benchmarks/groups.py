@@ -32,8 +32,7 @@ def replayed(
         Settings(pools={"default": pool if "response_time" in pool else HALF_SEEN | pool})
     )
     end = worlds[0].start + worlds[0].duration
-    for event in (event for world in worlds for event in whole_log(world)):
-        engine.submit(event, end)
+    engine.submit([event for world in worlds for event in whole_log(world)], end)
     engine.advance(end)
     return engine.summary(risk_factors).pools
 

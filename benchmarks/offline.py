@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -128,12 +129,10 @@ def refresh(folder: Path, scale: float, repeats: int) -> None:
     hours = 100 * repeats
     gc.set_threshold(50_000)  # As the command does.
     now = Scenario.start + DURATION - hours * HOUR
-    recent = []
-    for event in history(int(1_000_000 * scale)):
-        if event.newest <= now:
-            engine.submit(event, now)
-        else:
-            recent.append(event)
+    recent, events = [], iter(history(int(1_000_000 * scale)))
+    while some := list(islice(events, 10_000)):
+        engine.submit([event for event in some if event.newest <= now], now)
+        recent += (event for event in some if event.newest > now)
     engine.advance(now)
     took, collecting = [], [0.0]
 
@@ -144,7 +143,7 @@ def refresh(folder: Path, scale: float, repeats: int) -> None:
     for _ in range(hours):
         now += HOUR
         while recent and recent[0].newest <= now:
-            engine.submit(recent.pop(0), now)
+            engine.submit([recent.pop(0)], now)
         began, collecting[-1] = time.perf_counter(), 0
         engine.advance(now)
         took.append((1000 * (time.perf_counter() - began), collecting[-1]))

@@ -51,8 +51,7 @@ def replay(scenario: Scenario, events: Iterable[Observation], **pool: Any) -> Ju
         pool = HALF_SEEN | pool
     engine = Engine(Settings(pools={DEFAULT_POOL: PoolSettings(**pool)}))
     end = scenario.start + scenario.duration
-    for event in events:
-        engine.submit(event, end)
+    engine.submit(list(events), end)
     engine.advance(end)
     summary, problem = engine.summary().pools[DEFAULT_POOL], engine.pools[DEFAULT_POOL].problem
     periods = np.array([summary.period_days, summary.current.period_days, *problem.periods])

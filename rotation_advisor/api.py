@@ -2,15 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sized
 from datetime import datetime
+from itertools import count, islice
 from typing import Any
 
 from rotation_advisor.advice.recommendation import Recommendation
 from rotation_advisor.advisor.engine import Engine
+from rotation_advisor.advisor.ingest import Batch
 from rotation_advisor.analysis.summary import Summary
 from rotation_advisor.errors import ArgumentTypeError, ArgumentValueError
 from rotation_advisor.formats import Normalizer
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import instant
+
+_BATCH = 5_000
 
 
 class Advisor:
@@ -35,7 +40,7 @@ class Advisor:
 
     def __init__(self, settings: Settings | None = None) -> None:
         settings = settings or Settings()
-        self._engine = Engine(settings)
+        self._engine = Engine(settings, read_attribute_file(settings))
         self._normalizer = Normalizer(settings)
 
     def process(self, events: Iterable[Mapping[str, Any]], now: datetime) -> list[Recommendation]:
@@ -56,9 +61,9 @@ class Advisor:
         if isinstance(events, Mapping | str | bytes) or not isinstance(events, Iterable):
             raise ArgumentTypeError("events must be a list of events; wrap a single one in [ ]")
         clock = max(instant(now), self._engine.clock or 0)
-        for event in events:
-            for outcome in self._normalizer.observations(_without_missing(event)):
-                self._engine.submit(outcome, clock)
+        records = map(_without_missing, events)
+        while some := list(islice(records, _BATCH)):
+            self._engine.ingest(Batch().read(self._normalizer, some, count()), clock)
         return [advice.to_model() for advice in self._engine.step(clock)]
 
     def summary(self) -> Summary:

@@ -7,6 +7,7 @@ import numpy as np
 from rotation_advisor import Advisor, Settings
 from rotation_advisor.advisor import Engine
 from rotation_advisor.formats import Normalizer
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.units import DAY, instant
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
@@ -55,15 +56,15 @@ def observations(events):
 
 
 def engine_with(events, day, config=None):
-    engine = Engine(config or settings())
-    for outcome in observations(events):
-        engine.submit(outcome, ms(day))
+    config = config or settings()
+    engine = Engine(config, read_attribute_file(config))
+    engine.submit(observations(events), ms(day))
     engine.advance(ms(day))
     return engine
 
 
 def table_of(events, day, config=None, pool="default"):
-    return engine_with(events, day, config).tables()[pool]
+    return engine_with(events, day, config).fits()[pool].table
 
 
 def days_at_risk(table, low=0, high=np.inf):

@@ -1,6 +1,7 @@
 """The message that tells a user what to do with one credential."""
 
 from datetime import datetime
+from enum import IntEnum
 from hashlib import blake2b
 from typing import Any, Literal, NamedTuple
 
@@ -19,7 +20,7 @@ class Recommendation(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     version: Literal[1] = 1
-    id: str = Field(description="One id is always the same action at the same time.")
+    id: str = Field(description="A message that is sent again keeps its id. No other has it.")
     subject: str = Field(description="Trimmed and case-folded.")
     credential: str
     pool: str
@@ -41,6 +42,17 @@ class Recommendation(BaseModel):
     )
 
 
+class IdForm(IntEnum):
+    """Which fields a message's id is a hash of. It is stored, so that no upgrade changes an id."""
+
+    UNDATED = 0
+    """The credential, serial, action, anchor and period. Release 0.1.0 used no other form."""
+    DATED = 1
+    """Also the date, unless that is the anchor plus the period. Release 0.2.0 used no other."""
+    COMPROMISE = 2
+    """The credential and the time of the attack alone, which every driver agrees on."""
+
+
 class StandingAdvice(NamedTuple):
     """The last advice sent for a credential. This is part of the stored format."""
 
@@ -54,6 +66,7 @@ class StandingAdvice(NamedTuple):
     rotate_at: int | None
     period: int
     trial: bool
+    id_form: int = IdForm.DATED.value
 
     @property
     def overdue(self) -> bool:
@@ -64,6 +77,15 @@ class StandingAdvice(NamedTuple):
     def gone(self) -> bool:
         """Whether it says that the credential no longer exists, not just that it has no date."""
         return self.action == "cancel" and self.reason != "no_expiry"
+
+
+def with_id_form(advice: StandingAdvice, has_retraction: bool) -> StandingAdvice:
+    """Give a `rotate_now` an id that does not depend on the clock, so that a repeat has the same.
+
+    After a retraction, the same attack time may be reported anew, and must then get a new id.
+    """
+    by_events = advice.reason == "compromised" and not has_retraction
+    return advice._replace(id_form=(IdForm.COMPROMISE if by_events else IdForm.UNDATED).value)
 
 
 class Advice(NamedTuple):
@@ -89,13 +111,15 @@ class Advice(NamedTuple):
 
     def _message(self) -> dict[str, Any]:
         subject, credential, scope = self.credential
-        serial, pool, action, reason, anchor, rotate_at, period, trial = self.standing
-        # The usual date follows from the rest, and is left out so that those ids never change.
-        date = () if rotate_at in (None, anchor + period) else (rotate_at,)
-        identity = orjson.dumps((self.credential, serial, action, anchor, period, *date))
+        serial, pool, action, reason, anchor, rotate_at, period, trial, id_form = self.standing
+        hashed: tuple[object, ...] = (self.credential, serial, action, anchor, period)
+        if id_form == IdForm.COMPROMISE:
+            hashed = (self.credential, anchor)
+        elif id_form == IdForm.DATED and rotate_at not in (None, anchor + period):
+            hashed += (rotate_at,)
         return {
             "version": 1,
-            "id": blake2b(identity, digest_size=16).hexdigest(),
+            "id": blake2b(orjson.dumps(hashed), digest_size=16).hexdigest(),
             "subject": subject,
             "credential": credential,
             "pool": pool,

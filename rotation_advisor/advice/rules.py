@@ -18,7 +18,9 @@ def next_advice(
     """Return new advice for a credential in this round or gap, or `None` if the last stands."""
     serial = 1 if last is None else last.serial + 1
     told_compromised = (
-        last is not None and last.reason == "compromised" and last.anchor > round_.settled
+        last is not None
+        and last.reason == "compromised"
+        and last.anchor > round_.last_merged_rotation
     )
     ongoing = last if last and _schedules(last, round_, policy) else None
 
@@ -38,7 +40,7 @@ def next_advice(
         never_held = last is None and (round_.start < 0 or round_.pool is None)
         if never_held or (last is not None and last.gone):
             return None
-        if last is not None and now < round_.sure_at:
+        if last is not None and now < round_.retirement_confirmed_at:
             return None
         reason = "retracted" if told_compromised else "retired"
         return StandingAdvice(
@@ -76,7 +78,7 @@ def may_be_answered(alert: int, pool: PoolSpec, policy: Policy, now: int) -> boo
 def _schedules(last: StandingAdvice, round_: Round, policy: Policy) -> bool:
     """Return whether the last advice set a date for this very round."""
     return (
-        round_.start <= last.anchor <= round_.settled
+        round_.start <= last.anchor <= round_.last_merged_rotation
         and last.pool == policy.pool
         and not last.gone
         and last.reason != "compromised"

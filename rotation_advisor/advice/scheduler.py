@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -14,14 +14,19 @@ from rotation_advisor.events.key import Key
 
 
 class Scheduler:
-    """The last advice for each credential, and a queue of those to look at, most urgent first."""
+    """The last advice for each credential, and a queue of those to look at, most urgent first.
 
-    def __init__(self) -> None:
+    Args:
+        identity: Gives the same string for every spelling of a pool's name.
+    """
+
+    def __init__(self, identity: Callable[[str], str]) -> None:
+        self._identity = identity
         self.standing = StandingTable()
         self.overdue: defaultdict[str, dict[Key, int]] = defaultdict(dict)
-        """By pool, with when each became due."""
+        """By pool's identity, with when each became due."""
         self.on_trial: Counter[str] = Counter()
-        """By pool."""
+        """By pool's identity."""
         self._alerted: dict[Key, None] = {}
         self._changed: dict[Key, None] = {}
         self._timers = Timers(self._date_of)
@@ -55,9 +60,9 @@ class Scheduler:
             new.has_never,
         ):
             # Copying all keys is quick; sorting out the pool's is done a batch at a time.
-            self._sweeps[new.pool] = list(self.standing)
+            self._sweeps[self._identity(new.pool)] = list(self.standing)
         elif not set(old.keep) <= set(new.keep):
-            self._sweeps.setdefault(new.pool, []).extend(self._trials)
+            self._sweeps.setdefault(self._identity(new.pool), []).extend(self._trials)
 
     def record(self, key: Key, advice: StandingAdvice | None) -> None:
         """Replace a credential's standing advice, or drop it."""
@@ -101,7 +106,7 @@ class Scheduler:
             while keys:
                 key = keys.pop()
                 advice = self.standing.get(key)
-                yield key if advice is not None and advice.pool == pool else None
+                yield key if advice and self._identity(advice.pool) == pool else None
             del self._sweeps[pool]
 
     def _has_deferred(self, now: int) -> bool:
@@ -113,9 +118,10 @@ class Scheduler:
 
     def _count(self, key: Key, advice: StandingAdvice, sign: int) -> None:
         if advice.overdue:
-            _mark(self.overdue[advice.pool], key, sign, advice.anchor + advice.period)
+            overdue = self.overdue[self._identity(advice.pool)]
+            _mark(overdue, key, sign, advice.anchor + advice.period)
         if advice.trial:
-            self.on_trial[advice.pool] += sign
+            self.on_trial[self._identity(advice.pool)] += sign
             _mark(self._trials, key, sign, None)
 
 

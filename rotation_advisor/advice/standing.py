@@ -24,12 +24,12 @@ class StandingTable(MutableMapping[Key, StandingAdvice]):
     def __init__(self) -> None:
         self._packed: dict[Key, int] = {}
         self._kinds: list[tuple[Any, ...]] = []
-        """The combinations of pool, action, reason, period and trial, of which there are few."""
+        """The combinations of the fields other than serial and times, of which there are few."""
         self._numbers: dict[tuple[Any, ...], int] = {}
 
     def __setitem__(self, key: Key, advice: StandingAdvice) -> None:
-        serial, pool, action, reason, anchor, rotate_at, period, trial = advice
-        kind = pool, action, reason, period, trial
+        serial, pool, action, reason, anchor, rotate_at, period, trial, id_form = advice
+        kind = pool, action, reason, period, trial, id_form
         if (number := self._numbers.get(kind)) is None:
             number = self._numbers[kind] = len(self._kinds)
             self._kinds.append(kind)
@@ -41,7 +41,7 @@ class StandingTable(MutableMapping[Key, StandingAdvice]):
         packed = self._packed.get(key)
         if packed is None:
             return None
-        pool, action, reason, period, trial = self._kinds[packed & _KIND]
+        pool, action, reason, *rest = self._kinds[packed & _KIND]
         packed >>= _KIND_BITS
         serial, anchor, date = (
             packed >> 2 * _TIME_BITS,
@@ -49,9 +49,7 @@ class StandingTable(MutableMapping[Key, StandingAdvice]):
             packed & _TIME,
         )
         rotate_at = date - 1 if date else None
-        return _new(
-            StandingAdvice, (serial, pool, action, reason, anchor - 1, rotate_at, period, trial)
-        )
+        return _new(StandingAdvice, (serial, pool, action, reason, anchor - 1, rotate_at, *rest))
 
     def __getitem__(self, key: Key) -> StandingAdvice:
         advice = self.get(key)

@@ -7,32 +7,32 @@ from typing import Any
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.rules import may_be_answered
 from rotation_advisor.advice.scheduler import Scheduler
-from rotation_advisor.analysis.names import LISTED, NameSample
+from rotation_advisor.analysis.action_list import LISTED, ActionList
 from rotation_advisor.analysis.summary import ActionItem
 from rotation_advisor.events.key import Key
-from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.pools import Pool
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.units import to_datetime
 
 
 def list_actions(
-    spec: PoolSpec,
+    pool: Pool,
     compromised: Mapping[Key, Round],
     scheduler: Scheduler,
     policy: Policy | None,
     now: int,
-) -> NameSample:
-    """Return one pool's action list, and its counts, as an otherwise empty sample."""
+) -> ActionList:
+    """Return one pool's action list."""
     standing = scheduler.standing
     urgent: list[tuple[int, Key]] = []
     old: list[tuple[int, Key]] = []
     for key, round_ in compromised.items():
         unknown = round_.start < 0 and key not in standing
-        is_old = unknown and policy and may_be_answered(round_.last_alert, spec, policy, now)
+        is_old = unknown and policy and may_be_answered(round_.last_alert, pool.spec, policy, now)
         (old if is_old else urgent).append((round_.attack, key))
     overdue = (
         (min(due, now), key)
-        for key, due in scheduler.overdue[spec.name].items()
+        for key, due in scheduler.overdue[pool.identity].items()
         if key not in compromised
     )
     actions = [
@@ -40,7 +40,13 @@ def list_actions(
         *_first("not_known_reset", old),
         *_first("overdue", overdue),
     ]
-    return NameSample(compromised=len(urgent), not_known_reset=len(old), actions=actions)
+    return ActionList(
+        compromised=len(urgent),
+        not_known_reset=len(old),
+        overdue=len(scheduler.overdue[pool.identity]),
+        on_trial=scheduler.on_trial[pool.identity],
+        items=actions,
+    )
 
 
 def _first(reason: Any, waiting: Iterable[tuple[int, Key]]) -> list[ActionItem]:

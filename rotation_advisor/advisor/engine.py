@@ -6,23 +6,19 @@ from typing import TypeVar
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.recommendation import Advice
-from rotation_advisor.advisor.admission import Admission
-from rotation_advisor.advisor.learn import learn
+from rotation_advisor.advisor.decide import describe, fit_pools, learn
+from rotation_advisor.advisor.ingest import Admission, Batch
+from rotation_advisor.advisor.owners import Answers, combine
 from rotation_advisor.advisor.shard import Shard
-from rotation_advisor.analysis.family import share_evidence
 from rotation_advisor.analysis.fit import PoolFit
-from rotation_advisor.analysis.names import NameSample
 from rotation_advisor.analysis.risk_factors import with_risk_factors
-from rotation_advisor.analysis.summarize import summarize
 from rotation_advisor.analysis.summary import EventCounts, Summary
-from rotation_advisor.errors import RejectedError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE
-from rotation_advisor.formats import Ignored, Rejected
 from rotation_advisor.life_tables.described_rounds import DescribedRounds
-from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
-from rotation_advisor.settings import DEFAULT_POOL, Settings
+from rotation_advisor.rounds.undated_attributes import UndatedAttributes
+from rotation_advisor.settings import Settings
 from rotation_advisor.units import HOUR, to_datetime
 
 T = TypeVar("T")
@@ -35,50 +31,45 @@ _GROWTH_TO_LEARN = 0.02
 class Engine:
     """Drives the core for `Advisor`, `replay`, a followed file and the fleet simulator.
 
-    Times are milliseconds since 1970.
+    Times are milliseconds since 1970. The arguments are those of `Pools`.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self.pools = Pools(settings)
+    def __init__(self, settings: Settings, attributes: UndatedAttributes | None = None) -> None:
+        self.pools = Pools(settings, attributes)
         self.shard = Shard(self.pools)
         self.clock: int | None = None
-        self._admission = Admission(self.pools)
-        self._accepted = 0
-        self._ignored = 0
-        self._rejected: Counter[str] = Counter()
         self.log_ends_early = False
         """Set by a caller that knows its input to end long before the clock."""
-        self._compromises = 0
+        self._admission = Admission(self.pools)
+        self._accepted = self._ignored = self._compromises = 0
+        self._rejected: Counter[str] = Counter()
         self._learned: tuple[int, int, int] | None = None
         """The clock, and the events and compromises accepted, when the learners last ran."""
+        self._searched_at: int | None = None
+        """The events accepted when the owners of leaked keys were last searched for."""
         self._fits: dict[str, PoolFit] | None = None
         self._learn_every = min(HOUR, self.pools.shortest_period // 10)
 
-    def submit(self, outcome: Observation | Ignored | Rejected, now: int) -> Rejected | None:
-        """Take one of a `Normalizer`'s outcomes, and return why it was rejected, if it was."""
-        if isinstance(outcome, Observation):
-            try:
-                self._admission.admit(outcome, now)
-                self.shard.apply(outcome)
-            except RejectedError as error:
-                outcome = Rejected(str(error))
-            else:
-                self._accepted += 1
-                self._compromises += outcome.kind == COMPROMISE
-                return None
-        if isinstance(outcome, Ignored):
-            self._ignored += 1
-            return None
-        self._reject(outcome.reason)
-        return outcome
+    def ingest(self, batch: Batch, now: int) -> None:
+        """Admit, apply and count a batch. Afterwards it holds only the accepted events."""
+        self._admission.admit(batch, now)
+        batch.keep(self.shard.apply)
+        self._accepted += len(batch.events)
+        self._ignored += batch.counts.ignored.total()
+        self._compromises += sum(event.kind == COMPROMISE for event in batch.events)
+        for _, reason in sorted(batch.rejections):
+            self._count_rejected(reason)
 
-    def _reject(self, reason: str, count: int = 1) -> None:
-        room = reason in self._rejected or len(self._rejected) < _MOST_REASONS
-        self._rejected[reason if room else "other reasons"] += count
+    def submit(self, events: list[Observation], now: int) -> None:
+        """Ingest events that need no reading, such as those of a simulation."""
+        self.ingest(Batch(events, [0] * len(events)), now)
 
     def advance(self, now: int) -> None:
         """Move the clock to `now`, unless it is past that, and run the learners if it is time."""
         self.clock = now = now if self.clock is None else max(self.clock, now)
+        if self._searched_at != self._accepted:
+            self._searched_at = self._accepted
+            self._search_for_owners()
         self._advance_shards(now)
         self._fits = None
         if (
@@ -94,31 +85,22 @@ class Engine:
     def step(self, now: int, limit: int | None = None) -> list[Advice]:
         """Advance, and return the advice that changed among up to `limit` credentials."""
         self.advance(now)
-        advice = self.shard.advise(self.clock or now, limit)
-        self.shard.fold_old_rounds(limit)
-        self.shard.take_changes()
-        self.shard.take_forgotten()
+        advice, state = self.shard.advise(self.clock or now, limit), self.shard.state
+        state.fold_old_rounds(limit)
+        # Nothing is stored here, so the lists of what to store are emptied.
+        state.take_changes()
+        state.take_forgotten()
+        state.tombstones.take_unsaved()
         return advice
 
-    def tables(self) -> dict[str, LifeTable]:
-        """Return the life table of each pool as of the last `advance`; with none, the default's."""
-        spec = self.pools[DEFAULT_POOL].spec
-        horizon = (self.clock or 0) - spec.detection_lag
-        shards = self._each(Shard.tables)
-        tables = {
-            name: LifeTable.total([own[name] for own in shards if name in own])
-            for name in sorted(set().union(*shards))
-        }
-        return tables or {DEFAULT_POOL: LifeTable.empty(spec, horizon)}
-
     def fits(self) -> dict[str, PoolFit]:
-        """Return each pool's fit to its table as of the last `advance`."""
+        """Return each pool's fit to its life table as of the last `advance`."""
         if self._fits is None:
-            self._fits = {
-                name: PoolFit(self.pools[name], table, None, self._names(name), self.log_ends_early)
-                for name, table in self.tables().items()
-            }
-            share_evidence(self._fits.values())
+            shards = self._each(Shard.tables), self._each(Shard.names)
+            fits = fit_pools(
+                self.pools, *shards, self.clock or 0, log_ends_early=self.log_ends_early
+            )
+            self._fits = {fit.pool.name: fit for fit in fits}
         return self._fits
 
     def counts(self) -> EventCounts:
@@ -136,17 +118,24 @@ class Engine:
 
         `risk_factors` adds those, which takes a visit to every credential.
         """
-        pools = {}
+        pools, actions = {}, self._each(Shard.actions)
         for name, fit in self.fits().items():
-            counts = self._each(Shard.count_advice, name)
-            for count in counts[0]:
-                fit.table.counts[count] = sum(each[count] for each in counts)
-            fit.names = self._names(name)
-            pools[name] = summarize(fit, self.shard.policies.get(name) or self._next_policy(fit))
+            policy = self.shard.policy(name) or self._next_policy(fit)
+            pools[name] = describe(fit, policy, actions)
         if risk_factors and self.clock is not None:
             pools = with_risk_factors(pools, self.fits(), self._described_rounds(), self.pools)
         as_of = None if self.clock is None else to_datetime(self.clock)
         return Summary(as_of=as_of, events=self.counts(), pools=pools)
+
+    def _search_for_owners(self) -> None:
+        answers: Answers = []
+        for _ in ("report", "look", "settle"):
+            if not (answers := combine(self._each(Shard.search_for_owners, answers))):
+                return
+
+    def _count_rejected(self, reason: str, count: int = 1) -> None:
+        room = reason in self._rejected or len(self._rejected) < _MOST_REASONS
+        self._rejected[reason if room else "other reasons"] += count
 
     def _each(self, call: Callable[..., T], *arguments: object) -> list[T]:
         """Call a method of `Shard` on every shard. Here there is one; a `Replay` may have more."""
@@ -158,8 +147,5 @@ class Engine:
     def _described_rounds(self) -> DescribedRounds:
         return self.shard.described_rounds()
 
-    def _names(self, pool: str) -> NameSample:
-        return NameSample.total(self._each(Shard.names, pool))
-
     def _next_policy(self, fit: PoolFit) -> Policy:
-        return learn(fit, self.shard.policies.get(fit.pool.name), self.clock or 0)
+        return learn(fit, self.shard.policy(fit.pool.name), self.clock or 0)

@@ -3,7 +3,7 @@
 Each warning names the likeliest cause, and a remedy for that cause.
 """
 
-from rotation_advisor.analysis.fit import NOTABLE_SHARE, PoolFit
+from rotation_advisor.analysis.fit import NOTABLE_SHARE, Doubt, PoolFit
 from rotation_advisor.analysis.names import NameSample, Spelling
 from rotation_advisor.analysis.summary import Diagnostic
 from rotation_advisor.text import plural
@@ -12,7 +12,7 @@ from rotation_advisor.units import DAY, NEVER, describe_days, to_datetime
 _SEVERAL = 10
 
 
-def diagnose(fit: PoolFit, names: NameSample) -> list[Diagnostic]:
+def diagnose(fit: PoolFit) -> list[Diagnostic]:
     """Return the warnings that a pool's evidence calls for, gravest first."""
     found = {
         "unmatched_compromises": _unmatched(fit),
@@ -20,8 +20,8 @@ def diagnose(fit: PoolFit, names: NameSample) -> list[Diagnostic]:
         "compromises_start_late": _starts_late(fit),
         "compromises_stopped": _stopped(fit),
         "coverage_assumed": _coverage_assumed(fit),
-        "mixed_pool": _mixed(fit, names),
-        "duplicate_subjects": _duplicates(names),
+        "mixed_pool": _mixed(fit),
+        "duplicate_subjects": _duplicates(fit.names),
         "log_ends_early": _ends_early(fit),
         "undeclared_pool": _undeclared(fit),
         "undated_attributes": _undated(fit),
@@ -37,7 +37,7 @@ def diagnose(fit: PoolFit, names: NameSample) -> list[Diagnostic]:
 def _unmatched(fit: PoolFit) -> str | None:
     table, spec = fit.table, fit.pool.spec
     unmatched = table.counts["unmatched"]
-    if not fit.many_unmatched:
+    if Doubt.UNMATCHED_COMPROMISES not in fit.doubts:
         return None
     examples = ", ".join(f'"{subject}"' for subject in table.unmatched_examples)
     logged = table.horizon + spec.detection_lag - fit.coverage.rotations_since
@@ -72,7 +72,11 @@ def _unmatched(fit: PoolFit) -> str | None:
 
 def _no_compromises(fit: PoolFit) -> str | None:
     counts = fit.table.counts
-    if not counts["rounds"] or fit.table.compromised or not fit.unheard:
+    if (
+        not counts["rounds"]
+        or fit.table.compromised
+        or Doubt.NO_COMPROMISES_OBSERVED not in fit.doubts
+    ):
         return None
     hint = (
         f"{counts['suspected']:,} rounds have suspected ones; include_suspected counts them."
@@ -87,13 +91,13 @@ def _no_compromises(fit: PoolFit) -> str | None:
 
 def _starts_late(fit: PoolFit) -> str | None:
     recent, spec = fit.table.counts["compromised"], fit.pool.spec
-    unheard = fit.covered.at_risk.any() and not fit.covered.compromises.any()
-    if unheard and recent >= _SEVERAL and spec.compromises_since is None:
+    silent = fit.covered.at_risk.any() and not fit.covered.compromises.any()
+    if silent and recent >= _SEVERAL and spec.compromises_since is None:
         return (
             f"All {recent:,} compromises are within the last detection_lag, and so not yet "
             "evidence. If their log starts later than that of rotations, set compromises_since."
         )
-    if not fit.starts_late or fit.silent_start <= 0.5:
+    if Doubt.COMPROMISES_START_LATE not in fit.doubts:
         return None
     return (
         f"There is no compromise before {_date(fit.coverage.since)}, though {fit.silent_start:.0%} "
@@ -103,7 +107,7 @@ def _starts_late(fit: PoolFit) -> str | None:
 
 
 def _stopped(fit: PoolFit) -> str | None:
-    if not fit.stopped:
+    if Doubt.COMPROMISES_STOPPED not in fit.doubts:
         return None
     return (
         f"Compromises all but stopped around {_date(fit.coverage.until)}, so the time since is "
@@ -113,7 +117,9 @@ def _stopped(fit: PoolFit) -> str | None:
 
 def _coverage_assumed(fit: PoolFit) -> str | None:
     other = fit.other_span
-    if other is None or (theirs := other.unhindered()) == (ours := fit.unhindered()):
+    if other is None or (theirs := other.period_ignoring_holds()) == (
+        ours := fit.period_ignoring_holds()
+    ):
         return None
     return (
         "It is not known when the log of compromises starts. From "
@@ -122,11 +128,11 @@ def _coverage_assumed(fit: PoolFit) -> str | None:
     )
 
 
-def _mixed(fit: PoolFit, names: NameSample) -> str | None:
-    if not fit.mixed:
+def _mixed(fit: PoolFit) -> str | None:
+    if Doubt.MIXED_POOL not in fit.doubts:
         return None
     remedy = "Give them a pool of their own, with [[pool_rules]] or a pool in their events."
-    if condition := names.splitting_condition():
+    if condition := fit.names.splitting_condition():
         remedy = f'Split them off with [[pool_rules]], pool = "never-rotated" and {condition}.'
     return (
         f"Ages over {_days(fit.coverage.oldest_age)} are known only from credentials that never "
@@ -153,7 +159,7 @@ def _duplicates(names: NameSample) -> str | None:
 
 
 def _ends_early(fit: PoolFit) -> str | None:
-    if not fit.log_ends_early or not fit.table.counts["rounds"]:
+    if Doubt.LOG_ENDS_EARLY not in fit.doubts or not fit.table.counts["rounds"]:
         return None
     return (
         "The log ends long before --as-of, and the time since looks free of compromise. Leave out "

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rotation_advisor.analysis.fit import SEED, PoolFit
+from rotation_advisor.analysis.fit import SEED, Doubt, PoolFit
 from rotation_advisor.pricing.forecast import age_scale
 from rotation_advisor.survival.family import borrow
 from rotation_advisor.units import DAY
@@ -18,14 +18,14 @@ def share_evidence(fits: Iterable[PoolFit]) -> None:
     """
     families: defaultdict[str, list[PoolFit]] = defaultdict(list)
     for fit in sorted(fits, key=lambda each: each.pool.name):
-        if fit.pool.settings.family and not fit.faulty:
+        if fit.pool.settings.family and fit.doubts <= {Doubt.NO_COMPROMISES_OBSERVED}:
             families[fit.pool.settings.family].append(fit)
     for members in families.values():
         if len(members) > 1:
             longest = max(_scale(fit) for fit in members)
             found = borrow([fit.evidence for fit in members], longest, np.random.default_rng(SEED))
             for fit, borrowed in zip(members, found, strict=True):
-                if borrowed and not fit.pool.plays_to_learn:
+                if borrowed and not fit.pool.explores_on_whole_pool:
                     fit.borrow(borrowed, [members[n].pool.name for n in borrowed.lenders])
 
 

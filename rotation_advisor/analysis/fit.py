@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +38,22 @@ _SLIGHT = 0.1
 """A silent start in which a smaller share of the compromises was due changes nothing."""
 
 
+class Doubt(Enum):
+    """A reason why a pool may look safer than it is. With any, its period is not lengthened."""
+
+    NO_COMPROMISES_OBSERVED = auto()
+    """And neither the settings nor the pool's family explain that."""
+    MIXED_POOL = auto()
+    """Long ages are known only from credentials that never rotate, and so are left out."""
+    COMPROMISES_START_LATE = auto()
+    """Most compromises were expected before the first one in the log."""
+    COMPROMISES_STOPPED = auto()
+    UNMATCHED_COMPROMISES = auto()
+    """A notable share of the compromises is of no known credential."""
+    DUPLICATE_SUBJECTS = auto()
+    LOG_ENDS_EARLY = auto()
+
+
 class PoolFit:
     """What one life table says about its pool. Each part is worked out when first asked for.
 
@@ -51,6 +68,8 @@ class PoolFit:
         coverage: The span whose evidence is used.
         silent_start: The share of compromises that was due before the first, if undeclared.
         starts_late: Whether chance does not explain that, so that the span starts at the first.
+        doubts: Why the pool is held, if it is.
+        spellings: The names under which the shards keep its rounds.
     """
 
     def __init__(
@@ -64,7 +83,7 @@ class PoolFit:
         self.pool = pool
         self.table = table
         self.names = names or NameSample()
-        self.log_ends_early = log_ends_early and pool.spec.compromises_until is None
+        self.spellings = [pool.name]
         self.silent_start, self.starts_late = 0.0, False
         self._other_span: Coverage | None = None
         self.lenders: list[str] = []
@@ -75,6 +94,7 @@ class PoolFit:
             assert self.trend.changed_at is not None
             self.coverage = replace(self.coverage, until=self.trend.changed_at)
             self.evidence, self._as_reported, _ = self._sum()
+        self.doubts = self._find_doubts(log_ends_early)
 
     def _infer_start(self) -> Coverage:
         table, spec = self.table, self.pool.spec
@@ -93,53 +113,25 @@ class PoolFit:
         self.covered = self.coverage.mask(table, spec)
         return evidence_from(table, spec, self.covered, self.pool.settings.detect_changes)
 
-    @property
-    def mixed(self) -> bool:
-        """Whether long ages are known only from credentials that never rotate, and so left out."""
-        return self.coverage.oldest_age != NEVER
-
-    @property
-    def many_unmatched(self) -> bool:
-        """Whether a notable share of the compromises is of no known credential."""
-        unmatched = self.table.counts["unmatched"]
-        return unmatched > 0 and unmatched >= NOTABLE_SHARE * self.table.compromised
-
-    @property
-    def stopped(self) -> bool:
-        """Whether compromises have all but ceased, and the settings do not explain it."""
-        return self.trend.stopped and self.pool.spec.compromises_until is None
-
-    @cached_property
-    def faulty(self) -> bool:
-        """Whether something other than a lack of compromises may make the pool look too safe."""
-        doubts = self.many_unmatched, self.stopped, self.log_ends_early, self.names.duplicates()
-        return self._cut_short or any(doubts)
-
-    @property
-    def held(self) -> bool:
-        """Whether the pool may look too safe, so that nothing is lengthened and no trial starts."""
-        return self.faulty or self.unheard
-
-    @property
-    def unheard(self) -> bool:
-        """Whether the evidence has no compromise, and neither settings nor family explain that."""
-        borrowed = self.evidence.borrowed
-        explained = borrowed is not None and borrowed.expected < _FEW_EXPECTED
-        declared = self.pool.spec.compromises_since is not None
-        return not (declared or explained or self.covered.compromises.any())
-
-    @property
-    def evidence_unsound(self) -> bool:
-        """Whether the evidence is too faulty to show even that the current period is good."""
-        return self.unheard or self._cut_short
-
-    @property
-    def _cut_short(self) -> bool:
-        return self.mixed or (self.starts_late and self.silent_start > 0.5)
+    def _find_doubts(self, log_ends_early: bool) -> set[Doubt]:
+        spec, unmatched = self.pool.spec, self.table.counts["unmatched"]
+        silent, open_ended = not self.covered.compromises.any(), spec.compromises_until is None
+        found = {
+            Doubt.NO_COMPROMISES_OBSERVED: silent and spec.compromises_since is None,
+            Doubt.MIXED_POOL: self.coverage.oldest_age != NEVER,
+            Doubt.COMPROMISES_START_LATE: self.starts_late and self.silent_start > 0.5,
+            Doubt.COMPROMISES_STOPPED: self.trend.stopped and open_ended,
+            Doubt.UNMATCHED_COMPROMISES: unmatched >= NOTABLE_SHARE * self.table.compromised > 0,
+            Doubt.DUPLICATE_SUBJECTS: self.names.duplicates(),
+            Doubt.LOG_ENDS_EARLY: log_ends_early and open_ended,
+        }
+        return {doubt for doubt, applies in found.items() if applies}
 
     def borrow(self, borrowed: Borrowed, lenders: list[str]) -> None:
         """Take evidence from the family."""
         self.evidence, self.lenders = replace(self.evidence, borrowed=borrowed), lenders
+        if borrowed.expected < _FEW_EXPECTED:
+            self.doubts.discard(Doubt.NO_COMPROMISES_OBSERVED)
         if borrowed.of_shape > 0.5 and not self.starts_late:
             self._other_span = None  # Where its own few compromises begin hardly matters.
 
@@ -169,7 +161,7 @@ class PoolFit:
         return PricedEvidence(
             **vars(replace(self.evidence, by_period=allowed)),
             forecast=self.forecast,
-            may_lengthen=not self.held,
+            may_lengthen=not self.doubts,
             other_reading=other_reading,
         )
 
@@ -177,7 +169,7 @@ class PoolFit:
         """Run the pool's learner from a state, and from the period in force if there is one."""
         decision = self.pool.learner.decide(self._priced(), state, np.random.default_rng(SEED))
         limit = period or self.pool.problem.current_period
-        if self.held and max([decision.period, *decision.trials]) > limit:
+        if self.doubts and max([decision.period, *decision.trials]) > limit:
             shorter = {each: share for each, share in decision.trials.items() if each <= limit}
             return replace(decision, period=min(decision.period, limit), trials=shorter)
         return decision
@@ -187,7 +179,7 @@ class PoolFit:
         listed = tuple(each / DAY for each in self.pool.spec.periods)
         return self._default_choice(self._priced(), periods=listed, current_period=period)
 
-    def unhindered(self) -> float:
+    def period_ignoring_holds(self) -> float:
         """Return the period that the default learner would pick afresh, whatever the doubts."""
         return self._default_choice(PricedEvidence(**vars(self.evidence), forecast=self.forecast))
 

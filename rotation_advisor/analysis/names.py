@@ -1,26 +1,17 @@
 """What a pool's names say, as a small sample that shards can send and add up."""
 
 from collections.abc import Iterable
-from itertools import combinations, groupby, islice
+from itertools import combinations
 from typing import NamedTuple, Self
 
 from pydantic import BaseModel
 
-from rotation_advisor.analysis.summary import ActionItem
-
 SKETCH = 64
-LISTED = 100
 
 _LEAST_OVERLAP = 0.5
 _FEWEST_MATCHES = 5
 _TELLING = 0.6
 """A trait tells two groups apart if its shares in them differ by this much."""
-
-
-def most_urgent(items: Iterable[ActionItem]) -> list[ActionItem]:
-    """Return up to `LISTED` items of each reason: the compromised first, then by their wait."""
-    items = sorted(items, key=lambda i: (i.reason, i.since, i.subject, i.credential, i.scope or ""))
-    return [i for _, group in groupby(items, lambda i: i.reason) for i in islice(group, LISTED)]
 
 
 class Spelling(NamedTuple):
@@ -31,7 +22,7 @@ class Spelling(NamedTuple):
 
 
 class NameSample(BaseModel):
-    """One pool's names. The sketches and traits serve warnings alone, and may be hours old."""
+    """A sample of one pool's names. It serves only the warnings, and may be hours old."""
 
     sketches: dict[str, list[int]] = {}
     """By source and form of name, a tab apart: the `SKETCH` least hashes of the bare names."""
@@ -40,9 +31,6 @@ class NameSample(BaseModel):
 
     The empty condition counts all of the sample.
     """
-    not_known_reset: int = 0
-    compromised: int = 0
-    actions: list[ActionItem] = []
 
     @classmethod
     def total(cls, samples: Iterable[Self]) -> Self:
@@ -54,9 +42,6 @@ class NameSample(BaseModel):
             for trait, (never, rotating) in sample.traits.items():
                 so_far = whole.traits.get(trait, (0, 0))
                 whole.traits[trait] = so_far[0] + never, so_far[1] + rotating
-            whole.not_known_reset += sample.not_known_reset
-            whole.compromised += sample.compromised
-            whole.actions = most_urgent([*whole.actions, *sample.actions])
         return whole
 
     def duplicates(self) -> tuple[Spelling, Spelling, float] | None:

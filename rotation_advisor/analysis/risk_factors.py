@@ -51,7 +51,10 @@ def with_risk_factors(
     pools: Pools,
 ) -> dict[str, PoolSummary]:
     """Return the summaries with their `risk_factors`. Folded rounds are not among the evidence."""
-    rows = {name: described.columns.get(name, _NO_ROUNDS) for name in summaries}
+    rows = {
+        name: np.hstack([described.columns.get(each, _NO_ROUNDS) for each in fit.spellings])
+        for name, fit in fits.items()
+    }
     sets = [dict(each) for each in described.sets]
     contrasts = {name: list(_contrasts(rows[name], sets, fits[name])) for name in summaries}
     # Bonferroni's correction. The two sides of a two-valued attribute are one test.

@@ -4,6 +4,7 @@ import numpy as np
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.analysis import dependence, risk
+from rotation_advisor.analysis.action_list import ActionList
 from rotation_advisor.analysis.curves import Curve
 from rotation_advisor.analysis.diagnostics import diagnose
 from rotation_advisor.analysis.fit import PoolFit
@@ -22,10 +23,10 @@ from rotation_advisor.events.key import qualified
 from rotation_advisor.units import DAY, NEVER, NO_EXPIRY, YEAR, to_datetime
 
 
-def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
+def summarize(fit: PoolFit, policy: Policy, actions: ActionList) -> PoolSummary:
     """Describe a pool. The curve is the same whichever learner chose the period."""
     pool, table, evidence, trend = fit.pool, fit.table, fit.evidence, fit.trend
-    spec, counts, names, forecast = pool.spec, table.counts, fit.names, fit.forecast
+    spec, counts, forecast = pool.spec, table.counts, fit.forecast
     chosen, current, allowed = policy.period, spec.current_period, pool.allowed
     curve = Curve.of(fit, sorted({*spec.periods, current, chosen}))
     steady = Curve.of(fit, sorted({*spec.periods, current, chosen, NO_EXPIRY}), if_steady=True)
@@ -70,8 +71,8 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         ),
         dispersion=trend.dispersion,
         open_compromised_rounds=counts["open_compromised"],
-        overdue_credentials=counts["overdue"],
-        trial_credentials=counts["on_trial"],
+        overdue_credentials=actions.overdue,
+        trial_credentials=actions.on_trial,
         unmatched_compromises=counts["unmatched"],
         unmatched_examples=list(table.unmatched_examples),
         detection_lag_days=spec.detection_lag / DAY,
@@ -79,13 +80,13 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         suspected_rounds=counts["suspected"],
         retracted_rounds=counts["retracted"],
         unwatched_rounds=counts["unwatched"],
-        warnings=diagnose(fit, names),
+        warnings=diagnose(fit),
         basis="rate" if fit.from_rate else "ages",
         coverage=_coverage(fit),
-        not_known_reset=names.not_known_reset,
+        not_known_reset=actions.not_known_reset,
         not_known_reset_examples=sorted(
             qualified((item.subject, item.credential, item.scope or ""))
-            for item in names.actions
+            for item in actions.items
             if item.reason == "not_known_reset"
         ),
         held=policy.held and bool(counts["rounds"] or counts["open"]),
@@ -93,8 +94,8 @@ def summarize(fit: PoolFit, policy: Policy) -> PoolSummary:
         limited_by_policy=limited,
         policy_cost=policy_cost,
         rotation_does_not_pay=verdict == "longest_is_best" and rotation_does_not_pay(fit, policy),
-        compromised_credentials=names.compromised,
-        actions=names.actions,
+        compromised_credentials=actions.compromised,
+        actions=actions.items,
         adherence=_adherence(fit),
         currency=pool.currency,
         family=_family(fit),
@@ -132,7 +133,7 @@ def _open_questions(
     questions = dependence.open_questions(
         forecast, np.array(near) / DAY, curve.draws(near), near.index(policy.period), days
     )
-    if not (forecast.steady or fit.held or forecast.estimate.contradicts_steady_risk()):
+    if not (forecast.steady or fit.doubts or forecast.estimate.contradicts_steady_risk()):
         questions += dependence.question_of_age(
             np.array(every) / DAY, steady.draws(every), every.index(policy.period), days
         )

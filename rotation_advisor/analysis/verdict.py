@@ -4,7 +4,7 @@ import numpy as np
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.analysis.curves import Curve
-from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.fit import Doubt, PoolFit
 from rotation_advisor.analysis.summary import CurvePoint, PoolSummary, Verdict
 from rotation_advisor.learning.thompson import (
     CONFIDENCE_TO_MOVE,
@@ -16,6 +16,8 @@ from rotation_advisor.life_tables.bins import periods_in_view
 from rotation_advisor.pricing.forecast import LONGEST_STEP
 from rotation_advisor.units import DAY, NO_EXPIRY, YEAR
 
+_NO_VERDICT = {Doubt.NO_COMPROMISES_OBSERVED, Doubt.MIXED_POOL, Doubt.COMPROMISES_START_LATE}
+"""With these, the evidence cannot show even that the current period is good."""
 _FAR_LONGER = 4
 _NEAR_ENOUGH = 0.1
 """An unchanged period is right, not just unrefuted, if it should cost this little over the best."""
@@ -31,7 +33,7 @@ def decide_verdict(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) ->
         depends: Whether the cheapest period changes within the range of some assumption.
     """
     pool, spec, chosen = fit.pool, fit.pool.spec, policy.period
-    if pool.plays_to_learn and len(policy.arm_set) > 1:
+    if pool.explores_on_whole_pool and len(policy.arm_set) > 1:
         return "exploring"
     if chosen == spec.first_period and _too_little_evidence(fit, policy, curve, depends):
         return "too_little_evidence"
@@ -56,7 +58,7 @@ def _in_view(fit: PoolFit, policy: Policy) -> tuple[int, ...]:
 
 def _too_little_evidence(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) -> bool:
     chosen, compromises = policy.period, fit.evidence.compromises
-    if fit.evidence_unsound or min(chosen, YEAR) / DAY > fit.forecast.reach:
+    if fit.doubts & _NO_VERDICT or min(chosen, YEAR) / DAY > fit.forecast.reach:
         return True
     # That no shorter period is cheaper is an answer too, unless it is only the silence of a feed.
     shorter = [period for period in fit.pool.allowed if period < fit.pool.spec.current_period]
@@ -73,7 +75,7 @@ def rotation_does_not_pay(fit: PoolFit, policy: Policy) -> bool:
     longest = min(policy.period, fit.pool.spec.longest_expiry or YEAR)
     periods = np.array([longest, max(NO_EXPIRY, _FAR_LONGER * longest)]) / DAY
     drawn = fit.forecast.scenarios.price(periods).per_day
-    return not fit.held and bool(chance_cheaper(drawn, 0)[1] >= CONFIDENCE_TO_MOVE)
+    return not fit.doubts and bool(chance_cheaper(drawn, 0)[1] >= CONFIDENCE_TO_MOVE)
 
 
 def has_figures(pool: PoolSummary) -> bool:

@@ -31,10 +31,10 @@ def estimate(
     No ages are known, so risk is mostly assumed to be steady. It says at what rate of compromise
     the answer would change.
     """
-    from rotation_advisor.advisor.learn import learn
+    from rotation_advisor.advisor.decide import describe, learn
     from rotation_advisor.analysis.estimate import fit_counts, same_answer_between
-    from rotation_advisor.analysis.summarize import summarize
     from rotation_advisor.analysis.summary import EventCounts, Summary
+    from rotation_advisor.formats.attribute_file import read_attribute_file
     from rotation_advisor.pools import Pools
     from rotation_advisor.report.findings import EXAMPLES_USED
     from rotation_advisor.report.terminal import TextWriter
@@ -54,9 +54,15 @@ def estimate(
     check_outputs({"--report": report} if report else {}, [config] if config else [])
 
     today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
-    given = Pools(settings)[DEFAULT_POOL], credentials, compromises, years, instant(today)
+    given = (
+        Pools(settings, read_attribute_file(settings))[DEFAULT_POOL],
+        credentials,
+        compromises,
+        years,
+        instant(today),
+    )
     fit = fit_counts(*given)
-    pool = summarize(fit, learn(fit, None, instant(today)))
+    pool = describe(fit, learn(fit, None, instant(today)), [])
     assert pool.coverage is not None
     pool = pool.model_copy(
         update={

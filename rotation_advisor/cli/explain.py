@@ -79,7 +79,7 @@ def _from_files(
         from rotation_advisor.text import fold_case
 
         wanted = fold_case(subject.strip())
-        alike = nsmallest(5, {name for name, _, _ in shard.keys() if wanted in name})  # noqa: SIM118
+        alike = nsmallest(5, {name for name, _, _ in shard.store if wanted in name})
         hint = f"; similar: {', '.join(alike)}" if alike else ""
         raise AdvisorError(f'the files hold no credential of "{subject}"{hint}')
     return keys, shard, summary
@@ -108,9 +108,11 @@ def _find(
 
     for name, scope in dict.fromkeys(meanings(subject, settings)):
         shard = shard_of(name)
-        held = shard.keys()
+        held = (key for key in shard.store if key[0] == name and scope in (None, key[2]))
         # A key with no credential holds only retirements, which the others already show.
-        keys = sorted(key for key in held if key[0] == name and key[1] and scope in (None, key[2]))
+        keys = sorted(
+            h.key for h, last in shard.state.credentials(held) if h.key[1] and (h.size() or last)
+        )
         if keys:
             break
     return keys, shard

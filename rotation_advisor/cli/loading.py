@@ -21,16 +21,11 @@ from rotation_advisor.replay.replay import InputStats, Replay
 from rotation_advisor.report.input_quality import input_warnings, rejections
 from rotation_advisor.report.terminal import TextWriter
 from rotation_advisor.report.text import write_rejections
-from rotation_advisor.settings import DEFAULT_POOL, Settings
-from rotation_advisor.snapshot.file import read_snapshot
-from rotation_advisor.snapshot.loading import load_snapshot
-from rotation_advisor.text import plural
-from rotation_advisor.units import YEAR, instant, span, to_datetime
+from rotation_advisor.settings import Settings
+from rotation_advisor.units import instant, span, to_datetime
 
 _MOST_JOBS = 8
 """Unless more are asked for, since a machine may be shared."""
-_NOTABLE_GAP = 0.05
-"""A log that lacks a smaller share of the time up to the clock understates the risk but little."""
 
 
 class Loaded(NamedTuple):
@@ -61,13 +56,18 @@ def load(
     clock = None if as_of is None else _parse_as_of(as_of, settings)
     # The engine allows for clock skew beyond the `now` that it is given. A cut-off allows none.
     now = Clock().now() if clock is None else clock - span(settings.limits.clock_skew)
+    if len(files.snapshots) > 1:
+        raise SettingsError("give one export at most; each holds a service's whole state")
     lots = files.lots()
     # An export's credentials are mended together, in one shard.
     processes = 1 if files.snapshots else jobs or max(min(_cores(), len(lots), _MOST_JOBS), 1)
     with closing(Replay(settings, processes, now)) as engine:
         inputs = files.stats
         inputs.cut_off = clock is not None
-        exported = _load_export(files, engine, clock) if files.snapshots else None
+        exported = None
+        for path in files.snapshots:
+            files.add_checksum(path)
+            exported = engine.load_export(path, inputs, clock)
         with progress_bar("Reading", files.size) as progress:
             newest = engine.feed(lots, files.tickets, inputs, progress, files.hashed)
         files.note_empty_files()
@@ -80,43 +80,14 @@ def load(
         clock = newest if clock is None else clock
         given = []
         if clock is not None:
-            engine.log_ends_early = _ends_early(engine, inputs, clock)
             with progress_bar("Learning", None):
-                engine.advance(clock)
-                given = engine.advise(clock, advice)
-            if exported is not None:
-                given = engine.shard.standing_advice(engine.shard.keys(), clock)
+                given = engine.finish(inputs, clock, advice)
         gc.freeze()
         yield Loaded(engine, inputs, given)
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _load_export(files: Inputs, engine: Engine, clock: int | None) -> int:
-    """Start the engine from the service's state, and return the time of that."""
-    path, *others = files.snapshots
-    if others:
-        raise SettingsError("give one export at most; each holds a service's whole state")
-    files.add_checksum(path)
-    snapshot = read_snapshot(path)
-    changes = load_snapshot(snapshot, [engine.shard], lambda _: 0)
-    as_of = max([snapshot.header.as_of, *engine.shard.newest().values()])
-    if clock is not None and clock < as_of:
-        raise SettingsError(f"--as-of: {path} is of {to_datetime(as_of)}, and cannot be wound back")
-    for policy in snapshot.header.policies.values():
-        engine.shard.follow(policy)
-    files.stats.exported = f"{plural(changes.credentials, 'credential')} from the export {path}"
-    files.stats.warnings += changes.describe()
-    return as_of
-
-
-def _ends_early(engine: Engine, inputs: InputStats, clock: int) -> bool:
-    pools = engine.pools
-    lag = min(pools[name].spec.detection_lag for name in (DEFAULT_POOL, *pools.declared))
-    first = min((source.first for source in inputs.sources), default=clock - YEAR)
-    return inputs.gap_before(clock, clock - lag) > _NOTABLE_GAP * (clock - first)
 
 
 def print_faults(inputs: InputStats, summary: Summary, warnings: list[str] | None = None) -> None:

@@ -119,6 +119,7 @@ def simulate_fleet(
     """Find how long a fleet of your size takes to learn, and what it saves at your costs."""
     import orjson
 
+    from rotation_advisor.formats.attribute_file import read_attribute_file
     from rotation_advisor.pools import Pools
     from rotation_advisor.settings import DEFAULT_POOL, load_settings
     from rotation_advisor.simulation.attack_times import parse_attack_times
@@ -136,7 +137,7 @@ def simulate_fleet(
         raise SettingsError("give --rate or --attack-times, not both")
     if report_lag is not None and time_to_detect is not None:
         raise SettingsError("give --report-lag or --time-to-detect, not both")
-    resolved = Pools(settings)[name]
+    resolved = Pools(settings, read_attribute_file(settings))[name]
     spec, stay = resolved.spec, resolved.assumptions.ranges["attacker_stay"]
     usual_stay = round(stay.median * DAY) if stay.stated and stay.median < math.inf else 0
     scenario = Scenario(

@@ -95,7 +95,7 @@ def erase(
         raise SettingsError("SUBJECT is empty")
     settings, requests = load_settings(config), []
     for name, scope in dict.fromkeys(meanings(subject, settings)):
-        held = read_subject(settings, name).keys()
+        held = read_subject(settings, name).store
         if keys := sorted(key for key in held if scope in (None, key[2])):
             requests.append(Request("erase", Clock().now(), name, scope))
             for key in keys:

@@ -3,6 +3,7 @@
 from typing import Final, NamedTuple
 
 from rotation_advisor.events.attributes import Attributes
+from rotation_advisor.events.key import Key
 
 # Events at one instant apply in this order. A compromise thus belongs to the round that ends, and
 # an account that is reset and deleted on one bare date stays deleted. The numbers are stored.
@@ -39,6 +40,11 @@ class Observation(NamedTuple):
     spelling: str = ""
     """The subject as it was logged, where case-folding changed it."""
     attributes: Attributes = ()
+
+    @property
+    def key(self) -> Key:
+        """The credential that the event names."""
+        return self.subject, self.credential, self.scope
 
     @property
     def newest(self) -> int:

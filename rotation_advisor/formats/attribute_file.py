@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from rotation_advisor.errors import AdvisorError, SettingsError
 from rotation_advisor.events import attributes as limits
@@ -14,6 +15,7 @@ from rotation_advisor.formats.outcomes import Rejected
 from rotation_advisor.formats.readers.files import read_tables
 from rotation_advisor.formats.sources import active_directory
 from rotation_advisor.formats.sources.fields import short_domain
+from rotation_advisor.rounds.undated_attributes import UndatedAttributes
 from rotation_advisor.settings import Settings
 from rotation_advisor.text import fold_case
 
@@ -28,70 +30,52 @@ _DIRECTORY = {
 }
 
 
-class AttributeFile:
-    """The file's rows, under the names that aliases and rewrite rules give their subjects.
+def read_attribute_file(settings: Settings) -> UndatedAttributes:
+    """Return the file's attributes, or none if the settings name no file.
 
     Raises:
         SettingsError: The file cannot be read, passes a limit or contradicts itself.
     """
-
-    def __init__(self, settings: Settings) -> None:
-        self._rows: dict[str | Key, Attributes] = {}
-        """By subject alone, for the usual row that gives neither a scope nor a credential."""
-        self._is_narrowed = False
-        self.names: set[str] = set()
-        """Of the attributes that it gives."""
-        path = settings.input.attribute_file
-        if path is None:
-            return
+    found = UndatedAttributes()
+    if settings.input.attribute_file is not None:
         try:
-            self._read(path, settings)
+            _read(settings.input.attribute_file, settings, found)
         except AdvisorError as error:
             raise SettingsError(f"input.attribute_file: {error}") from None
+    return found
 
-    def __len__(self) -> int:
-        return len(self._rows)
 
-    def of(self, key: Key) -> Attributes:
-        """Return a credential's attributes. Rows that name its scope or credential come last."""
-        found = self._rows.get(key[0], ())
-        if self._is_narrowed:
-            for narrower in ((key[0], "", key[2]), (key[0], key[1], ""), key):
-                found += self._rows.get(narrower, ())
-        return found
-
-    def _read(self, path: Path, settings: Settings) -> None:
-        aliases = Aliases(settings)
-        for place, subject, credential, scope, given in _rows(path, settings):
-            attributes = read_attributes(given)
-            if (limits.DROPPED, "true") in attributes:
-                raise SettingsError(
-                    f"{place}: a row takes up to {limits.MOST_ATTRIBUTES} attributes, each one "
-                    f"line, with names of up to {limits.LONGEST_NAME} characters and values of up "
-                    f"to {limits.LONGEST_VALUE}"
-                )
-            named = aliases.apply({"subject": subject, "scope": scope})
-            subject, scope = fold_case(named["subject"]), fold_case(named["scope"] or "")
-            self._add(
-                place, (subject, credential, scope) if credential or scope else subject, attributes
+def _read(path: Path, settings: Settings, found: UndatedAttributes) -> None:
+    aliases = Aliases(settings)
+    for place, subject, credential, scope, given in _rows(path, settings):
+        attributes = read_attributes(given)
+        if (limits.DROPPED, "true") in attributes:
+            raise SettingsError(
+                f"{place}: a row takes up to {limits.MOST_ATTRIBUTES} attributes, each one "
+                f"line, with names of up to {limits.LONGEST_NAME} characters and values of up "
+                f"to {limits.LONGEST_VALUE}"
             )
-            domain, _, name = subject.rpartition("\\")
-            if domain and name and not scope:
-                self._add(place, (name, credential, domain), attributes)
-        if not any(self._rows.values()):
-            raise SettingsError(f"{path} needs a header, a column of subjects and one of values")
+        found.names.update(name for name, _ in attributes)
+        named = aliases.apply({"subject": subject, "scope": scope})
+        subject, scope = fold_case(named["subject"]), fold_case(named["scope"] or "")
+        if credential or scope:
+            _add(found.by_key, (subject, credential, scope), attributes, place)
+        else:
+            _add(found.by_subject, subject, attributes, place)
+        domain, _, name = subject.rpartition("\\")
+        if domain and name and not scope:
+            _add(found.by_key, (name, credential, domain), attributes, place)
+    if not found.names:
+        raise SettingsError(f"{path} needs a header, a column of subjects and one of values")
 
-    def _add(self, place: str, key: str | Key, attributes: Attributes) -> None:
-        self._is_narrowed |= not isinstance(key, str)
-        if earlier := dict(self._rows.get(key, ())):
-            for name, value in attributes:
-                if earlier.setdefault(name, value) != value:
-                    raise SettingsError(
-                        f"{place}: an earlier row gives this subject another {name}"
-                    )
-            attributes = read_attributes(earlier)
-        self._rows[key] = attributes
-        self.names.update(name for name, _ in attributes)
+
+def _add(rows: dict[Any, Attributes], key: str | Key, attributes: Attributes, place: str) -> None:
+    if earlier := dict(rows.get(key, ())):
+        for name, value in attributes:
+            if earlier.setdefault(name, value) != value:
+                raise SettingsError(f"{place}: an earlier row gives this subject another {name}")
+        attributes = read_attributes(earlier)
+    rows[key] = attributes
 
 
 def _rows(path: Path, settings: Settings) -> Iterator[tuple[str, str, str, str, dict[str, str]]]:

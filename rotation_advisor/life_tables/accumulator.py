@@ -1,7 +1,6 @@
 """Keep a life table up to date as rounds come, change and age."""
 
 import struct
-from collections import Counter
 from copy import deepcopy
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from rotation_advisor.arrays import Ints
 from rotation_advisor.life_tables.bins import STAY_EDGES, bin_of
 from rotation_advisor.life_tables.coverage_counter import CoverageCounter
-from rotation_advisor.life_tables.life_table import REPORT_LAG_EDGES, LifeTable
+from rotation_advisor.life_tables.life_table import REPORT_LAG_EDGES, LifeTable, State
 from rotation_advisor.life_tables.pending import Pending
 from rotation_advisor.life_tables.stay_counter import StayCounter
 from rotation_advisor.life_tables.time_at_risk import Cohort, add_ages, add_spans
@@ -177,7 +176,7 @@ class Accumulator:
         self._expiries.hold(open_, expiry, sign)
         timed = hit & (reported != NEVER)
         lags = np.maximum(reported - attack, 0)
-        states = {
+        states: dict[State, np.ndarray] = {
             "rounds": real,
             "open": open_,
             "compromised": real & hit,
@@ -190,9 +189,8 @@ class Accumulator:
             "suspected": ~hit & (flags & _SUSPECTED > 0),
             "retracted": ~hit & (flags & _RETRACTED > 0),
         }
-        self._table.counts.update(
-            Counter({name: int(sign[chosen].sum()) for name, chosen in states.items()})
-        )
+        for name, chosen in states.items():
+            self._table.counts[name] += int(sign[chosen].sum())
         bins = np.searchsorted(REPORT_LAG_EDGES, lags[timed], side="right") - 1
         np.add.at(self._table.report_lags, bins, sign[timed])
         delayed = states["dated_at_entry"]

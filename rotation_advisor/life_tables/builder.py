@@ -60,18 +60,12 @@ class LifeTableBuilder:
         self._count_changes(visitor)
 
     def _count_changes(self, visitor: Visitor | None = None) -> None:
-        store, fresh = self._store, []
-        for history in store.uncounted:
-            since, history.dirty_since = history.dirty_since, NEVER
-            key, view = history.key, store.view(history)
-            if key[1] == ALL_CREDENTIALS:
-                continue
-            if (before := store.counted.get(key)) is not None:
-                self._recount(before, view, since)
-            else:
+        fresh = []
+        for before, view, since in self._store.take_uncounted():
+            if before is None:
                 fresh.append(view)
-        store.uncounted.clear()
-        store.counted.clear()
+            else:
+                self._recount(before, view, since)
         for at in range(0, len(fresh), _MOST_IN_BULK):
             self._count_fresh(fresh[at : at + _MOST_IN_BULK], visitor)
 
@@ -114,28 +108,26 @@ class LifeTableBuilder:
         view = self._store.view(history)
         return join(view, self._pool_of, self._cut_before(view, NEVER))[-1]
 
-    def fold(self, keys: Iterable[Key]) -> bool:
+    def fold(self, keys: Iterable[Key], clock: int) -> bool:
         """Fold these credentials' old rounds, and return whether `folded` changed."""
-        if self.clock is None:
-            return False
-        self.advance(self.clock)
+        self.advance(clock)
         folding: dict[PoolSpec, Accumulator] = {}
         for key in keys:
-            for round_ in self._drop_past(key, self.clock):
+            for round_ in self._drop_past(key, clock):
                 if round_.pool is not None:
                     companions = self._count(key, [round_], -1)
                     self._accumulator(folding, round_.pool).count(round_, 1, companions)
         return self._keep_folded(folding)
 
-    def erase(self, keys: Sequence[Key], at: int) -> None:
-        """Fold all that these credentials have given up to the horizon, and forget them.
+    def fold_whole(self, keys: Sequence[Key], at: int) -> None:
+        """Fold all that these credentials have given up to the horizon, before they are erased.
 
         `at` stands for the clock if that is not set yet.
         """
         self._count_changes()
         store, clock = self._store, at if self.clock is None else self.clock
         folding: dict[PoolSpec, Accumulator] = {}
-        for view in [store.view(store.histories[key]) for key in keys if key[1] != ALL_CREDENTIALS]:
+        for view in [store.view(store[key]) for key in keys if key[1] != ALL_CREDENTIALS]:
             rounds = join(view, self._pool_of)
             self._count(view.key, rounds, -1)
             lag = max((round_.pool.detection_lag for round_ in rounds if round_.pool), default=0)
@@ -144,8 +136,6 @@ class LifeTableBuilder:
                     if spec not in folding:
                         folding[spec] = Accumulator(spec, clock - spec.detection_lag)
                     folding[spec].count(round_, 1)
-        for key in keys:
-            store.forget(key)
         self._keep_folded(folding)
 
     def _keep_folded(self, folding: dict[PoolSpec, Accumulator]) -> bool:
@@ -160,26 +150,15 @@ class LifeTableBuilder:
     def _drop_past(self, key: Key, clock: int) -> list[Round]:
         """Drop the events of a credential's old rounds, and return those rounds."""
         store = self._store
-        history = store.histories.get(key)
+        history = store.get(key)
         if history is None:
             return []
         view = store.view(history)
         rounds = join(view, self._pool_of)
         kept = first_kept(view, rounds, self._pool_of(key, view.pool, view.source), clock)
-        if kept == 0:
-            return []
-        self._replace(store.resolved(key).values())
-        if kept == len(rounds):
-            store.forget(key)
-        else:
-            self._replace([without_past(view, rounds, kept)])
+        if kept:
+            store.truncate(key, without_past(view, rounds, kept) if kept < len(rounds) else None)
         return rounds[:kept]
-
-    def _replace(self, histories: Iterable[History]) -> None:
-        """Store histories in place of those held, which give the same remaining rounds."""
-        for history in histories:
-            self._store.histories[history.key] = history
-            self._store.mark_changed(history)
 
     def _recount(self, before: History, after: History, since: int) -> None:
         # The two agree before `since`, so one cut serves both.

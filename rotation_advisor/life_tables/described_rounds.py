@@ -9,7 +9,10 @@ import numpy as np
 
 from rotation_advisor.arrays import Ints
 from rotation_advisor.events.attributes import Attributes
+from rotation_advisor.rounds.attributes import attributes_by_round, latest_attributes
 from rotation_advisor.rounds.bulk_join import BulkJoin, latest_group
+from rotation_advisor.rounds.history import History
+from rotation_advisor.rounds.join import PoolOf
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.units import NEVER
 
@@ -49,19 +52,16 @@ class DescribedRounds(NamedTuple):
 class RoundCollector:
     """Gathers `DescribedRounds`, a credential at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, pool_of: PoolOf) -> None:
+        self._pool_of = pool_of
         self._rows: defaultdict[str, bytearray] = defaultdict(bytearray)
         self._sets: dict[Attributes, int] = {}
         self._owners: dict[str, int] = {}
 
-    def add(
-        self,
-        subject: str,
-        rounds: Sequence[Round],
-        described: Sequence[Attributes],
-        latest: Attributes,
-    ) -> None:
-        """Take a credential's rounds and gaps, with their `attributes_by_round` and today's."""
+    def add(self, history: History, rounds: list[Round]) -> None:
+        """Take a credential's events, and the rounds and gaps that they give."""
+        known = history, rounds, self._pool_of.undated(history.key)
+        subject, described = history.key[0], attributes_by_round(*known)
         sets, pack, pool = self._sets, _ROW.pack, None
         owner = self._owners.setdefault(subject, len(self._owners))
         numbers = [sets.setdefault(each, len(sets)) for each in described]
@@ -76,7 +76,9 @@ class RoundCollector:
                 for time in before.compromises:
                     rows += pack(INCIDENT, 0, 0, time, owner, number)
         if rounds[-1].known:
-            rows += pack(LIVE, 0, 0, 0, owner, sets.setdefault(latest, len(sets)))
+            rows += pack(
+                LIVE, 0, 0, 0, owner, sets.setdefault(latest_attributes(*known), len(sets))
+            )
 
     def add_bulk(self, bulk: BulkJoin) -> None:
         """Take the rounds of many uneventful credentials."""

@@ -5,7 +5,7 @@ import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Final, Self
+from typing import Any, Final, Literal, Self
 
 import numpy as np
 
@@ -17,6 +17,13 @@ from rotation_advisor.units import DAY, HOUR, MINUTE, NEVER
 
 REPORT_LAG_EDGES = (0, MINUTE, HOUR, 6 * HOUR, *(n * DAY for n in (1, 3, 7, 14, 30, 60, 90, 180)))
 """The lower edges of the bins in `LifeTable.report_lags`. The last bin has no upper edge."""
+
+State = Literal[
+    "rounds", "open", "compromised", "open_compromised", "past_current_period", "unwatched",
+    "unmatched", "before_rounds", "dated_at_entry", "late", "suspected", "retracted", "pairs",
+    "ended_undetected",
+]  # fmt: skip
+"""The keys of `LifeTable.counts`, so that the type checker catches a misspelt one."""
 
 EXAMPLES = 5
 _SLICED = ("at_risk", "compromises", "unknown_age")
@@ -92,7 +99,7 @@ class LifeTable:
     of their delays. It is finer than `report_lags`."""
     spans: dict[str, tuple[int, int]] = field(default_factory=dict)
     """The first and last of `compromises`, their `reports`, `rotations`, starts of `watching`."""
-    counts: Counter[str] = field(default_factory=Counter)
+    counts: Counter[State] = field(default_factory=Counter)
     """Rounds and credentials by state. These do not wait for the horizon."""
     unmatched_examples: tuple[str, ...] = ()
 
@@ -127,7 +134,7 @@ class LifeTable:
             raise StateError("life tables made under different settings cannot be added")
         first = max(table.first_slice for table in tables)
         moved = [t._resliced(first, t.slice_width, len(t.at_risk)) for t in tables]
-        counts: Counter[str] = Counter()
+        counts: Counter[State] = Counter()
         for table in tables:
             counts.update(table.counts)
         spans: dict[str, tuple[int, int]] = {}

@@ -106,7 +106,7 @@ class Monitor(Collector):
         self.saw_newest({KIND_NAMES[kind]: at for kind, at in newest.items()})
 
     def saw_newest(self, instants: Mapping[str, int]) -> None:
-        """Note the newest restored event of each type, as `Shard.newest` gives them."""
+        """Note the newest restored event of each type, as `CredentialStore.newest` gives them."""
         with self._lock:
             for name, at in instants.items():
                 self._state.newest[name] = max(at / SECOND, self._state.newest.get(name, 0))

@@ -3,18 +3,24 @@
 from dataclasses import replace
 from difflib import get_close_matches
 
-from rotation_advisor.formats.attribute_file import AttributeFile
 from rotation_advisor.pools.pool import Pool, digest, resolve
 from rotation_advisor.pools.rules import PoolRules
+from rotation_advisor.rounds.undated_attributes import UndatedAttributes
 from rotation_advisor.settings import DEFAULT_POOL, Settings
 from rotation_advisor.settings.inputs import find_zone
 from rotation_advisor.text import fold_case
 
 
 class Pools:
-    """Every pool that the settings or the events name."""
+    """Every pool that the settings or the events name.
 
-    def __init__(self, settings: Settings) -> None:
+    Args:
+        settings: The product's settings.
+        attributes: What `read_attribute_file` gives. It is needed if the settings name that file.
+    """
+
+    def __init__(self, settings: Settings, attributes: UndatedAttributes | None = None) -> None:
+        assert attributes is not None or settings.input.attribute_file is None
         self.settings = settings
         self._spellings = {fold_case(name): name for name in (DEFAULT_POOL, *settings.pools)}
         for rule in settings.pool_rules:
@@ -23,7 +29,7 @@ class Pools:
         self.declared = tuple(dict.fromkeys([*settings.pools, *ruled]))
         """The pools that the settings name."""
         self._zone = find_zone(settings.input.timezone)
-        self.attribute_file = AttributeFile(settings)
+        self.attribute_file = attributes or UndatedAttributes()
         self._pools = {name: self._resolve(name) for name in (DEFAULT_POOL, *self.declared)}
         self.spec_of = PoolRules(settings, self.attribute_file, lambda name: self[name].spec)
         self.shortest_period = min(pool.spec.periods[0] for pool in self._pools.values())
@@ -44,6 +50,10 @@ class Pools:
             return spelling
         return self._spellings.get(fold_case(spelling), spelling)
 
+    def identity(self, spelling: str) -> str:
+        """Return a string that is equal for all spellings of one pool's name."""
+        return self[spelling].identity
+
     def _resolve(self, name: str) -> Pool:
         tables, like = self.settings.pools, None
         if name != DEFAULT_POOL and name not in tables:
@@ -61,5 +71,6 @@ class Pools:
             pool,
             currency=self.settings.report.currency,
             named_like=like,
+            identity=name if name in self.declared else fold_case(name),
             undated_attributes=tuple(sorted(matched & self.attribute_file.names)),
         )

@@ -42,6 +42,8 @@ class Pool:
     """For a pool that the settings seem not to expect, the names that may have been meant."""
     undated_attributes: tuple[str, ...] = ()
     """Those of the attribute file that its rules match."""
+    identity: str = ""
+    """The same for every spelling of its name: the name itself, case-folded if undeclared."""
 
     @property
     def allowed(self) -> tuple[int, ...]:
@@ -49,7 +51,7 @@ class Pool:
         return self.spec.periods[: len(self.problem.periods)]
 
     @property
-    def plays_to_learn(self) -> bool:
+    def explores_on_whole_pool(self) -> bool:
         """Whether the learner may put the whole pool on a period that it does not think best."""
         return not isinstance(self.learner, Thompson)
 

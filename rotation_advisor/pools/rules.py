@@ -7,8 +7,8 @@ from types import MappingProxyType
 
 from rotation_advisor.events.attributes import COMPROMISED_BEFORE, Attributes
 from rotation_advisor.events.key import Key
-from rotation_advisor.formats.attribute_file import AttributeFile
 from rotation_advisor.rounds.pool_spec import PoolSpec
+from rotation_advisor.rounds.undated_attributes import UndatedAttributes
 from rotation_advisor.settings import DEFAULT_POOL, Settings
 from rotation_advisor.text import fold_case
 
@@ -28,7 +28,7 @@ class PoolRules:
     """
 
     def __init__(
-        self, settings: Settings, file: AttributeFile, spec_named: Callable[[str], PoolSpec]
+        self, settings: Settings, file: UndatedAttributes, spec_named: Callable[[str], PoolSpec]
     ) -> None:
         self._spec_named = spec_named
         self._default = spec_named(DEFAULT_POOL)
@@ -55,7 +55,7 @@ class PoolRules:
         self._file = file
         patterns = (each for _, own, _ in self._rules for each in own)
         self._on_keys = [(field, pattern.match) for field, pattern in patterns if field < _SOURCE]
-        self._reads_keys = bool(self._on_keys or len(file))
+        self._reads_keys = bool(self._on_keys or file.names)
 
     def __call__(
         self, key: Key, pool: str, source: str, attributes: Mapping[str, str] = _NO_ATTRIBUTES
@@ -86,7 +86,7 @@ class PoolRules:
         """Return what the attribute file says of a credential."""
         return self._file.of(key)
 
-    def likeness(self, key: Key) -> Hashable:
+    def bulk_group_key(self, key: Key) -> Hashable:
         """Return what is equal for credentials that neither rules nor that file tell apart."""
         if not self._reads_keys:
             return None

@@ -6,24 +6,30 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
+from pathlib import Path
 
 from rotation_advisor.advice.recommendation import Advice
 from rotation_advisor.advisor.engine import Engine, T
-from rotation_advisor.advisor.name_scan import Census
-from rotation_advisor.advisor.shard import Shard
-from rotation_advisor.events import Observation
+from rotation_advisor.advisor.name_sampler import Census
+from rotation_advisor.errors import SettingsError
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.readers.content import Progress
 from rotation_advisor.formats.readers.files import Block, Located
 from rotation_advisor.formats.readers.pieces import Piece
 from rotation_advisor.life_tables.described_rounds import DescribedRounds
-from rotation_advisor.replay.part import Batch, Outcomes, Place, Reading, ReplayPart
+from rotation_advisor.replay.part import Outcomes, Reading, ReplayPart, Shipment
 from rotation_advisor.replay.processes import Processes
 from rotation_advisor.replay.sources import Origin, SourceCounts, SourceSummary, overview
-from rotation_advisor.settings import Settings
-from rotation_advisor.units import DAY, NEVER, instant
+from rotation_advisor.settings import DEFAULT_POOL, Settings
+from rotation_advisor.snapshot.file import read_snapshot
+from rotation_advisor.snapshot.loading import load_snapshot
+from rotation_advisor.text import plural
+from rotation_advisor.units import DAY, NEVER, YEAR, instant, to_datetime
 
 _MOST_PLACES = 100
+_NOTABLE_GAP = 0.05
+"""A log that lacks a smaller share of the time up to the clock hardly understates the risk."""
 
 
 @dataclass
@@ -70,7 +76,7 @@ class InputStats:
 class Replay(Engine):
     """An engine whose subjects are shared over processes. `shard` is this process's. `close` it.
 
-    Call `feed`, `advance`, `advise` and `summary`, once each. Every subject's events are applied
+    Call `feed`, `finish` and `summary`, once each. Every subject's events are applied
     in the order of the input, whichever process reads them.
 
     Args:
@@ -80,7 +86,7 @@ class Replay(Engine):
     """
 
     def __init__(self, settings: Settings, processes: int, now: int) -> None:
-        super().__init__(settings)
+        super().__init__(settings, read_attribute_file(settings))
         self._own = ReplayPart(self.shard, processes, now)
         other = partial(ReplayPart.empty, settings, processes, now)
         self._parts = Processes(self._own, processes, other)
@@ -90,6 +96,21 @@ class Replay(Engine):
         """End the other processes. The fits that were made can still be read."""
         self._parts.close()
 
+    def load_export(self, path: Path, inputs: InputStats, clock: int | None) -> int:
+        """Start from the service's exported state, in one process, and return the time of that."""
+        snapshot = read_snapshot(path)
+        changes = load_snapshot(snapshot, [self.shard])
+        as_of = max([snapshot.header.as_of, *self.shard.store.newest().values()])
+        if clock is not None and clock < as_of:
+            raise SettingsError(
+                f"--as-of: {path} is of {to_datetime(as_of)}, and cannot be wound back"
+            )
+        for policy in snapshot.header.policies.values():
+            self.shard.follow(policy)
+        inputs.exported = f"{plural(changes.credentials, 'credential')} from the export {path}"
+        inputs.warnings += changes.describe()
+        return as_of
+
     def feed(
         self,
         lots: Sequence[Sequence[Piece]],
@@ -98,18 +119,17 @@ class Replay(Engine):
         progress: Progress,
         hashed: bool,
     ) -> int | None:
-        """Read the files and then the tickets, fill in `inputs`, and return the newest instant.
-
-        A leaked key that is known only by its id is given to the owner that another record names.
-        """
+        """Read the files and then the tickets, fill in `inputs`, and return the newest instant."""
         pieces = [piece for lot in lots for piece in lot]
         readings: list[Reading] = []
         for turn in self._turns(lots):
             # Each applies what the last turn read and then reads on, so that none waits long.
             turn += [[]] * (len(self._parts) - len(turn))
             arguments = [
-                (batches, lot, hashed, None if n else progress)
-                for n, (batches, lot) in enumerate(zip(self._collect(readings), turn, strict=True))
+                (shipments, lot, hashed, None if n else progress)
+                for n, (shipments, lot) in enumerate(
+                    zip(self._collect(readings), turn, strict=True)
+                )
             ]
             readings = self._parts.map(ReplayPart.read, arguments)
             unreported = [
@@ -119,8 +139,6 @@ class Replay(Engine):
         self._apply(readings)
         blocks = (Block(name, [line], [record]) for name, line, record in tickets)
         self._apply([self._own.read_records(len(pieces), blocks)])
-        if self._outcomes.ownerless:
-            self._apply([self._own.route(self._with_owners(self._outcomes.ownerless))])
         if hashed:
             # A log may still be growing, so this covers just what was read.
             read = {str(p.path): p.head(with_own=True) for p in pieces if p.start is not None}
@@ -128,18 +146,24 @@ class Replay(Engine):
         self._describe(inputs, pieces)
         return None if self._outcomes.newest < 0 else self._outcomes.newest
 
-    def advise(self, now: int, wanted: bool) -> list[Advice]:
-        """Advise every credential, and return the advice if it is wanted."""
-        return [
-            advice for own in self._parts.each(ReplayPart.advise, now, wanted) for advice in own
-        ]
+    def finish(self, inputs: InputStats, clock: int, wanted: bool) -> list[Advice]:
+        """Learn from all that was fed, advise every credential, and return the advice if wanted."""
+        pools = self.pools
+        lag = min(pools[name].spec.detection_lag for name in (DEFAULT_POOL, *pools.declared))
+        first = min((source.first for source in inputs.sources), default=clock - YEAR)
+        self.log_ends_early = inputs.gap_before(clock, clock - lag) > _NOTABLE_GAP * (clock - first)
+        self.advance(clock)
+        given = self._parts.each(ReplayPart.advise, clock, wanted)
+        if inputs.exported:
+            return self.shard.standing_advice(self.shard.store, clock)
+        return [advice for own in given for advice in own]
 
     def _each(self, call: Callable[..., T], *arguments: object) -> list[T]:
         return self._parts.each(_on_shard, call, *arguments)
 
     def _advance_shards(self, now: int) -> None:
         census = Census.total(self._parts.each(ReplayPart.advance, now))
-        self._each(Shard.scan_names, census)
+        self._parts.each(ReplayPart.sample_names, now, census)
 
     def _described_rounds(self) -> DescribedRounds:
         parts = self._parts.each(ReplayPart.described_rounds)
@@ -159,32 +183,19 @@ class Replay(Engine):
         if turn:
             yield turn
 
-    def _collect(self, readings: Sequence[Reading]) -> list[list[Batch]]:
-        """Count the readings' outcomes, and return the batches for each process."""
+    def _collect(self, readings: Sequence[Reading]) -> list[list[Shipment]]:
+        """Count the readings' outcomes, and return the shipments for each process."""
         for reading in readings:
             self._outcomes.add(reading.outcomes)
         return [
-            [batch for reading in readings for batch in reading.batches[number]]
+            [batch for reading in readings for batch in reading.shipments[number]]
             for number in range(len(self._parts))
         ]
 
     def _apply(self, readings: Sequence[Reading]) -> None:
-        arguments = [[batches] for batches in self._collect(readings)]
+        arguments = [[shipments] for shipments in self._collect(readings)]
         for outcomes in self._parts.map(ReplayPart.apply, arguments):
             self._outcomes.add(outcomes)
-
-    def _with_owners(
-        self, ownerless: Sequence[tuple[Place, Observation]]
-    ) -> Iterator[tuple[Place, Observation]]:
-        owners = defaultdict(list)
-        for keys in self._parts.each(ReplayPart.holders, {e.credential for _, e in ownerless}):
-            for key in keys:
-                owners[key[1]].append(key)
-        for place, event in ownerless:
-            if len(found := owners[event.credential]) == 1:
-                yield place, event._replace(subject=found[0][0], scope=found[0][2], spelling="")
-            else:
-                yield place, event
 
     def _describe(self, inputs: InputStats, pieces: Sequence[Piece]) -> None:
         outcomes = self._outcomes
@@ -195,7 +206,7 @@ class Replay(Engine):
             outcomes.undated_scans,
         )
         for reason in sorted(outcomes.rejected, key=outcomes.places.__getitem__):
-            self._reject(reason, outcomes.rejected[reason])
+            self._count_rejected(reason, outcomes.rejected[reason])
             if len(inputs.first_rejected) < _MOST_PLACES:
                 piece, name, line = outcomes.places[reason]
                 before = pieces[piece].lines_before() if piece < len(pieces) else 0

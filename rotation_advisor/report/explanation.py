@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from rotation_advisor.advice.recommendation import StandingAdvice
 from rotation_advisor.advice.rules import may_be_answered
 from rotation_advisor.advisor import Shard
-from rotation_advisor.analysis.summary import Summary
+from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.events.key import Key, qualified
 from rotation_advisor.report import words
 from rotation_advisor.report.tables import conditions
 from rotation_advisor.report.terminal import TextWriter
 from rotation_advisor.report.text import write_caveat, write_pool
+from rotation_advisor.rounds.attributes import starts
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, NEVER, instant, to_datetime
@@ -25,13 +26,15 @@ def write_explanation(
     assert summary.as_of is not None
     now = instant(summary.as_of)
     writer.say(f"As of {_at(now)}.")
+    names = {shard.pools.identity(name): name for name in summary.pools}
+    summaries = {identity: summary.pools[name] for identity, name in names.items()}
     pools: dict[str, None] = {}
     for key in keys:
-        rounds, standing = shard.rounds(key), shard.standing(key)
+        rounds, [(_, standing)] = shard.rounds(key), shard.state.credentials([key])
         current = rounds[-1]
         pool = standing.pool if standing else current.pool.name if current.pool else None
         writer.heading(f"{qualified(key)}: {key[1]}{f', in pool {pool}' if pool else ''}")
-        policy = shard.policies.get(pool or "")
+        policy = shard.policy(pool) if pool else None
         too_old = bool(
             policy
             and current.pool
@@ -44,18 +47,23 @@ def write_explanation(
         )
         if current.known:
             writer.statements(_why_the_pool(key, shard))
-        _write_rounds(writer, rounds, summary, now, most_rounds)
+        evidence = [
+            summaries.get(shard.pools.identity(r.pool.name)) if r.pool else None for r in rounds
+        ]
+        _write_rounds(writer, rounds, evidence, now, most_rounds)
         if pool:
-            pools[pool] = None
-    for name in pools:
-        if name in summary.pools:
-            write_pool(writer, name, summary.pools[name])
+            pools[shard.pools.identity(pool)] = None
+    for identity in pools:
+        if identity in names:
+            write_pool(writer, names[identity], summaries[identity])
     if pools:
         write_caveat(writer)
 
 
 def _why_the_pool(key: Key, shard: Shard) -> dict[str, str]:
-    start, rules = shard.starts(key)[-1], shard.pools.settings.pool_rules
+    from_file, rules = shard.pools.spec_of.undated(key), shard.pools.settings.pool_rules
+    start = starts(shard.store.view(shard.store[key]), shard.rounds(key), from_file)[-1]
+    undated = dict(from_file)
     number = shard.pools.spec_of.first_match(key, start.source, start.attributes)
     if start.pool:
         why = "The event that began this round names it."
@@ -63,7 +71,6 @@ def _why_the_pool(key: Key, shard: Shard) -> dict[str, str]:
         why = "No event names a pool for this round, and no pool rule matches it."
     else:
         why = f"Pool rule {number + 1} is the first that matches: {conditions(rules[number])}."
-    undated = dict(shard.pools.spec_of.undated(key))
     described = ", ".join(
         f"{name} = {value}{' (undated, from input.attribute_file)' * (undated.get(name) == value)}"
         for name, value in sorted(start.attributes.items())
@@ -131,51 +138,55 @@ def _why_the_date(standing: StandingAdvice, current: Round) -> str:
 
 
 def _write_rounds(
-    writer: TextWriter, rounds: Sequence[Round], summary: Summary, now: int, most: int
+    writer: TextWriter,
+    rounds: Sequence[Round],
+    pools: Sequence[PoolSummary | None],
+    now: int,
+    most: int,
 ) -> None:
     # A gap is worth a line only if something happened in it.
     listed = [
-        (round_, after)
-        for round_, after in zip(rounds, [*rounds[1:], None], strict=True)
+        (round_, after, pool)
+        for round_, after, pool in zip(rounds, [*rounds[1:], None], pools, strict=True)
         if round_.known or round_.attack != NEVER or round_.suspected or round_.retracted
     ]
     if shown := listed[-most:]:
         writer.gap()
-        rows = [_row(round_, after, summary, now) for round_, after in shown]
-        writer.table([_COLUMNS, *rows], ["", *(_note(round_) for round_, _ in shown)])
+        rows = [_row(*each, now) for each in shown]
+        writer.table([_COLUMNS, *rows], ["", *(_note(round_) for round_, *_ in shown)])
     if earlier := len(listed) - len(shown):
         writer.say(f"Not shown: {plural(earlier, 'earlier round')}; see --rounds.", indent=2)
 
 
-def _row(round_: Round, after: Round | None, summary: Summary, now: int) -> tuple[str, ...]:
+def _row(round_: Round, after: Round | None, pool: PoolSummary | None, now: int) -> tuple[str, ...]:
     return (
         _bare(round_.start) if round_.known else "unknown",
         "open" if after is None else _bare(round_.end),
         _long(max(min(round_.end, now) - round_.start, 0)) if round_.known else "",
-        _counted(round_, summary),
+        _counted(round_, pool) if pool else "no",
         _outcome(round_, after),
     )
 
 
-def _counted(round_: Round, summary: Summary) -> str:
-    """Say whether a round is in its pool's evidence."""
-    pool = summary.pools.get(round_.pool.name) if round_.pool else None
-    leave = min(round_.attack, round_.end)
-    if pool is not None and round_.unknown_age and round_.unknown_age.listed:
-        return "rate only"
-    if (
-        pool is not None
-        and round_.first
-        and round_.attack <= round_.entry
-        and round_.attack != NEVER
-    ):
-        return "rate only"
-    if pool is None or not round_.known or round_.entry >= leave:
+def _counted(round_: Round, pool: PoolSummary) -> str:
+    """Say whether a round is in its pool's evidence, by the span that the pool's logs cover."""
+    covered, horizon = pool.coverage, instant(pool.evidence.horizon)
+    assert covered is not None
+    since = instant(covered.compromises_since) if covered.compromises_since else -1
+    until = instant(covered.compromises_until) if covered.compromises_until else NEVER
+    before, leave = round_.unknown_age, min(round_.attack, round_.end)
+    if (before and before.listed) or (round_.first and NEVER != round_.attack <= round_.entry):
+        inside = since <= round_.attack <= until or (round_.attack == NEVER and since < round_.end)
+        return "rate only" if inside else "no"
+    entry = max(round_.entry, since)
+    if not round_.known or entry >= min(leave, until):
         return "no"
-    horizon = instant(pool.evidence.horizon)
-    if round_.entry >= horizon:
+    if entry >= horizon:
         return "not yet"
-    return "yes" if leave <= horizon and round_.entry == round_.start else "in part"
+    ages_from = covered.rotations_since if "rotations_since" in covered.declared else None
+    if ages_from and leave <= instant(ages_from):
+        return "rate only"
+    return "yes" if leave <= min(horizon, until) and entry == round_.start else "in part"
 
 
 def _outcome(round_: Round, after: Round | None) -> str:

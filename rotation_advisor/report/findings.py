@@ -102,8 +102,6 @@ def headline(pool: PoolSummary) -> str:
             return _keep(pool, period)
         case "exploring":
             return f"Still exploring: {pool.learner} is trying {period}, which may not be best."
-        case _ if compromises_missing(pool):
-            return f"Check the feed: {period} looks best, but compromises seem to be missing."
         case "lengthen" | "longest_is_best" if pool.no_expiry and moved:
             return f"Stop rotating on a schedule: {instead}."
         case "shorten":

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from rotation_advisor.advisor.admission import FUTURE
+from rotation_advisor.advisor.ingest import FUTURE
 from rotation_advisor.analysis.summary import EventCounts, Summary
 from rotation_advisor.formats import Ignored
 from rotation_advisor.formats.input_counts import describe

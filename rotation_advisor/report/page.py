@@ -47,7 +47,7 @@ class _Section:
     quality: dict[str, int]
     lags: list[tables.LagRow]
     settings: dict[str, str]
-    plays_to_learn: bool
+    explores_on_whole_pool: bool
     notes: PoolNotes
     standards: list[str]
     adherence: tuple[str, str]
@@ -116,7 +116,8 @@ def _nameless(pool: PoolSummary, fit: PoolFit) -> PoolSummary:
     bare = copy(fit)
     bare.table = replace(fit.table, unmatched_examples=())
     emptied = {name: [] for name in ("actions", "unmatched_examples", "not_known_reset_examples")}  # type: ignore[var-annotated]
-    warnings = diagnose(bare, fit.names.model_copy(update={"traits": {}}))
+    bare.names = fit.names.model_copy(update={"traits": {}})
+    warnings = diagnose(bare)
     factors = [factor.model_copy(update={"rule": ""}) for factor in pool.risk_factors]
     return pool.model_copy(update={**emptied, "warnings": warnings, "risk_factors": factors})
 
@@ -131,7 +132,7 @@ def _section(fit: PoolFit, summary: PoolSummary, anchor: str, notes: PoolNotes) 
         quality=tables.quality_rows(summary),
         lags=tables.lag_rows(pool, table),
         settings=tables.pool_settings(pool, summary),
-        plays_to_learn=pool.plays_to_learn,
+        explores_on_whole_pool=pool.explores_on_whole_pool,
         notes=notes,
         standards=beside_standards(pool, summary),
         adherence=adherence(summary),

@@ -52,7 +52,7 @@ def beside_standards(pool: Pool, summary: PoolSummary) -> list[str]:
     period = periods.name(summary, summary.period_days)
     side = "within" if summary.period_days <= _LIMIT_DAYS else "over"
     limit = f"{words.capital(period)} is {side} 90 days."
-    tries = pool.settings.explore_share > 0 or pool.plays_to_learn
+    tries = pool.settings.explore_share > 0 or pool.explores_on_whole_pool
     if summary.period_days <= _LIMIT_DAYS < pool.allowed[-1] / DAY:
         limit += f" {'Trials and later' if tries else 'Later'} advice may exceed that"
         limit += " unless policy_maximum is 90 days or less."

@@ -141,7 +141,7 @@ def pool_settings(pool: Pool, summary: PoolSummary) -> dict[str, str]:
         "window": given.window,
         "freezes": "; ".join(f"{a:%Y-%m-%d %H:%M} to {b:%Y-%m-%d %H:%M}" for a, b in given.freezes),
     }
-    planned = pool.plays_to_learn and (
+    planned = pool.explores_on_whole_pool and (
         given.listed_periods is None or getattr(pool.learner, "plans_rounds", True)
     )
     return {

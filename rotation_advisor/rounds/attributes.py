@@ -33,7 +33,7 @@ def starts(history: History, rounds: Sequence[Round], undated: Attributes) -> li
     The rounds may be only the later ones, but `compromised_before` then misses the others.
     """
     since = rounds[0].end
-    events = sorted(history.events(since, rounds[-1].settled), reverse=True)
+    events = sorted(history.events(since, rounds[-1].last_merged_rotation), reverse=True)
     told = sorted(_known_at(event) for event in events if event.attributes)
     openers = [e for e in events if e.kind in (ROTATION, INVENTORY) and e.time >= since]
     known = {COMPROMISED_BEFORE: "false", **dict(undated), **dict(history.carried)}
@@ -42,7 +42,7 @@ def starts(history: History, rounds: Sequence[Round], undated: Attributes) -> li
     found = []
     for round_ in rounds:
         own = []
-        while round_.known and openers and openers[-1].time <= round_.settled:
+        while round_.known and openers and openers[-1].time <= round_.last_merged_rotation:
             own.append(openers.pop())
         began = _began(round_)
         while count < len(told) and told[count][0] <= began:
@@ -93,15 +93,18 @@ def overlaid(*layers: Attributes) -> Attributes:
 
 
 def _began(round_: Round) -> int:
-    began = round_.settled if round_.entry == NEVER else max(round_.settled, round_.entry)
+    began = (
+        round_.last_merged_rotation
+        if round_.entry == NEVER
+        else max(round_.last_merged_rotation, round_.entry)
+    )
     # A listing that a rotation had overtaken must not speak for the rounds after it.
-    return min(began, max(round_.end - 1, round_.settled))
+    return min(began, max(round_.end - 1, round_.last_merged_rotation))
 
 
 def _known_at(event: Fact) -> tuple[int, bool, Fact]:
     """Order events by when they were learned. Of two at one instant, an inventory gives way."""
-    learned = event.time if event.observed == NEVER else max(event.time, event.observed)
-    return learned, event.kind != INVENTORY, event
+    return event.newest, event.kind != INVENTORY, event
 
 
 def _rank(event: Fact) -> tuple[bool, bool, Fact]:

@@ -96,10 +96,12 @@ def join_in_bulk(histories: Sequence[History], pool_of: PoolOf) -> BulkJoin:
     kinds, numbers = [_Kind()], []
     known: dict[Hashable, int] = {}
     for history in histories:
-        if (likeness := history.likeness()) is None:
+        if (bulk_group_key := history.bulk_group_key()) is None:
             numbers.append(0)
             continue
-        if (number := known.get(alike := (likeness, pool_of.likeness(history.key)))) is None:
+        if (
+            number := known.get(alike := (bulk_group_key, pool_of.bulk_group_key(history.key)))
+        ) is None:
             number = known[alike] = len(kinds)
             kinds.append(_kind_of(history, pool_of, groups))
         numbers.append(number)

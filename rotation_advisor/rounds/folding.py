@@ -31,7 +31,11 @@ def first_kept(history: History, rounds: list[Round], own_pool: PoolSpec, clock:
         if fact.observed != NEVER and (fact.attributes or fact.kind == COMPROMISE)
     ]
     for index, round_ in enumerate(rounds):
-        if round_.known and index > 1 and not any(a <= round_.settled < b for a, b in awaited):
+        if (
+            round_.known
+            and index > 1
+            and not any(a <= round_.last_merged_rotation < b for a, b in awaited)
+        ):
             kept = index
         pool = round_.pool or own_pool
         # A folded round can no longer change, so all of it must be behind the horizon.
@@ -58,13 +62,17 @@ def without_past(history: History, rounds: list[Round], kept: int) -> History:
     facts = [
         fact
         for fact in history.facts
-        if (fact.time > first.settled if fact.kind in alerts else fact.time >= first.start)
+        if (
+            fact.time > first.last_merged_rotation
+            if fact.kind in alerts
+            else fact.time >= first.start
+        )
     ]
     ids = {fact.ref for fact in facts if fact.kind == COMPROMISE and fact.ref}
     verdicts = [
         fact
         for fact in history.facts
-        if fact.kind == RETRACTION and fact.time <= first.settled and fact.ref in ids
+        if fact.kind == RETRACTION and fact.time <= first.last_merged_rotation and fact.ref in ids
     ]
     rotations = history.rotations[bisect_left(history.rotations, first.start) :]
     rest = history.keep(rotations, sorted([*verdicts, *facts]))

@@ -44,6 +44,17 @@ class Fact(NamedTuple):
     suspected: bool = False
     attributes: Attributes = ()
 
+    @property
+    def newest(self) -> int:
+        """The latest instant that the event speaks of, which is when it became known."""
+        return self.time if self.observed == NEVER else max(self.time, self.observed)
+
+    def to_event(self, history: "History") -> Observation:
+        """Reverse `of`, for a fact of this history."""
+        seen = None if self.observed == NEVER else self.observed
+        told = self.pool, self.source, seen, self.ref, self.suspected, history.spelling
+        return Observation._make((self.kind, self.time, *history.key, *told, self.attributes))
+
     @classmethod
     def of(cls, event: Observation) -> Self:
         """Keep only the fields that matter for the event's type, so that repeats are equal."""
@@ -77,7 +88,7 @@ class History(Struct, eq=False, gc=False):
     floor: int = -1
     """The rounds before this instant have been folded into the table and dropped."""
     spelling: str = ""
-    listed: bool = False
+    queued_for_save: bool = False
     """Whether its store has it on the list of changed credentials."""
     dirty_since: int = NEVER
     """The earliest instant at which the history differs from what the table has counted."""
@@ -110,7 +121,7 @@ class History(Struct, eq=False, gc=False):
         """Return the time of an inventory that is its only fact, or else `NEVER`."""
         return NEVER if self._lone_time is None else self._lone_time
 
-    def likeness(self) -> Hashable:
+    def bulk_group_key(self) -> Hashable:
         """Return what is equal for histories that differ only in their keys and times.
 
         It is `None` unless the events are plain rotations, a lone inventory, or both.

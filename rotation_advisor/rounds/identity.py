@@ -18,6 +18,9 @@ class Resolver(Protocol):
     def covers(self, credential: str) -> bool:
         """Return whether a credential of this name may also be known by another."""
 
+    def is_unique_id(self, credential: str) -> bool:
+        """Return whether a covered name identifies one credential even without its subject."""
+
     def needs_latest_snapshot(self, credential: str) -> bool:
         """Return whether `resolve` must know when an inventory last listed the credential."""
 

@@ -42,7 +42,7 @@ class PoolOf(Protocol):
     def undated(self, key: Key) -> Attributes:
         """Return what the attribute file says of a credential."""
 
-    def likeness(self, key: Key) -> Hashable:
+    def bulk_group_key(self, key: Key) -> Hashable:
         """Return what is equal for credentials that neither rules nor that file tell apart."""
 
 
@@ -180,12 +180,19 @@ def _between(boundaries: Iterable[_Boundary]) -> list[Round]:
     for time, kind, rank, _, watched, pool in boundaries:
         if kind == RETIREMENT:
             current.end = time
-            sure_at = -1 if watched == NEVER else watched
-            current = Round(current.pool, time, NEVER, time, False, sure_at=sure_at)
+            retirement_confirmed_at = -1 if watched == NEVER else watched
+            current = Round(
+                current.pool,
+                time,
+                NEVER,
+                time,
+                False,
+                retirement_confirmed_at=retirement_confirmed_at,
+            )
             rounds.append(current)
         elif current.known and time - current.start <= pool.merge_window:
             # Rule 9. The window runs from the first, so that a steady stream cannot merge for ever.
-            current.settled = time
+            current.last_merged_rotation = time
             current.entry = min(current.entry, current.start if kind == ROTATION else watched)
             if rank < standing:
                 current.pool, standing = pool, rank
@@ -203,18 +210,18 @@ def _place_alerts(
     if COMPROMISE not in map(_KIND, facts):
         return []
     standing = []
-    settled = [round_.settled for round_ in rounds]
+    begins = [round_.last_merged_rotation for round_ in rounds]
     retractions = [fact for fact in history.facts if fact.kind == RETRACTION]
     # By whether the compromise is suspected: a dismissal leaves a confirmed one standing.
     verdicts = {
-        False: _verdicts([fact for fact in retractions if not fact.suspected], settled),
-        True: _verdicts(retractions, settled),
+        False: _verdicts([fact for fact in retractions if not fact.suspected], begins),
+        True: _verdicts(retractions, begins),
     }
     for fact in facts:
         if fact.kind != COMPROMISE:
             continue
-        index = bisect_left(settled, fact.time) - 1
-        detected = fact.time if fact.observed == NEVER else max(fact.time, fact.observed)
+        index = bisect_left(begins, fact.time) - 1
+        detected = fact.newest
         withdrawn, cleared = verdicts[fact.suspected]
         retracted = fact.ref in withdrawn or fact.time <= cleared.get(index, -1)
         reset = rounds[index].start
@@ -246,12 +253,12 @@ def _place_alerts(
     return standing
 
 
-def _verdicts(facts: Sequence[Fact], settled: list[int]) -> tuple[set[str], dict[int, int]]:
+def _verdicts(facts: Sequence[Fact], begins: list[int]) -> tuple[set[str], dict[int, int]]:
     """Return the withdrawn ids, and per round the instant up to which all is withdrawn."""
     withdrawn, cleared = set(), {}
     for fact in facts:
         if fact.kind == RETRACTION and fact.ref:
             withdrawn.add(fact.ref)
         elif fact.kind == RETRACTION:
-            cleared[bisect_left(settled, fact.time) - 1] = fact.time
+            cleared[bisect_left(begins, fact.time) - 1] = fact.time
     return withdrawn, cleared

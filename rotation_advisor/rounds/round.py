@@ -35,7 +35,7 @@ class Round(Struct, gc=False):
     start: int
     entry: int
     """When watching began: `start`, or an inventory's snapshot (rule 6), or `NEVER`."""
-    settled: int
+    last_merged_rotation: int
     """The last of the rotations merged into `start`. Later alerts belong to this round."""
     known: bool = True
     """False for a gap."""
@@ -54,7 +54,7 @@ class Round(Struct, gc=False):
     """The period advised for the round, where it was recorded."""
     last_alert: int = -1
     """In a gap, when the latest compromise that stands happened or was detected."""
-    sure_at: int = -1
+    retirement_confirmed_at: int = -1
     """For a gap that is inferred from an inventory: when the rest of that must have arrived."""
     first: bool = False
     """Whether it is the credential's first known round."""

@@ -5,17 +5,17 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 from typing import BinaryIO
 
 import structlog
 
 from rotation_advisor.advisor import Engine
+from rotation_advisor.advisor.ingest import Batch
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.events import Observation
-from rotation_advisor.formats import Ignored, Normalizer, Rejected, read_records
-from rotation_advisor.formats.input_counts import InputCounts
+from rotation_advisor.formats import Normalizer, Rejected, read_records
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.formats.readers.files import Located
 from rotation_advisor.formats.readers.tail import FollowedFile, rotated_copies
 from rotation_advisor.metrics import Monitor, serve
@@ -80,7 +80,7 @@ class Follower:
         self._monitor = monitor
         self._out = out
         self._clock = clock
-        self._engine = Engine(settings)
+        self._engine = Engine(settings, read_attribute_file(settings))
         self._normalizer = Normalizer(settings)
         # Opened before the copies are listed, so that a rotation in between cannot hide it.
         self._file = FollowedFile(path, settings.limits.record_bytes)
@@ -145,32 +145,20 @@ class Follower:
 
     def _submit(self, records: list[Located]) -> None:
         now = self._now()
-        accepted: list[Observation] = []
-        counts = InputCounts()
-        for name, number, record in records:
-            for outcome in self._normalizer.observations(record):
-                if refusal := self._engine.submit(outcome, now):
-                    counts.rejected += 1
-                    self._log_rejection(name, number, refusal.reason, now)
-                elif isinstance(outcome, Ignored):
-                    counts.ignore(outcome)
-                elif isinstance(outcome, Observation):
-                    accepted.append(outcome)
-        counts.events, ignored = len(accepted), counts.ignored.total()
-        self._monitor.count_events(
-            accepted=counts.events, ignored=ignored, rejected=counts.rejected
-        )
-        self._input_log.add({self._path.name: counts}, now)
-        self._monitor.saw(accepted)
-        self._changed |= bool(accepted)
+        batch = Batch().read(self._normalizer, [record for *_, record in records], count())
+        self._engine.ingest(batch, now)
+        for position, reason in sorted(batch.rejections):
+            self._log_rejection(*records[position][:2], reason, now)
+        self._input_log.add({self._path.name: batch.counts}, batch.events, 0, now)
+        self._changed |= bool(batch.events)
 
     def _log_rejection(self, name: str, number: int, reason: str, now: int) -> None:
-        minute, count = self._rejections
-        count = count + 1 if minute == now // MINUTE else 1
-        self._rejections = now // MINUTE, count
-        if count <= _REJECTIONS_LOGGED_A_MINUTE:
+        minute, seen = self._rejections
+        seen = seen + 1 if minute == now // MINUTE else 1
+        self._rejections = now // MINUTE, seen
+        if seen <= _REJECTIONS_LOGGED_A_MINUTE:
             log.warning("rejected", file=name, line=number, reason=reason)
-        elif count == _REJECTIONS_LOGGED_A_MINUTE + 1:
+        elif seen == _REJECTIONS_LOGGED_A_MINUTE + 1:
             log.warning("further rejections in this minute are counted but not logged")
 
     def _advise(self) -> bool:

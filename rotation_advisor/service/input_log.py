@@ -1,9 +1,10 @@
 """Say in the metrics and the log when a topic or a followed file gives little or nothing."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import structlog
 
+from rotation_advisor.events import Observation
 from rotation_advisor.formats.input_counts import InputCounts, describe, shape_id
 from rotation_advisor.metrics import Monitor
 from rotation_advisor.units import DAY, MINUTE
@@ -27,8 +28,25 @@ class InputLog:
             # Counters start at zero, or `increase` would miss the first records.
             monitor.count_input(name, InputCounts())
 
-    def add(self, inputs: Mapping[str, InputCounts], now: int) -> None:
-        """Take in what some inputs have given since the last call."""
+    def add(
+        self,
+        inputs: Mapping[str, InputCounts],
+        accepted: Sequence[Observation],
+        refused: int,
+        now: int,
+    ) -> None:
+        """Count what has happened since the last call.
+
+        Args:
+            inputs: What each input gave.
+            accepted: The events that shards accepted.
+            refused: How many events shards rejected that `inputs` does not count as rejected.
+            now: The clock.
+        """
+        ignored = sum(counts.ignored.total() for counts in inputs.values())
+        rejected = refused + sum(counts.rejected for counts in inputs.values())
+        self._monitor.count_events(accepted=len(accepted), ignored=ignored, rejected=rejected)
+        self._monitor.saw(accepted)
         if now // DAY != self._day:
             self._day, self._counts, self._logged = now // DAY, {}, set()
         for name, counts in inputs.items():

@@ -17,7 +17,8 @@ from rotation_advisor.errors import StateError
 
 log = structlog.get_logger(__name__)
 
-_VERSION = 1
+_VERSION = 2
+"""Version 2 adds `id_form` to the standing advice. Rows of version 1 take its default."""
 _SET_UP = f"""
     PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA secure_delete = ON;
@@ -78,14 +79,14 @@ class SentAdvice:
     def restore(self, shard: Shard) -> None:
         """Hand a shard what was sent before. Credentials that it does not hold are dropped."""
         with self._errors(), self._database as database:
-            for (text,) in database.execute("SELECT policy FROM policies"):
+            for (text,) in database.execute("SELECT policy FROM policies ORDER BY rowid"):
                 policy = Policy.model_validate_json(text)
                 shard.follow(policy)
             gone = [
                 (key,)
                 for key, standing in database.execute("SELECT key, standing FROM advice")
-                if not shard.remember(
-                    tuple(orjson.loads(key)), StandingAdvice._make(orjson.loads(standing))
+                if not shard.state.restore_advice(
+                    tuple(orjson.loads(key)), StandingAdvice(*orjson.loads(standing))
                 )
             ]
             database.executemany("DELETE FROM advice WHERE key = ?", gone)

@@ -21,6 +21,6 @@ class Limits(Section):
     rotations_per_credential: int = Field(default=250_000, ge=10)
     """The rotations held for one credential."""
     alerts_per_credential: int = Field(default=10_000, ge=10)
-    """Its other events. Each round's first compromise has as much room again."""
+    """Its events of each other type. A round's first compromise is accepted up to twice this."""
     clock_skew: Duration = timedelta(minutes=5)
     """How far ahead of the clock an event may be dated."""

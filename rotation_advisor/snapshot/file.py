@@ -20,7 +20,8 @@ from rotation_advisor.events.observation import KIND_NAMES
 from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.rounds.history import Fact, History
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds the tombstones, and `id_form` to the advice. Release 0.2.0 wrote version 1."""
 _FORMAT = "rotation-advisor-state"
 _START = orjson.dumps({"format": _FORMAT})[:-1]
 
@@ -58,6 +59,7 @@ class Snapshot:
     header: Header
     credentials: list[Credential] = field(default_factory=list)
     folded: dict[str, list[LifeTable]] = field(default_factory=dict)
+    tombstones: dict[str, int] = field(default_factory=dict)
 
 
 class SnapshotWriter:
@@ -69,13 +71,15 @@ class SnapshotWriter:
         self._write(header.model_dump(mode="json"))
 
     def add(self, shard: Shard) -> None:
-        """Write a shard's credentials and its folded tables."""
-        for history, advice in shard.held():
+        """Write a shard's credentials, folded tables and tombstones."""
+        for history, advice in shard.state.credentials():
             self._write(_dump(history, advice))
             self.credentials += bool(history.key[1])
-        for pool, tables in shard.folded().items():
+        for pool, tables in shard.state.folded().items():
             for table in tables:
                 self._write({"folded": pool, "table": table})
+        if times := shard.state.tombstones.times:
+            self._write({"tombstones": times})
 
     def finish(self) -> None:
         """Write the last line, without which the file is refused."""
@@ -109,6 +113,8 @@ def read_snapshot(path: Path) -> Snapshot:
         for line in lines:
             if "folded" in line:
                 snapshot.folded.setdefault(line["folded"], []).append(LifeTable.load(line["table"]))
+            elif "tombstones" in line:
+                snapshot.tombstones |= line["tombstones"]
             else:
                 snapshot.credentials.append(_load(line))
     except OSError as error:

@@ -1,19 +1,19 @@
 """Load a snapshot into shards, under today's aliases and rewrite rules."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from rotation_advisor.advisor import Shard
 from rotation_advisor.errors import RejectedError, SettingsError
-from rotation_advisor.events import Observation
-from rotation_advisor.events.key import Key
+from rotation_advisor.events.key import Key, shard_of
 from rotation_advisor.events.observation import ALL_CREDENTIALS, RETIREMENT, RETRACTION
 from rotation_advisor.formats.aliases import Aliases
 from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.rounds.history import Fact, History
+from rotation_advisor.rounds.tombstones import subject_hash_in
 from rotation_advisor.snapshot.file import Snapshot
 from rotation_advisor.text import fold_case, plural
 
@@ -54,7 +54,6 @@ class Changes:
 def load_snapshot(
     snapshot: Snapshot,
     shards: Sequence[Shard],
-    shard_of: Callable[[str], int],
     drop_sources: Collection[str] = (),
 ) -> Changes:
     """Give empty shards the snapshot's credentials, which they take over.
@@ -91,15 +90,16 @@ def load_snapshot(
 
     standing = {history.key: advice for history, advice in snapshot.credentials if advice}
     for key, history in histories.items():
-        shards[shard_of(key[0])].adopt(history, standing.get(key))
+        shards[shard_of(key[0], len(shards))].state.restore(history, standing.get(key))
         changes.credentials += bool(key[1] and history.size())
-    for (subject, credential, scope), history in histories.items() if moved else ():
+    for (subject, credential, _), history in histories.items() if moved else ():
         # A retirement of all of a subject's credentials now reaches those that joined it.
         for fact in history.facts if credential == ALL_CREDENTIALS else ():
-            event = Observation(fact.kind, fact.time, subject, credential, scope, "", fact.source)
             with suppress(RejectedError):
-                shards[shard_of(subject)].apply(event._replace(attributes=fact.attributes))
-    shards[0].restore((), {pool: _summed(tables) for pool, tables in snapshot.folded.items()})
+                shards[shard_of(subject, len(shards))].apply(fact.to_event(history))
+    shards[0].state.restore_folded({pool: _summed(own) for pool, own in snapshot.folded.items()})
+    for digest, until in snapshot.tombstones.items():
+        shards[subject_hash_in(digest) % len(shards)].state.tombstones.restore({digest: until})
     return changes
 
 

@@ -12,6 +12,7 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY
 from tests.builders import advisor, at, event, ms, observations, rotations, settings
+from tests.shards import dumped_credential, dumped_credentials, restore_into
 
 
 def told(advice):
@@ -125,7 +126,7 @@ def test_the_message_has_the_fields_of_the_contract():
     }
 
 
-def test_two_runs_give_one_id_exactly_where_they_give_one_date():
+def test_two_runs_give_one_id_for_one_date_and_for_one_compromise():
     events = [event("rotation", 20 * (n % 3), f"u{n}") for n in range(60)]
     events.append(event("compromise", 50, "u0"))
 
@@ -133,6 +134,7 @@ def test_two_runs_give_one_id_exactly_where_they_give_one_date():
 
     pairs = zip(*(sorted(run, key=lambda each: each.subject) for run in runs), strict=True)
     seen = Counter((a.reason, a.id == b.id, a.rotate_at == b.rotate_at) for a, b in pairs)
+    assert seen.pop(("compromised", True, False)) == 1
     assert all(same_id == same_date for _, same_id, same_date in seen)
     # A catch-up date stands until it has passed, which in 3 days of 14 few have.
     assert seen["catch_up", True, True] > seen["catch_up", False, False] > 0
@@ -246,7 +248,10 @@ def test_a_restored_shard_repeats_nothing_and_keeps_its_timers():
     shard, restored = fleet(5, 1, policy(90)), Shard(Pools(settings()))
     advise(shard, 1)
 
-    restored.restore(json.loads(json.dumps([shard.export(k) for k in shard.take_changes()])))
+    restore_into(
+        restored,
+        json.loads(json.dumps([dumped_credential(shard, k) for k in shard.state.take_changes()])),
+    )
 
     assert advise(restored, 2) == []
     assert told(advise(restored, 90)) == [("rotate_now", "due", at(90))] * 5
@@ -258,7 +263,7 @@ def test_after_a_restore_old_compromises_do_not_delay_a_fresh_one():
     for each in observations(answered + [event("rotation", 3, f"u{n}") for n in range(1, 25)]):
         shard.apply(each)
     advise(shard, 4)
-    restored.restore(map(shard.export, shard.take_changes()))
+    restore_into(restored, dumped_credentials(shard))
 
     restored.apply(*observations([event("compromise", 5, "u0")]))
 

@@ -11,6 +11,7 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY
 from tests.builders import MINUTE, at, event, ms, observations, rotations, settings
+from tests.shards import standing_of
 
 ALL_TRY_180 = {"trials": ((180 * DAY, 1.0),), "keep": (180 * DAY,)}
 
@@ -69,7 +70,7 @@ def test_each_step_in_the_life_of_a_credential_has_its_own_advice_and_id():
 
         assert told(advice) == [expected], day
         assert (advice[0].pool, advice[0].issued_at) == ("staff", at(day))
-        assert shard.standing(("ana", "password", "")).serial == serial
+        assert standing_of(shard, ("ana", "password", "")).serial == serial
         ids.add(advice[0].id)
     assert len(ids) == len(life)
 
@@ -120,7 +121,7 @@ class TestTrials:
         return shard
 
     def counted(self, shard):
-        return shard.tables()["default"].counts["on_trial"]
+        return shard.actions()["default"].on_trial
 
     def test_a_compromise_says_which_period_the_round_was_trying(self):
         advice = advise(self.on_trial(), 5, [event("compromise", 4)])
@@ -218,4 +219,4 @@ def test_a_credential_that_is_catching_up_says_so_and_counts_as_overdue():
 
     assert (advice.action, advice.reason) == ("schedule", "catch_up")
     assert at(200) < advice.rotate_at < at(214)
-    assert shard.tables()["default"].counts["overdue"] == 1
+    assert shard.actions()["default"].overdue == 1

@@ -3,7 +3,7 @@
 import pytest
 
 from rotation_advisor.advisor import Shard
-from rotation_advisor.advisor.learn import first_policy
+from rotation_advisor.advisor.decide import first_policy
 from rotation_advisor.pools import Pools
 from tests.builders import advisor, at, event, ms, observations, rotations, settings
 from tests.cli.running import run, write_log

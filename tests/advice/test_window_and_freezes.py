@@ -12,6 +12,7 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.pools import Pools
 from rotation_advisor.units import MINUTE, instant
 from tests.builders import advisor, at, engine_with, event, ms, rotations, settings
+from tests.shards import dumped_credentials, restore_into
 
 BERLIN = {"input": {"timezone": "Europe/Berlin"}}
 SATURDAY_NIGHT = "* 2-4 * * SAT"  # Day 0 is a Monday, so day 89 is a Saturday.
@@ -118,7 +119,7 @@ def test_a_new_freeze_moves_the_dates_that_were_given():
     before = engine_with([*rotations(0), event("rotation", 20, "ben")], 21).shard
     before.advise(ms(21))
     after = Shard(Pools(settings(freezes=freeze(85, 92))))
-    after.restore(map(before.export, before.keys()))
+    restore_into(after, dumped_credentials(before))
 
     [moved] = after.advise(ms(22))
 

@@ -3,10 +3,8 @@
 import pytest
 
 from rotation_advisor.advisor import Engine
-from rotation_advisor.advisor.admission import Admission
-from rotation_advisor.advisor.learn import learn
-from rotation_advisor.errors import RejectedError
-from rotation_advisor.formats import Rejected
+from rotation_advisor.advisor.decide import learn
+from rotation_advisor.advisor.ingest import Admission, Batch
 from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY, HOUR, MINUTE
 from tests.builders import advisor, at, engine_with, event, ms, observations, rotations, settings
@@ -16,20 +14,22 @@ from tests.fleets import fleet, steady
 @pytest.mark.parametrize("record", [event("rotation", 1), event("compromise", 0, observed=1)])
 @pytest.mark.parametrize(("ahead", "admitted"), [(5 * MINUTE, True), (5 * MINUTE + 1, False)])
 def test_an_event_may_be_five_minutes_ahead_of_the_clock(record, ahead, admitted):
-    rejected = Engine(settings()).submit(*observations([record]), ms(1) - ahead)
+    engine = Engine(settings())
 
-    assert (rejected is None) == admitted
+    engine.submit(observations([record]), ms(1) - ahead)
+
+    assert engine.counts().rejected_reasons == ({} if admitted else {"dated in the future": 1})
 
 
 def test_a_pool_from_before_a_restart_stays_open_and_counts_against_the_limit():
     admission = Admission(Pools(settings({"limits": {"pools": 1}})))
     old, new = observations(rotations(0, pool="old") + rotations(0, pool="new"))
 
-    admission.remember("old")
+    admission.remember(["old"])
+    admission.admit(batch := Batch([new, old], [1, 2]), ms(1))
 
-    with pytest.raises(RejectedError):
-        admission.admit(new, ms(1))
-    admission.admit(old, ms(1))
+    assert (batch.events, batch.positions) == ([old], [2])
+    assert batch.rejections == [(1, "names one pool too many (limits.pools)")]
 
 
 def test_every_record_is_counted_as_accepted_ignored_or_rejected():
@@ -44,8 +44,7 @@ def test_every_record_is_counted_as_accepted_ignored_or_rejected():
 def test_reasons_are_listed_commonest_first_and_those_past_the_fiftieth_together():
     engine = Engine(settings())
 
-    for number in [*range(53), 7]:
-        engine.submit(Rejected(f"r{number:02}"), 0)
+    engine.ingest(Batch(rejections=list(enumerate(f"r{n:02}" for n in [*range(53), 7]))), 0)
 
     reasons = list(engine.counts().rejected_reasons.items())
     assert reasons[:4] == [("other reasons", 3), ("r07", 2), ("r00", 1), ("r01", 1)]
@@ -69,8 +68,7 @@ def test_the_learners_run_every_hour_or_tenth_of_the_shortest_period(shortest, w
 def test_the_learners_run_at_once_when_the_events_have_grown_by_2_percent(more, learns):
     engine = engine_with(rotations(*range(100)), 100)
 
-    for each in observations(rotations(*range(more), subject="bo")):
-        engine.submit(each, ms(100))
+    engine.submit(list(observations(rotations(*range(more), subject="bo"))), ms(100))
 
     assert decided_at(engine, ms(100) + 1) == ms(100) + learns
 
@@ -80,7 +78,7 @@ def test_the_clock_never_moves_back():
 
     [advice] = engine.step(ms(10))
 
-    assert advice.issued_at == engine.tables()["default"].horizon == ms(50)
+    assert advice.issued_at == engine.shard.tables()["default"].horizon == ms(50)
 
 
 def test_a_step_looks_at_no_more_credentials_than_its_limit():

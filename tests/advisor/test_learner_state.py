@@ -6,12 +6,13 @@ import pytest
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advisor import Shard
-from rotation_advisor.advisor.learn import learn
+from rotation_advisor.advisor.decide import learn
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY
 from tests.builders import engine_with, event, ms, observations, rotations, settings
+from tests.shards import dumped_credentials, restore_into
 
 
 def next_policy(previous=None, **pool):
@@ -88,8 +89,8 @@ def test_a_round_counts_under_the_period_advised_where_its_length_may_not_show_i
         shard.advance(ms(day))
         shard.advise(ms(day))
     if restart:
-        stored, shard = json.dumps([*map(shard.export, shard.keys())]), Shard(shard.pools)
-        shard.restore(json.loads(stored))
+        stored, shard = json.dumps(dumped_credentials(shard)), Shard(shard.pools)
+        restore_into(shard, json.loads(stored))
 
     shard.apply(*observations(rotations(30)))
 

@@ -5,10 +5,11 @@ import json
 import pytest
 
 from rotation_advisor.advice.policy import Policy
-from rotation_advisor.advisor import Shard, name_scan
+from rotation_advisor.advisor import Shard, name_sampler
 from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY, HOUR
 from tests.builders import engine_with, event, ms, observations, rotations, settings
+from tests.shards import dumped_credential, dumped_credentials, restore_into, standing_of
 
 ANA, BO = ("ana", "password", ""), ("bo", "password", "")
 
@@ -28,7 +29,7 @@ def shard_of(events, day=None):
 
 def fold(shard, clock, limit=None):
     shard.advance(clock)
-    shard.fold_old_rounds(limit)
+    shard.state.fold_old_rounds(limit)
 
 
 def retired(subject, day=10):
@@ -37,15 +38,15 @@ def retired(subject, day=10):
 
 def test_a_credential_is_named_for_storing_once_for_each_change_to_its_events_or_advice():
     shard = shard_of(rotations(0, 1, 2) + rotations(0, subject="bo"), 5)
-    assert shard.take_changes() == [ANA, BO]
-    assert shard.take_changes() == []
+    assert shard.state.take_changes() == [ANA, BO]
+    assert shard.state.take_changes() == []
 
     shard.advise(ms(5))
-    assert shard.take_changes() == [ANA, BO]
+    assert shard.state.take_changes() == [ANA, BO]
 
     for change in (rotations(3), rotations(4), rotations(4, subject="Ana")):
         give(shard, change)
-        assert shard.take_changes() == [ANA]
+        assert shard.state.take_changes() == [ANA]
 
 
 def test_a_restored_credential_is_stored_again_as_it_was():
@@ -53,12 +54,12 @@ def test_a_restored_credential_is_stored_again_as_it_was():
         [*rotations(0, subject="Ana", pool="a", source="b"), event("compromise", 1)], 2
     )
     shard.advise(ms(2))
-    stored, restored = json.dumps(shard.export(ANA)), Shard(shard.pools)
+    stored, restored = json.dumps(dumped_credential(shard, ANA)), Shard(shard.pools)
 
-    restored.restore([json.loads(stored)])
+    restore_into(restored, [json.loads(stored)])
 
-    assert json.dumps(restored.export(ANA)) == stored
-    assert restored.standing(ANA) == shard.standing(ANA)
+    assert json.dumps(dumped_credential(restored, ANA)) == stored
+    assert standing_of(restored, ANA) == standing_of(shard, ANA)
 
 
 def test_after_a_restore_an_unanswered_compromise_goes_first():
@@ -68,7 +69,7 @@ def test_after_a_restore_an_unanswered_compromise_goes_first():
     give(shard, [event("compromise", 1), event("compromise", -1, "u5")])
     restored = Shard(shard.pools)
 
-    restored.restore(map(shard.export, shard.keys()))
+    restore_into(restored, dumped_credentials(shard))
 
     [advice] = restored.advise(ms(2), limit=1)
     assert (advice.credential, advice.standing.reason) == (ANA, "compromised")
@@ -77,7 +78,7 @@ def test_after_a_restore_an_unanswered_compromise_goes_first():
 def test_a_restored_credential_follows_a_policy_that_changed_meanwhile():
     shard, restored = shard_of(rotations(0), 1), shard_of([])
     shard.advise(ms(1))
-    restored.restore([shard.export(ANA)])
+    restore_into(restored, [dumped_credential(shard, ANA)])
 
     restored.follow(Policy(pool="default", period=30 * DAY, arm_set=()))
 
@@ -90,7 +91,7 @@ def test_while_advice_is_held_only_a_compromise_of_the_current_value_is_answered
     [alert] = observations([event("compromise", day)])
     shard = shard_of([*rotations(0, 10), event("compromise", day)], 16)
 
-    given = [shard.advise_compromise(alert, ms(20)) for _ in range(2)]
+    given = [shard.advise_compromise(alert.key, ms(20)) for _ in range(2)]
 
     assert [(a.standing.reason, a.standing.rotate_at) for a in given if a] == answers
 
@@ -106,7 +107,7 @@ def test_the_newest_event_of_each_type_counts_from_when_it_was_observed():
         event("retraction", 2, "bo"),
     ]
 
-    newest = shard_of(events).newest()
+    newest = shard_of(events).store.newest()
 
     assert newest == {"rotation": ms(7.5), "compromise": ms(9), "retraction": ms(8)}
 
@@ -119,7 +120,7 @@ class TestFolding:
 
         for clock in (ms(1000), first - 1, first, first + 60 * DAY - 1, first + 60 * DAY):
             fold(shard, clock)
-            held.append(len(shard))
+            held.append(len(shard.store))
 
         assert held == [2, 2, 1, 1, 0]
 
@@ -130,7 +131,7 @@ class TestFolding:
 
         for _ in range(3):
             fold(shard, ms(1000), limit=2)
-            held.append(len(shard))
+            held.append(len(shard.store))
 
         assert held == [3, 1, 0]
         assert shard.tables()["default"].at_risk.sum() == 5 * 10 * DAY
@@ -140,16 +141,16 @@ class TestFolding:
         shard.advise(ms(1))
         give(shard, retired("ana") + retired("bo"))
         fold(shard, ms(999))
-        shard.take_changes()
-        assert shard.take_folded() is None
+        shard.state.take_changes()
+        assert shard.state.take_folded() is None
 
         fold(shard, ms(1000))
 
-        assert sorted(shard.take_changes()) == [ANA, BO]
-        assert shard.export(ANA) is shard.standing(ANA) is None
-        assert [json.loads(key) for key in shard.take_forgotten()] == [["ana", "password"]]
-        assert list(shard.take_folded()) == ["default"]
-        assert (shard.take_forgotten(), shard.take_folded()) == ([], None)
+        assert sorted(shard.state.take_changes()) == [ANA, BO]
+        assert dumped_credential(shard, ANA) is standing_of(shard, ANA) is None
+        assert [json.loads(key) for key in shard.state.take_forgotten()] == [["ana", "password"]]
+        assert list(shard.state.take_folded()) == ["default"]
+        assert (shard.state.take_forgotten(), shard.state.take_folded()) == ([], None)
 
     def test_folded_tables_stay_unsaved_through_a_batch_that_folds_nothing(self):
         shard = shard_of(rotations(0) + retired("bo") + rotations(0, subject="cy"))
@@ -158,7 +159,7 @@ class TestFolding:
         for _ in range(3):
             fold(shard, ms(1000), limit=1)
 
-        assert shard.take_folded() is not None
+        assert shard.state.take_folded() is not None
 
     def test_the_advised_period_is_kept_for_just_the_rounds_that_are_kept(self):
         shard = shard_of([])
@@ -180,7 +181,7 @@ class TestFolding:
 
         fold(shard, ms(1000))
 
-        assert len(shard) == 0
+        assert len(shard.store) == 0
 
 
 def test_a_new_event_is_advice_waiting():
@@ -202,14 +203,14 @@ def test_every_round_of_a_long_life_counts_under_the_period_advised_for_it():
 
 
 def test_names_are_sampled_again_in_slices_with_the_same_result(monkeypatch):
-    monkeypatch.setattr(name_scan, "_SLICE", 7)
+    monkeypatch.setattr(name_sampler, "_SLICE", 7)
     events = [event("rotation", 0, f"svc-{n}") for n in range(20)]
     events += [event("rotation", 150, f"person{n}@example.com") for n in range(20)]
     engine = engine_with(events, 160)
 
     engine.shard.advance(ms(200))
-    seen = [engine.shard.names("default").traits.get('subject = "svc-*"') for _ in range(15)]
+    seen = [engine.shard.names()["default"].traits.get('subject = "svc-*"') for _ in range(15)]
 
     assert (seen[0], seen[-1]) == (None, (20, 0))
     monkeypatch.undo()
-    assert engine.shard.names("default") == engine_with(events, 200).shard.names("default")
+    assert engine.shard.names()["default"] == engine_with(events, 200).shard.names()["default"]

@@ -129,8 +129,7 @@ class TestRiskFactors:
     def test_a_year_of_tickets_and_one_export_give_them_too_and_say_that_they_are_undated(self):
         world = Scenario(2000, yearly_rate(0.03), YEAR, ignoring=1, groups=self.GROUPS)
         end, each = world.start + world.duration, advisor()
-        for kept in retained(whole_log(world), end, rotations=-1, export=True):
-            each._engine.submit(kept, end)
+        each._engine.submit(list(retained(whole_log(world), end, rotations=-1, export=True)), end)
         each._engine.advance(end)
 
         first = each.summary().pools["default"].risk_factors[0]

@@ -17,8 +17,7 @@ def replayed(risk, credentials=1500, duration=2 * YEAR, spread=0.5, surges=(), *
         credentials, risk, duration, 0, ignoring=1, habit_spread=spread, surges=surges
     )
     engine, end = Engine(settings(**pool)), scenario.start + duration
-    for each in World(scenario, 90 * DAY).events_until(end):
-        engine.submit(each, end)
+    engine.submit(list(World(scenario, 90 * DAY).events_until(end)), end)
     engine.advance(end)
     return engine
 

@@ -6,6 +6,7 @@ from rotation_advisor.report.explanation import write_explanation
 from rotation_advisor.report.terminal import TextWriter
 from tests.builders import engine_with, event, ms, rotations
 from tests.cli.running import run, write_log
+from tests.shards import dumped_credential, restore_into, standing_of
 
 KEY = ("ana", "password", "")
 
@@ -80,9 +81,9 @@ def test_the_reason_fits_what_happened(explain, events, said):
 def test_advice_that_only_a_running_service_gives_is_explained(change, said):
     engine, writer = engine_with(rotations(0), 10), TextWriter(out := io.StringIO(), wrap=False)
     engine.shard.advise(ms(10))
-    standing = change and engine.shard.standing(KEY)._replace(**change)
+    standing = change and standing_of(engine.shard, KEY)._replace(**change)
     stored = engine_with([], 10).shard
-    stored.restore([[*engine.shard.export(KEY)[:-1], standing]])
+    restore_into(stored, [[*dumped_credential(engine.shard, KEY)[:-1], standing]])
 
     write_explanation(writer, [KEY], stored, engine.summary(), 20)
 

@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from rotation_advisor import Advisor, load_settings
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advisor import Engine
-from rotation_advisor.advisor.learn import learn
+from rotation_advisor.advisor.decide import learn
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.cli import main
 from rotation_advisor.formats import Normalizer
@@ -201,8 +201,7 @@ def test_state_survives_the_stored_policy_and_shows_in_the_metrics(name, config)
     settings, now = load_settings(config), instant(START + timedelta(days=90))
     engine, normalizer, monitor = Engine(settings), Normalizer(settings), Monitor()
     for line in history():
-        for outcome in normalizer.observations(line):
-            engine.submit(outcome, now)
+        engine.submit(list(normalizer.observations(line)), now)
     engine.step(now)
     policy = engine.shard.policies["default"]
 

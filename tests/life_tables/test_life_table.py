@@ -21,6 +21,7 @@ from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY, MINUTE, NEVER
 from tests.builders import days_at_risk, ms, observations, rotations, settings, table_of
+from tests.shards import dumped_credential, dumped_credentials, restore_into
 
 POOLS = Pools(
     settings(
@@ -104,12 +105,14 @@ def test_splitting_by_subject_and_summing_changes_nothing(events):
 def test_folding_storing_and_restoring_change_nothing(events, later):
     clock = END + (31 + later) * DAY
     shard, restored = shard_of(events, clock - DAY), Shard(POOLS)
-    shard.fold_old_rounds()
+    shard.state.fold_old_rounds()
     shard.advance(clock)
-    shard.fold_old_rounds()
+    shard.state.fold_old_rounds()
 
-    stored = orjson.dumps([[shard.export(key) for key in list(shard.keys())], shard.take_folded()])
-    restored.restore(*orjson.loads(stored))
+    stored = orjson.dumps(
+        [[dumped_credential(shard, key) for key in list(shard.store)], shard.state.take_folded()]
+    )
+    restore_into(restored, *orjson.loads(stored))
     restored.advance(clock)
 
     expected = dumped(shard_of(events, clock).tables(), examples=False)
@@ -139,7 +142,7 @@ def test_every_cell_equals_a_count_by_brute_force_while_the_clock_runs():
     bounds = (table.first_slice - 1 + np.arange(len(table.at_risk) + 1)) * table.slice_width
     bounds[0] = 0
     at_risk, compromises = np.zeros_like(table.at_risk), np.zeros_like(table.at_risk)
-    for round_ in (r for key in list(shard.keys()) for r in shard.rounds(key) if r.known):
+    for round_ in (r for key in list(shard.store) for r in shard.rounds(key) if r.known):
         leave = min(round_.attack, round_.end, table.horizon)
         low = np.maximum(bounds[:-1, None], round_.start + table.edges[:-1])
         high = np.minimum(bounds[1:, None], round_.start + table.edges[1:])
@@ -158,10 +161,10 @@ def test_folded_evidence_survives_a_change_of_periods():
         old.apply(event)
     for day in (1500, 1501):
         old.advance(ms(day))
-        old.fold_old_rounds()
+        old.state.fold_old_rounds()
     new = Shard(Pools(settings(periods=["7d", "40d", "400d"], current_period="40d")))
 
-    new.restore(map(old.export, old.keys()), old.take_folded())
+    restore_into(new, dumped_credentials(old), old.state.take_folded())
     new.advance(ms(1501))
     table = new.tables()["default"]
 

@@ -63,10 +63,9 @@ def table():
         if attack <= end:
             late.append(event("compromise", attack, f"u{n}"))
     engine = engine_with(early, TODAY)
-    for each in observations(late):
-        engine.submit(each, ms(TODAY))
+    engine.submit(list(observations(late)), ms(TODAY))
     engine.advance(ms(TODAY))
-    return engine.tables()["default"]
+    return engine.shard.tables()["default"]
 
 
 def in_bin(table, age):

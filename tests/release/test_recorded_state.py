@@ -13,7 +13,7 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
-from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic, pooled
+from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic
 from rotation_advisor.service.kafka.types import Offset, Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import instant
@@ -21,6 +21,7 @@ from tests.cli.running import run
 from tests.release.record import CREDENTIALS, ERASED, POOL
 from tests.release.recorded import FOLDERS, Recorded
 from tests.release.test_stored_format import records
+from tests.shards import pooled
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda path: path.name)
@@ -35,7 +36,7 @@ def test_the_state_topic_gives_the_table_that_the_release_posted(recorded):
     Changelog(Partition("state", 0), shard).restore([records("state", recorded.topics)], segments)
     pools_topic.take(records("pools", recorded.topics))
 
-    subjects = {key[0] for key in list(shard.keys())}
+    subjects = {key[0] for key in list(shard.store)}
     assert subjects == {event["subject"] for event in recorded.events} - {ERASED}
     shard.advance(pools_topic.shard_tables[0].as_of)
     ours, theirs = shard.tables()["default"], pooled(pools_topic.shard_tables.values(), "default")

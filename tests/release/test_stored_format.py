@@ -11,13 +11,14 @@ from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka.state import codec
 from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
-from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic, pooled
+from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic
 from rotation_advisor.service.kafka.state.routed import Request, decode
 from rotation_advisor.service.kafka.types import Offset, Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import DAY, instant
 from tests.service.kafka.harness import POOL
 from tests.service.kafka.records import Fetched, fetched
+from tests.shards import pooled, standing_of, starts_of
 
 STORED, VERSION_2 = (
     json.loads((Path(__file__).parent / "fixtures" / f"version-{n}.json").read_text())
@@ -40,12 +41,12 @@ def test_version_1_state_gives_its_evidence_and_repeats_no_advice():
 
     Changelog(Partition("state", 0), shard).restore([records("state")], checkpoint.segments)
 
-    assert set(shard.keys()) == {("ana", "password", ""), ("bo", "token", "lab")}
+    assert set(shard.store) == {("ana", "password", ""), ("bo", "token", "lab")}
     shard.advance(NOW)
     table = shard.tables()["default"]
     # Two rounds compromised after 10 days, one of them folded, and Ana's next up to the horizon.
     assert (table.compromises.sum(), table.at_risk.sum()) == (2, (10 + 10 + 6) * DAY)
-    assert shard.standing(("bo", "token", "lab")).reason == "compromised"
+    assert standing_of(shard, ("bo", "token", "lab")).reason == "compromised"
     assert shard.advise(NOW) == []
 
 
@@ -63,10 +64,12 @@ def test_version_1_tables_policies_and_offsets_open():
 def test_version_1_packs_give_the_events_that_were_routed():
     assembler, normalizer = codec.Assembler("routed"), Normalizer(SETTINGS)
 
-    routed = [each for pack in records("routed") for each in decode(assembler.feed(pack)[1], "")]
+    packs = [decode(assembler.feed(pack)[1], "") for pack in records("routed")]
 
     expected = [normalizer.observations(event)[0] for event in STORED["events"]]
-    assert [event for _, _, event in routed] == expected
+    assert [
+        event for pack in packs for batch in pack.values() for event in batch.events
+    ] == expected
 
 
 def test_version_2_gives_its_attributes_and_requests():
@@ -75,9 +78,10 @@ def test_version_2_gives_its_attributes_and_requests():
     Changelog(Partition("state", 0), shard).restore([records("state", VERSION_2)])
     events, request = (decode(assembler.feed(r)[1], "") for r in records("routed", VERSION_2))
 
-    began = shard.starts(("ana", "password", ""))[1:]
+    began = starts_of(shard, ("ana", "password", ""))[1:]
     assert [each.attributes["mfa"] for each in began] == ["false", "true"]
-    assert [dict(event.attributes)["mfa"] for *_, event in events] == ["false", "true"]
+    [batch] = events.values()
+    assert [dict(event.attributes)["mfa"] for event in batch.events] == ["false", "true"]
     assert request == Request("erase", NOW, "bo", None)
     assert shard.advise(NOW) == []
 
@@ -115,5 +119,6 @@ def test_a_credential_is_still_written_as_version_1_wrote_it():
     segments = opened(records("state")).values()
     stored = {tuple(entry[:3]): entry for each in segments for entry in each["credentials"]}
 
-    for key in list(shard.keys()):
-        assert shard.export(key) == stored[key]
+    written = opened(fetched(Changelog(Partition("state", 0), shard).write_whole(NOW))).values()
+
+    assert {tuple(e[:3]): e for each in written for e in each["credentials"]} == stored

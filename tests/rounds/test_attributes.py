@@ -13,6 +13,7 @@ from rotation_advisor.pools import Pools
 from rotation_advisor.rounds.attributes import attributes_by_round
 from tests.builders import advisor, at, engine_with, event, ms, observations, rotations, settings
 from tests.cli.running import run, write_log
+from tests.shards import dumped_credentials, restore_into, starts_of
 
 NO_MFA, MFA = {"mfa": "false"}, {"mfa": "true"}
 RULES = {
@@ -82,7 +83,7 @@ def test_compromised_before_waits_for_the_detection_of_one_that_stands(alerts, e
 def test_a_first_compromise_is_never_evidence_about_earlier_victims():
     events = [event("compromise", 10), event("inventory", 11, observed=50)]
 
-    tables = engine_with(events, 60, settings(RULES)).tables()
+    tables = engine_with(events, 60, settings(RULES)).shard.tables()
 
     assert (tables["default"].compromised, tables["victims"].compromised) == (1, 0)
 
@@ -148,11 +149,11 @@ def test_order_batching_folding_and_storing_change_no_pools_evidence(seed, rules
         for each in observations(batch):
             shard.apply(each)
         shard.advance(ms(1999))
-    shard.fold_old_rounds()
+    shard.state.fold_old_rounds()
     shard.advance(ms(2000))
-    shard.fold_old_rounds()
-    stored = json.loads(json.dumps([[*map(shard.export, shard.keys())], shard.take_folded()]))
-    restored.restore(*stored)
+    shard.state.fold_old_rounds()
+    stored = json.loads(json.dumps([dumped_credentials(shard), shard.state.take_folded()]))
+    restore_into(restored, *stored)
     restored.advance(ms(2000))
 
     assert stored[1]
@@ -279,9 +280,9 @@ def test_the_quick_attributes_of_rounds_are_those_that_the_rules_see(seed):
             events.append(event(str(kind), day, f"user-{n}", seen, credential="password", **more))
     shard = engine_with(events, 20).shard
 
-    for history, _ in shard.held():
+    for history, _ in shard.state.credentials():
         quick = attributes_by_round(history, shard.rounds(history.key), ())
-        for n, start in enumerate(shard.starts(history.key)):
+        for n, start in enumerate(starts_of(shard, history.key)):
             assert dict(quick[min(n, len(quick) - 1)]) == start.attributes, history.dump()
 
 

@@ -11,6 +11,7 @@ from rotation_advisor.errors import RejectedError
 from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY, NEVER
 from tests.builders import MINUTE, event, ms, observations, rotations, settings
+from tests.shards import dumped_credential, restore_into
 
 ANA = ("ana", "password", "")
 TICK = 1 / DAY
@@ -45,7 +46,7 @@ def folded(events, day, **pool):
     shard = shard_of(events, **pool)
     for clock in (ms(day - 1), ms(day)):
         shard.advance(clock)
-        shard.fold_old_rounds()
+        shard.state.fold_old_rounds()
     return shard
 
 
@@ -108,7 +109,7 @@ def test_retiring_a_subject_reaches_any_number_of_credentials_in_its_scope_alone
     ]
     shard = shard_of([*events, event("retirement", 10, scope=scope)])
 
-    ended = {key for key in list(shard.keys()) for r in known(shard, key) if r.end == ms(10)}
+    ended = {key for key in list(shard.store) for r in known(shard, key) if r.end == ms(10)}
 
     assert ended == {("ana", f"key{n}", scope or "") for n in range(40)}
 
@@ -123,14 +124,14 @@ def test_a_repeated_event_is_stored_once_and_changes_nothing():
         event("retirement", 30, credential="password"),
     ]
     shard = shard_of(events)
-    stored = json.dumps(shard.export(ANA))
-    shard.take_changes()
+    stored = json.dumps(dumped_credential(shard, ANA))
+    shard.state.take_changes()
 
     give(shard, [*events, event("inventory", 25, observed=27)])
     give(shard, rotations(20, source="okta", observed=21))
 
-    assert shard.take_changes() == []
-    assert json.dumps(shard.export(ANA)) == stored
+    assert shard.state.take_changes() == []
+    assert json.dumps(dumped_credential(shard, ANA)) == stored
 
 
 def test_earlier_snapshots_replace_later_ones_and_use_up_no_room():
@@ -148,8 +149,21 @@ class TestLimits:
         return shard_of([*flood, *events], {"limits": {"alerts_per_credential": 10}})
 
     @pytest.mark.parametrize("kind", ["compromise", "retraction", "inventory", "retirement"])
-    def test_the_eleventh_event_that_is_no_rotation_is_rejected(self, kind):
-        assert give(self.full(*rotations(0)), [event(kind, 25, credential="password")]) == 1
+    def test_the_eleventh_event_of_one_type_is_rejected(self, kind):
+        shard = shard_of(rotations(0), {"limits": {"alerts_per_credential": 10}})
+
+        assert give(shard, [event(kind, day, credential="password") for day in range(10, 21)]) == 1
+
+    @pytest.mark.parametrize("kind", ["retraction", "inventory", "retirement"])
+    def test_a_flood_of_one_type_does_not_shut_out_another(self, kind):
+        assert give(self.full(*rotations(0)), [event(kind, 25, credential="password")]) == 0
+
+    @pytest.mark.parametrize("order", [1, -1])
+    def test_rotations_from_a_second_source_do_not_count_as_alerts(self, order):
+        events = [*rotations(0, source="old"), *rotations(*range(1, 12), source="vault")][::order]
+        shard = shard_of(events, {"limits": {"alerts_per_credential": 10}})
+
+        assert give(shard, [event("retirement", 25, credential="password")]) == 0
 
     def test_first_compromises_have_as_much_room_again_and_no_more(self):
         shard = self.full(*rotations(0, *range(30, 60, 2)))
@@ -204,7 +218,7 @@ class TestFolding:
     def test_a_credential_is_forgotten_a_history_after_its_retirement(self, day, held):
         events = [*rotations(0), event("retirement", 10, credential="password")]
 
-        assert len(folded(events, day, history="730d")) == held
+        assert len(folded(events, day, history="730d").store) == held
 
     @pytest.mark.parametrize("restart", [False, True])
     @pytest.mark.parametrize(
@@ -219,8 +233,8 @@ class TestFolding:
     def test_only_what_belongs_to_a_folded_round_is_rejected(self, kind, day, rejected, restart):
         shard = folded(rotations(0, 100, 200), 850, history="730d")
         if restart:
-            stored, shard = shard.export(ANA), Shard(shard.pools)
-            shard.restore([stored])
+            stored, shard = dumped_credential(shard, ANA), Shard(shard.pools)
+            restore_into(shard, [stored])
 
         assert give(shard, [event(kind, day)]) == rejected
 
@@ -239,18 +253,19 @@ class TestFolding:
 
         for day in (849, 850):
             shard.advance(ms(day))
-            shard.fold_old_rounds()
+            shard.state.fold_old_rounds()
 
         assert known(shard) == before[1:]
         assert known(shard)[0].retracted
 
-    def test_a_forgotten_credentials_events_count_as_new(self):
+    def test_a_forgotten_credential_returns_only_with_later_events(self):
         names = [f"key{n}" for n in range(20)]
-        events = [event("rotation", 0, credential=name) for name in names]
-        shard = folded([*events, event("retirement", 10)], 2000)
-        assert len(shard) == 0
+        old, new = ([event("rotation", day, credential=name) for name in names] for day in (10, 11))
+        shard = folded([*old, event("retirement", 10)], 2000)
 
-        give(shard, [*events, event("retirement", 30)])
+        assert give(shard, old) == 20
+        assert len(shard.store) == 0
+        assert give(shard, [*new, event("retirement", 30)]) == 0
 
         assert [known(shard, ("ana", name, ""))[0].end for name in names] == [ms(30)] * 20
 
@@ -316,7 +331,7 @@ def test_a_key_id_is_taken_for_the_only_slot_once_aws_has_reported_either(kind, 
 def test_of_a_key_slots_snapshots_the_first_and_the_last_are_stored_in_any_order():
     def stored(days):
         listed = [event("inventory", 0, credential="access_key_1", observed=day) for day in days]
-        *_, facts = shard_of(listed).export(("ana", "access_key_1", ""))[3]
+        *_, facts = dumped_credential(shard_of(listed), ("ana", "access_key_1", ""))[3]
         return [observed for _, _, observed, *_ in facts]
 
     for days in itertools.permutations([1, 2, 3, 4]):

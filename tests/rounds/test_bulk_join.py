@@ -9,7 +9,8 @@ from rotation_advisor.life_tables import builder
 from rotation_advisor.rounds.attributes import latest_attributes
 from rotation_advisor.rounds.bulk_join import join_in_bulk, latest_group
 from rotation_advisor.units import NEVER
-from tests.builders import MINUTE, engine_with, event, settings
+from tests.builders import MINUTE, engine_with, event, ms, settings
+from tests.shards import starts_of
 
 RULES = [
     [],
@@ -52,8 +53,8 @@ def test_the_rounds_pools_and_attributes_are_the_same(rules, folded, tmp_path):
     events, config = fleet(len(rules) + folded, tmp_path, rules)
     shard = engine_with(events, 1600, config).shard
     if folded:
-        shard._builder.fold(list(shard.keys()))
-    histories = [history for history, _ in shard.held()]
+        shard._builder.fold(list(shard.store), ms(1600))
+    histories = [history for history, _ in shard.state.credentials()]
 
     bulk = join_in_bulk(histories, shard.pools.spec_of)
 
@@ -63,9 +64,9 @@ def test_the_rounds_pools_and_attributes_are_the_same(rules, folded, tmp_path):
     for n in joined:
         key = bulk.keys[n]
         gap, *rounds = shard.rounds(key)
-        before, *began = (tuple(sorted(each.attributes.items())) for each in shard.starts(key))
+        before, *began = (tuple(sorted(each.attributes.items())) for each in starts_of(shard, key))
         expected = [
-            ((r.pool, attributes), r.start, r.entry, r.settled, r.end, r.first)
+            ((r.pool, attributes), r.start, r.entry, r.last_merged_rotation, r.end, r.first)
             for r, attributes in zip(rounds, began, strict=True)
         ]
         assert rows(bulk, bulk.rounds, n) == expected, histories[n].dump()
@@ -96,8 +97,8 @@ def rows(bulk, columns, credential):
 def test_the_tables_are_the_same(rules, tmp_path, monkeypatch):
     events, config = fleet(7, tmp_path, rules)
 
-    in_bulk = engine_with(events, 1600, config).tables()
+    in_bulk = engine_with(events, 1600, config).shard.tables()
     monkeypatch.setattr(builder, "_FEWEST_IN_BULK", np.inf)
-    singly = engine_with(events, 1600, config).tables()
+    singly = engine_with(events, 1600, config).shard.tables()
 
     assert {n: t.dump() for n, t in in_bulk.items()} == {n: t.dump() for n, t in singly.items()}

@@ -11,6 +11,7 @@ from tests.builders import (
     settings,
     table_of,
 )
+from tests.shards import dumped_credential
 
 
 class TestRetraction:
@@ -80,19 +81,19 @@ class TestLimits:
 
         engine = engine_with([*rotations(0, 50), *flood, event("compromise", 57)], 60, self.config)
 
-        assert attack_ages(engine.tables()["default"]) == [1, 7]
-        assert len(engine.shard.export(("ana", "password", ""))[3][-1]) == 11
+        assert attack_ages(engine.shard.tables()["default"]) == [1, 7]
+        assert len(dumped_credential(engine.shard, ("ana", "password", ""))[3][-1]) == 11
 
     def test_rotations_past_the_limit_are_rejected_and_other_credentials_unharmed(self):
         engine = engine_with(rotations(*range(30)) + rotations(0, subject="bo"), 40, self.config)
 
         assert engine.counts().rejected == 10
-        assert engine.tables()["default"].counts["open"] == 2
+        assert engine.shard.tables()["default"].counts["open"] == 2
 
     def test_events_cannot_make_pools_without_bound(self):
         events = [event("rotation", 0, f"u{n}", pool=f"p{n}") for n in range(50)]
 
         engine = engine_with([*events, event("rotation", 0, pool="default")], 1, self.config)
 
-        assert list(engine.tables()) == ["default", "p0", "p1"]
+        assert list(engine.shard.tables()) == ["default", "p0", "p1"]
         assert engine.counts().rejected_reasons == {"names one pool too many (limits.pools)": 48}

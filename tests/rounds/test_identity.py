@@ -17,7 +17,7 @@ def key(day, name="AKIAAAAA", scope=ONE, kind="rotation"):
 
 def compromised(engine):
     shard = engine.shard
-    names = shard.keys()
+    names = shard.store
     return {name[1:] for name in names if any(r.attack != NEVER for r in shard.rounds(name))}
 
 
@@ -46,23 +46,23 @@ CASES = {
 
 @pytest.mark.parametrize(("events", "expected"), CASES.values(), ids=CASES)
 def test_it_lands_on_the_same_credentials_in_any_order(events, expected):
-    at_once = engine_with(events, 30).tables()["default"].dump()
+    at_once = engine_with(events, 30).shard.tables()["default"].dump()
 
     for order in list(permutations(observations(events)))[:: 7 if len(events) > 4 else 1]:
         engine = Engine(settings())
         for each in order:
-            engine.submit(each, ms(30))
+            engine.submit([each], ms(30))
             engine.advance(ms(30))
 
         assert compromised(engine) == expected
-        assert engine.tables()["default"].dump() == at_once
+        assert engine.shard.tables()["default"].dump() == at_once
 
 
 def test_advice_for_the_password_is_cancelled_once_the_keys_are_known():
     engine = engine_with([TICKET], 21)
     assert [each.standing.action for each in engine.shard.advise(ms(21))] == ["rotate_now"]
 
-    engine.submit(*observations([key(0)]), ms(21))
+    engine.submit(observations([key(0)]), ms(21))
     engine.advance(ms(21))
 
     told = {each.credential[1]: each.standing.action for each in engine.shard.advise(ms(21))}

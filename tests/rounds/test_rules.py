@@ -46,10 +46,10 @@ def test_4_nothing_past_the_horizon_is_in_the_table_until_it_gets_there():
     engine = engine_with(
         [*rotations(0), event("compromise", 45)], 50, settings(detection_lag="14d")
     )
-    early = engine.tables()["default"]
+    early = engine.shard.tables()["default"]
     advice = engine.step(ms(50))
     engine.advance(ms(60))
-    later = engine.tables()["default"]
+    later = engine.shard.tables()["default"]
 
     assert (days_at_risk(early), attack_ages(early)) == (36, [])
     assert [each.standing.action for each in advice] == ["rotate_now"]
@@ -60,9 +60,9 @@ def test_5_a_late_report_amends_its_own_round_and_asks_for_no_rotation():
     engine = engine_with(rotations(0, 90), 100)
     engine.step(ms(100))
 
-    engine.submit(*observations([event("compromise", 40, observed=110)]), ms(110))
+    engine.submit(observations([event("compromise", 40, observed=110)]), ms(110))
     advice = engine.step(ms(110))
-    table = engine.tables()["default"]
+    table = engine.shard.tables()["default"]
 
     assert advice == []
     assert (days_at_risk(table), attack_ages(table), table.counts["late"]) == (60, [40], 1)
@@ -102,7 +102,7 @@ class TestRule7:
 
     def test_a_compromise_with_no_round_is_advised_and_counted_as_unmatched(self):
         engine = engine_with([event("compromise", 5), event("compromise", 6)], 10)
-        table = engine.tables()["default"]
+        table = engine.shard.tables()["default"]
 
         assert [each.standing.action for each in engine.step(ms(10))] == ["rotate_now"]
         assert (table.compromises.sum(), table.counts["unmatched"]) == (0, 1)
@@ -111,9 +111,9 @@ class TestRule7:
     def test_an_unmatched_compromise_is_matched_when_its_rotation_turns_up(self):
         engine = engine_with([event("compromise", 5)], 10)
 
-        engine.submit(*observations(rotations(0)), ms(10))
+        engine.submit(observations(rotations(0)), ms(10))
         engine.advance(ms(10))
-        table = engine.tables()["default"]
+        table = engine.shard.tables()["default"]
 
         assert (attack_ages(table), table.counts["unmatched"]) == ([5], 0)
         assert table.unmatched_examples == ()
@@ -122,7 +122,7 @@ class TestRule7:
 def test_8_a_compromise_at_the_instant_of_a_rotation_belongs_to_the_round_that_ends():
     engine = engine_with([*rotations(0, 40), event("compromise", 40)], 50)
 
-    assert attack_ages(engine.tables()["default"]) == [40]
+    assert attack_ages(engine.shard.tables()["default"]) == [40]
     assert [each.standing.action for each in engine.step(ms(50))] == ["schedule"]
 
 
@@ -159,7 +159,7 @@ def test_10_the_pool_comes_from_the_starting_event_else_the_first_rule_else_defa
         event("rotation", 0, "svc", credential="key-2", source="okta"),
     ]
 
-    tables = engine_with(events, 20, settings({"pool_rules": rules})).tables()
+    tables = engine_with(events, 20, settings({"pool_rules": rules})).shard.tables()
 
     rounds = {name: table.counts["rounds"] for name, table in tables.items()}
     assert rounds == {"named": 1, "admins": 2, "keys": 1, "default": 1}
@@ -210,25 +210,25 @@ class TestRule12:
         engine = self.aged(events, 1500, 1501)
 
         assert engine.shard.rounds(("ana", "password", ""))[1].start == ms(750)
-        assert (engine.tables()["default"].at_risk == table_of(events, 1501).at_risk).all()
-        assert engine.tables()["default"].counts["rounds"] == 30
+        assert (engine.shard.tables()["default"].at_risk == table_of(events, 1501).at_risk).all()
+        assert engine.shard.tables()["default"].counts["rounds"] == 30
 
     def test_a_repeat_of_a_folded_event_is_not_counted_again(self):
         engine = self.aged(rotations(*range(0, 1500, 50)), 1500, 1501)
 
-        rejected = engine.submit(*observations(rotations(100)), ms(1501))
+        engine.submit(observations(rotations(100)), ms(1501))
         engine.advance(ms(1501))
 
-        assert "older than" in rejected.reason
-        assert engine.tables()["default"].counts["rounds"] == 30
+        assert "older than" in next(iter(engine.counts().rejected_reasons))
+        assert engine.shard.tables()["default"].counts["rounds"] == 30
 
     def test_a_retired_credential_is_forgotten_but_one_never_rotated_is_not(self):
         events = [*rotations(0), event("retirement", 10), *rotations(0, subject="bo")]
 
         engine = self.aged(events, 2000, 2001)
 
-        assert list(engine.shard.keys()) == [("bo", "password", "")]
-        assert days_at_risk(engine.tables()["default"]) == 2001 + 10
+        assert list(engine.shard.store) == [("bo", "password", "")]
+        assert days_at_risk(engine.shard.tables()["default"]) == 2001 + 10
 
     def test_many_short_rounds_are_folded_long_before_they_are_old(self):
         events = rotations(*(10 * n * MINUTE for n in range(1000)))
@@ -236,7 +236,7 @@ class TestRule12:
         engine = self.aged(events, 7, 7.1, periods=["10m", "20m"], current_period="10m")
 
         assert len(engine.shard.rounds(("ana", "password", ""))) < 300
-        assert engine.tables()["default"].counts["rounds"] == 1000
+        assert engine.shard.tables()["default"].counts["rounds"] == 1000
 
     def test_an_event_dated_in_the_future_is_rejected_and_moves_no_clock(self):
         each = advisor()

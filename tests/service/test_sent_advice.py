@@ -75,7 +75,7 @@ def test_a_second_follower_of_one_log_warns_and_shares_nothing(log):
 
 def test_a_chosen_file_that_cannot_be_used_is_an_error_and_is_left_alone(log, tmp_path):
     with closing(sqlite3.connect(later := tmp_path / "later")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
 
     for path, cause in ((log, "not a database"), (later, "later release")):
         before = path.read_bytes()

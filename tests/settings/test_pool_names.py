@@ -7,6 +7,7 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.pools import Pools
 from tests.builders import advisor, at, engine_with, event, ms, rotations, settings
 from tests.cli.running import run, write_log
+from tests.shards import dumped_credentials, restore_into
 
 STAFF = {"pools": {"staff": {"current_period": "30d"}}}
 
@@ -34,10 +35,10 @@ def test_evidence_that_was_folded_under_another_spelling_joins_the_pool():
     engine = engine_with(rotations(*range(0, 2000, 90), pool="Staff"), 2000)
     for day in (2000, 2001):
         engine.shard.advance(ms(day))
-        engine.shard.fold_old_rounds()
-    folded, restored = engine.shard.take_folded(), Shard(Pools(settings(STAFF)))
+        engine.shard.state.fold_old_rounds()
+    folded, restored = engine.shard.state.take_folded(), Shard(Pools(settings(STAFF)))
 
-    restored.restore(map(engine.shard.export, engine.shard.keys()), folded)
+    restore_into(restored, dumped_credentials(engine.shard), folded)
     restored.advance(ms(2001))
 
     assert list(folded) == ["Staff"]

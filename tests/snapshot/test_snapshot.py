@@ -16,13 +16,14 @@ from tests.builders import at, engine_with, event, ms, observations, rotations, 
 from tests.cli.running import run, write_log
 from tests.fleets import fleet, steady
 from tests.rounds.test_attributes import RULES, messy
+from tests.shards import dumped_credentials, restore_into
 
 
 def served(events, day, config=None):
     """Return an engine that has advised on the events, and folded what it can."""
     engine, normalizer = Engine(config or settings()), Normalizer(config or settings())
     for record in events:
-        engine.submit(*normalizer.observations(record), ms(day))
+        engine.submit(normalizer.observations(record), ms(day))
     for now in (day - 0.1, day):
         engine.step(ms(now))
     return engine
@@ -40,7 +41,7 @@ def export(engine, path):
 def load(path, day, config=None, count=1, drop=()):
     shards = [Shard(Pools(config or settings())) for _ in range(count)]
     snapshot = read_snapshot(path)
-    changes = load_snapshot(snapshot, shards, lambda subject: sum(subject.encode()) % count, drop)
+    changes = load_snapshot(snapshot, shards, drop)
     for shard in shards:
         for policy in snapshot.header.policies.values():
             shard.follow(policy)
@@ -57,7 +58,7 @@ def contents(*shards):
     return {
         h.key: (sorted(h.events()), h.spelling, h.floor, h.carried, dict(h.advised), advice)
         for shard in shards
-        for h, advice in shard.held()
+        for h, advice in shard.state.credentials()
     }
 
 
@@ -78,7 +79,7 @@ def test_any_number_of_shards_has_the_evidence_and_repeats_no_advice(path, count
 
     shards, changes = load(export(engine, path), 2000, settings(RULES), count)
 
-    assert engine.shard.folded()
+    assert engine.shard.state.folded()
     for pool in ("default", "no-mfa", "victims"):
         whole = engine_with(events, 2000, settings(RULES)).shard
         assert evidence(*shards, pool=pool) == evidence(whole, pool=pool)
@@ -120,7 +121,7 @@ class TestMending:
 
         [shard], changes = load(export(served(rotations(0), 1, config), path), 1, config)
 
-        assert list(shard.keys()) == [("x-ana", "password", "")]
+        assert list(shard.store) == [("x-ana", "password", "")]
         assert "Left alone: 1 name" in changes.describe()[0]
 
     def test_dropping_a_source_undoes_its_events_of_every_type(self, path):
@@ -152,7 +153,7 @@ def signed(body):
         (lambda data: data[: data.rindex(b'{"sha256"')], "cut short"),
         (lambda data: data[:60], "cut short"),
         (lambda data: data.replace(b"ana", b"anb"), "checksum does not match"),
-        (lambda data: data.replace(b'"version":1', b'"version":2'), "export of version 2"),
+        (lambda data: data.replace(b'"version":2', b'"version":3'), "export of version 3"),
         (lambda data: signed(data.splitlines(True)[0] + b'{"subject":1}\n'), "not in the form"),
         (lambda _: b"", "not written by"),
     ],
@@ -167,8 +168,7 @@ def test_a_damaged_file_is_refused_with_the_cause(path, damage, cause):
 class TestReplay:
     def test_it_gives_the_services_answer_and_every_credentials_advice(self, path, tmp_path):
         engine = Engine(Settings())
-        for each in observations(fleet(60, 90, 3, steady(0.002))):
-            engine.submit(each, ms(300))
+        engine.submit(list(observations(fleet(60, 90, 3, steady(0.002)))), ms(300))
         sent = {each.to_model().id for each in engine.step(ms(300))}
         out, page = tmp_path / "a.jsonl", tmp_path / "r.html"
 
@@ -206,7 +206,7 @@ class TestErasure:
         shard = running = served([*self.OTHERS, *self.ANA], 120, config).shard
         if not advanced:
             shard = Shard(Pools(config))
-            shard.restore(map(running.export, running.keys()))
+            restore_into(shard, dumped_credentials(running))
 
         erased = shard.erase("ana", None, ms(120))
 
@@ -214,15 +214,15 @@ class TestErasure:
         retired = [*self.OTHERS, *self.ANA[:-2], self.ANA[-1], event("retirement", 110)]
         assert evidence(shard) == evidence(engine_with(retired, 200, config).shard)
         assert (erased, shard.tables()["default"].counts["open"]) == (3, 1)
-        kept = [shard.take_folded(), shard.tables()["default"].dump()["unmatched_examples"]]
-        kept += [shard.names("default").model_dump(mode="json"), [*map(shard.export, shard.keys())]]
+        kept = [shard.state.take_folded(), shard.tables()["default"].dump()["unmatched_examples"]]
+        kept += [shard.names()["default"].model_dump(mode="json"), dumped_credentials(shard)]
         assert '"ana"' not in json.dumps(kept)
         assert '"ben"' in json.dumps(kept)
-        assert b'["ana","password"]' in shard.take_forgotten()
+        assert b'["ana","password"]' in shard.state.take_forgotten()
 
     def test_one_scope_can_go_alone(self):
         shard = served(self.ANA, 120).shard
 
         shard.erase("ana", "lab", ms(120))
 
-        assert {scope for _, _, scope in list(shard.keys())} == {""}
+        assert {scope for _, _, scope in list(shard.store)} == {""}

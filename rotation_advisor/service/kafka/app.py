@@ -9,6 +9,7 @@ import time
 import structlog
 
 from rotation_advisor.errors import AdvisorError
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.metrics import Monitor, serve
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka.client.connection import Cluster, silence_retries
@@ -47,7 +48,9 @@ class Service:
         self, settings: Settings, monitor: Monitor, cluster: Transport, accept_changes: bool = False
     ) -> None:
         self._monitor, self._clock = monitor, cluster.clock
-        self._process = ProcessContext(Pools(settings), monitor, cluster, accept_changes)
+        self._process = ProcessContext(
+            Pools(settings, read_attribute_file(settings)), monitor, cluster, accept_changes
+        )
         cluster.tick = self._tick
         self._stop_by: float | None = None
         self._failures = 0

@@ -93,8 +93,8 @@ class Recovery:
         stage = JoinStage(process.pools, number, process.clock.now())
         partition = Partition(process.settings.state_topic, number)
         stage.changelog.restore(self._read(partition, admin, reader), segments, self._tick)
-        process.monitor.saw_newest(stage.shard.newest())
-        if credentials := len(stage.shard):
+        process.monitor.saw_newest(stage.shard.store.newest())
+        if credentials := len(stage.shard.store):
             seconds = round(self._clock.monotonic() - began, 2)
             log.info("restored", partition=number, credentials=credentials, seconds=seconds)
         return stage

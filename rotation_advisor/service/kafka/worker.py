@@ -155,8 +155,6 @@ class Worker:
                 records = polled.get(partition, ())
                 counts = stage.route(partition, records, self._checkpoints[partition], now)
                 output.inputs[partition.topic].add(counts)
-                output.ignored += counts.ignored.total()
-                output.rejected += counts.rejected
         for partition in waited.symmetric_difference(stage.waiting):
             self._session.consumer.set_paused(partition, partition in stage.waiting)
         if stage.waiting and not waited:
@@ -245,17 +243,15 @@ class Worker:
         self._committed.update(moved)
         for partition in moved:
             del self._stalled[partition]
-        monitor = self._monitor
-        monitor.count_events(
-            accepted=len(output.accepted), ignored=output.ignored, rejected=output.rejected
-        )
-        self._input_log.add(output.inputs, now)
-        monitor.saw(output.accepted)
-        monitor.count_advice(output.actions)
-        if output.rejected and now - self._rejection_logged_at >= MINUTE:
-            self._rejection_logged_at, topic = now, self._process.settings.dead_letter_topic
-            letter = next(record.value for record in output.records if record.topic == topic)
-            log.warning("rejected; one a minute is logged", see=topic, **summarize_letter(letter))
+        self._input_log.add(output.inputs, output.accepted, output.refused, now)
+        self._monitor.count_advice(output.actions)
+        if now - self._rejection_logged_at >= MINUTE:
+            topic = self._process.settings.dead_letter_topic
+            if letter := next((r.value for r in output.records if r.topic == topic), None):
+                self._rejection_logged_at = now
+                log.warning(
+                    "rejected; one a minute is logged", see=topic, **summarize_letter(letter)
+                )
 
     def _watch(self) -> None:
         """Show readiness and lag, and start afresh if a partition has records but yields none."""

@@ -10,6 +10,7 @@ from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import ROTATION
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.pools import Pool
 from rotation_advisor.settings import Settings
 from rotation_advisor.simulation.fleet.moment import Moment, TrueCosts
@@ -64,7 +65,7 @@ def run_fleet(
         on_events: Is given the events of each step.
         progress: Is told how many more milliseconds have been simulated.
     """
-    engine = Engine(settings)
+    engine = Engine(settings, read_attribute_file(settings))
     pool = engine.pools[scenario.pool]
     step = step or default_step(pool, scenario.duration)
     if scenario.duration > step * 2 * _MOST_STEPS:
@@ -76,9 +77,8 @@ def run_fleet(
     instants = [*range(scenario.start, end, step), end]
     for now in instants:
         events = world.events_until(now)
-        for event in events:
-            engine.submit(event, now)
-            rotations += event.kind == ROTATION
+        engine.submit(events, now)
+        rotations += sum(event.kind == ROTATION for event in events)
         for advice in engine.step(now):
             standing = advice.standing
             due = (
@@ -90,7 +90,7 @@ def run_fleet(
             world.advise(advice.credential[0], due, compromised, now)
             truth.pools[world.number_of(advice.credential[0])] = standing.pool
             messages += 1
-        if scenario.pool not in engine.shard.policies:
+        if engine.shard.policy(scenario.pool) is None:
             raise SettingsError(f"pool_rules send the fleet out of the pool {scenario.pool!r}")
         timeline.append(truth.moment(now))
         if on_events:

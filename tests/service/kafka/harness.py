@@ -26,8 +26,8 @@ from rotation_advisor.events.key import shard_of
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.service.kafka.admin import query
-from rotation_advisor.service.kafka.state.pools_topic import pooled
 from rotation_advisor.settings import load_settings
+from tests.shards import pooled
 from tools.kafka.broker import die_with_parent
 
 ROOT = Path(__file__).parents[3]
@@ -329,7 +329,7 @@ class Deployment:
         for each in events:
             [observation] = normalizer.observations(each)
             engine = engines[shard_of(observation.subject, len(engines))]
-            engine.submit(observation, int(time.time() * 1000))
+            engine.submit([observation], int(time.time() * 1000))
         for number, engine in engines.items():
             engine.shard.advance(pools_topic.shard_tables[number].as_of)
         replayed = defaultdict(list)

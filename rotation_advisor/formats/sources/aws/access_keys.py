@@ -7,13 +7,7 @@ time. A quarantine policy names no key at all.
 import re
 from collections.abc import Mapping
 
-from rotation_advisor.events.observation import (
-    COMPROMISE,
-    INVENTORY,
-    RETIREMENT,
-    RETRACTION,
-    Observation,
-)
+from rotation_advisor.events.observation import COMPROMISE, INVENTORY, RETIREMENT, RETRACTION
 from rotation_advisor.rounds.history import Fact, History
 from rotation_advisor.units import HOUR, MINUTE, NEVER
 
@@ -48,17 +42,16 @@ def leaked_key(key_id: str, arn: str = "") -> dict[str, str]:
     return {"subject": key_id, "credential": key_id} | user_of(arn)
 
 
-def lacks_owner(event: Observation) -> bool:
-    """Tell whether an event is about a key for which `leaked_key` was given no owner."""
-    return event.subject == event.credential.lower() and bool(KEY_ID.fullmatch(event.credential))
-
-
 class AccessKeyResolver:
     """The `Resolver` that AWS's sources ask for."""
 
     def covers(self, credential: str) -> bool:
         """Return whether the name is a key id, a slot, or the stand-in for an unnamed key."""
         return credential.startswith(_PREFIXES) or credential in _WITHOUT_ID
+
+    def is_unique_id(self, credential: str) -> bool:
+        """Return whether the name is a key id."""
+        return bool(KEY_ID.fullmatch(credential))
 
     def needs_latest_snapshot(self, credential: str) -> bool:
         """A slot's latest listing shows that its key is still there."""

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Literal, NamedTuple
 
 from rotation_advisor.errors import AdvisorError
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka import topics
 from rotation_advisor.service.kafka.client.connection import Cluster
@@ -70,7 +71,7 @@ def inspect(settings: Settings) -> Iterator[CheckResult]:
     Raises:
         SettingsError: The settings, or a file that they name, cannot be used.
     """
-    pools, kafka = Pools(settings), settings.kafka
+    pools, kafka = Pools(settings, read_attribute_file(settings)), settings.kafka
     names = pools.declared or (DEFAULT_POOL,)
     if unpriced := [name for name in names if settings.pool(name).example_costs]:
         text = f"no costs are set for {', '.join(unpriced)}; set rotation_cost and breach_cost"
@@ -129,7 +130,7 @@ def _check_durability(
     if not topic.partitions:
         return
     stored = admin.configs(name)
-    texts = [hazard.explain(name) for hazard in configs.hazards(topic, stored)]
+    texts = [each.explain(name) for each in configs.unsafe_configs(topic, stored)]
     if topic.replicas < min(USUAL_REPLICAS, admin.broker_count()):
         texts.append(
             f"has {plural(topic.replicas, 'replica')}; raise that to {USUAL_REPLICAS} with "

@@ -1,11 +1,11 @@
 """`state export`: write a consistent snapshot of a group's state, beside running workers."""
 
-from contextlib import suppress
 from typing import BinaryIO
 
 from rotation_advisor.advisor import Shard
-from rotation_advisor.errors import AdvisorError, RejectedError, StateError
-from rotation_advisor.events import Observation
+from rotation_advisor.advisor.ingest import Batch
+from rotation_advisor.errors import AdvisorError, StateError
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka.admin.query import ATTEMPTS, open_state
 from rotation_advisor.service.kafka.client.connection import Cluster
@@ -34,7 +34,7 @@ def export_state(
     Raises:
         AdvisorError: Kafka cannot be reached, or the group has no state, or that is damaged.
     """
-    kafka, pools = settings.kafka, Pools(settings)
+    kafka, pools = settings.kafka, Pools(settings, read_attribute_file(settings))
     with open_state(settings, connect) as (pools_topic, admin, reader):
         layout, update = pools_topic.layout, pools_topic.update
         assert layout is not None
@@ -107,10 +107,9 @@ def _read_shard(
     return shard
 
 
-def _apply(found: list[tuple[Partition, int, Observation]] | routed.Request, shard: Shard) -> None:
+def _apply(found: dict[Partition, Batch] | routed.Request, shard: Shard) -> None:
     if not isinstance(found, routed.Request):
-        for *_, event in found:
-            with suppress(RejectedError):  # As its worker will.
-                shard.apply(event)
+        for batch in found.values():
+            batch.keep(shard.apply)
     elif found.action == "erase":
         shard.erase(found.subject, found.scope, found.at)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rotation_advisor.advisor import Shard
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.events.key import shard_of
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka import topics
 from rotation_advisor.service.kafka.client.connection import Cluster
@@ -50,7 +50,7 @@ def import_state(
         AdvisorError: The group has state or workers, another group is writing to its output, or
             Kafka fails. Nothing is then loaded.
     """
-    kafka, pools = settings.kafka, Pools(settings)
+    kafka, pools = settings.kafka, Pools(settings, read_attribute_file(settings))
     allowed = kafka.session_timeout + timedelta(
         seconds=len(snapshot.credentials) // _CREDENTIALS_A_SECOND
     )
@@ -72,9 +72,7 @@ def import_state(
         require_topic_ids(admin, found.values())
         layout = topics.topic_layout(kafka, found, None)
         shards = [Shard(pools) for _ in range(layout.shards)]
-        changes = load_snapshot(
-            snapshot, shards, lambda subject: shard_of(subject, len(shards)), drop_sources
-        )
+        changes = load_snapshot(snapshot, shards, drop_sources)
         checkpoints = {} if from_start else _input_checkpoints(snapshot.header, layout)
         resumed = {partition.topic for partition in checkpoints}
         ends = admin.ends([Partition(kafka.routed_topic, n) for n in range(layout.shards)])
@@ -82,7 +80,7 @@ def import_state(
         for partition, end in ends.items():
             shard = shards[partition.number]
             changelog = Changelog(Partition(kafka.state_topic, partition.number), shard)
-            records += changelog.write_whole(shard.folded(), now)
+            records += changelog.write_whole(now)
             topic_id = layout.topics[partition.topic][0]
             checkpoints[partition] = Checkpoint(end, topic_id, segments=changelog.segments)
         # No worker has this fingerprint, so advice waits until the learners have run again.

@@ -7,6 +7,7 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.analysis.summary import EventCounts, Summary
 from rotation_advisor.errors import AdvisorError, StateError
 from rotation_advisor.events.key import shard_of
+from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka import topics
 from rotation_advisor.service.kafka.client.connection import Cluster
@@ -73,7 +74,7 @@ def read_subject(settings: Settings, subject: str, connect: Connect = Cluster) -
     Raises:
         AdvisorError: Kafka cannot be reached, or the service has never run.
     """
-    subject, pools = fold_case(subject.strip()), Pools(settings)
+    subject, pools = fold_case(subject.strip()), Pools(settings, read_attribute_file(settings))
     with open_state(settings, connect) as (pools_topic, admin, reader):
         assert pools_topic.layout is not None
         partition = Partition(

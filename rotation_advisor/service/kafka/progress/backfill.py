@@ -31,8 +31,7 @@ class Backfill:
 
     def is_old(self, event: Observation, now: int) -> bool:
         """Return whether an event is too old to have just happened."""
-        key = (event.subject, event.credential, event.scope)
-        shortest = self._pools.spec_of(key, event.pool, event.source).periods[0]
+        shortest = self._pools.spec_of(event.key, event.pool, event.source).periods[0]
         return now - event.newest > min(OLD, shortest)
 
     def observe(self, events: Sequence[Observation], now: int, decided_as_of: int) -> None:

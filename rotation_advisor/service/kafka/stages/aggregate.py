@@ -9,7 +9,7 @@ from hashlib import blake2b
 
 import structlog
 
-from rotation_advisor.advisor.admission import Admission
+from rotation_advisor.advisor.ingest import Admission
 from rotation_advisor.metrics import Monitor
 from rotation_advisor.pools import Pools
 from rotation_advisor.service.kafka.stages.join import JoinStage
@@ -89,11 +89,11 @@ class AggregateStage:
         """Take in new records of the pools topic."""
         # Only tables posted since this worker started count: older ones may be its own, from
         # before a change of settings.
-        for tables in self.pools_topic.take(records):
-            if tables.fingerprint == self._fingerprint:
-                self._disagreeing.pop(tables.shard, None)
+        for shard, worker, theirs in self.pools_topic.take(records):
+            if theirs == self._fingerprint:
+                self._disagreeing.pop(shard, None)
             else:
-                self._disagreeing[tables.shard] = tables.worker
+                self._disagreeing[shard] = worker
         self._monitor.set_settings_disagree(bool(self._disagreeing))
         if self._disagreeing and now - self._complained_at >= MINUTE:
             self._complained_at = now
@@ -119,17 +119,19 @@ class AggregateStage:
             return []
         if age < interval and not stage.posted_as_of < awaited <= stage.clock:
             return []
+        stage.search_for_owners(self.update.owners if self.update else [])
         stage.shard.advance(stage.clock)
         stage.posted_as_of, stage.tables_changed = stage.clock, False
-        own = stage.shard.tables()
         tables = ShardTables(
             shard=stage.number,
             worker=self._worker,
             fingerprint=self._fingerprint,
             as_of=stage.clock,
             hold_until=hold_until,
-            tables={name: table.dump() for name, table in own.items()},
-            names={name: stage.shard.names(name) for name in own},
+            tables={name: table.dump() for name, table in stage.shard.tables().items()},
+            names=stage.shard.names(),
+            actions=stage.shard.actions(),
+            findings=stage.findings,
         )
         return self._writers[stage.number].post(tables)
 
@@ -149,14 +151,14 @@ class AggregateStage:
         if update is None or update is self._shown:
             return
         self._shown = update
-        for name in update.policies:
-            self._admission.remember(name)
+        self._admission.remember(update.policies)
         if update.fingerprint == self._fingerprint:
             self.update = update
         if self.update is not None:
             for stage in shards:
+                stage.search_for_owners(self.update.owners)
                 for policy in self.update.policies.values():
-                    was = stage.shard.policies.get(policy.pool)
+                    was = stage.shard.policy(policy.pool)
                     # Which compromises may have been answered depends on it.
                     stage.tables_changed |= not was or was.rotations_since != policy.rotations_since
                     stage.shard.follow(policy)

@@ -7,7 +7,7 @@ import structlog
 
 from rotation_advisor.advice.recommendation import Advice
 from rotation_advisor.advisor import Shard
-from rotation_advisor.errors import RejectedError
+from rotation_advisor.advisor.owners import Answers, Findings
 from rotation_advisor.events import Observation
 from rotation_advisor.events.key import Key
 from rotation_advisor.events.observation import COMPROMISE
@@ -44,9 +44,11 @@ class JoinStage:
         self.posted_as_of = 0
         self.tables_changed = False
         """Whether events or advice have changed the tables since they were last posted."""
+        self.findings = Findings()
+        """What the shard last found in the search for the owners of leaked keys."""
         self._opened_at = now
         self._has_caught_up = False
-        self._alerts: dict[Key, Observation] = {}
+        self._alerts: dict[Key, None] = {}
         self._to_resend: list[Key] | None = None
         self._assembler = codec.Assembler(self.partition.topic)
 
@@ -69,22 +71,21 @@ class JoinStage:
         while self.inbox and count < limit:
             record = self.inbox.popleft()
             whole = self._assembler.feed(record)
-            routed = decode(whole[1], self.partition.topic) if whole else []
+            routed = decode(whole[1], self.partition.topic) if whole else {}
             if isinstance(routed, Request):
                 self._carry_out(routed, output)
-                routed = []
-            for source, offset, event in routed:
-                try:
-                    self.shard.apply(event)
-                except RejectedError as error:
-                    output.records.append(dead_letter(self._settings, source, offset, str(error)))
-                    output.rejected += 1
-                    checkpoint.rejected += 1
-                    continue
-                output.accepted.append(event)
-                if event.kind == COMPROMISE and is_recent(event):
-                    self._alerts[event.subject, event.credential, event.scope] = event
-            count += len(routed)
+                routed = {}
+            for source, batch in routed.items():
+                count += len(batch.events)
+                batch.keep(self.shard.apply)
+                output.records += (
+                    dead_letter(self._settings, source, *r) for r in batch.rejections
+                )
+                output.refused += len(batch.rejections)
+                checkpoint.rejected += len(batch.rejections)
+                output.accepted += batch.events
+                alerts = (e.key for e in batch.events if e.kind == COMPROMISE and is_recent(e))
+                self._alerts.update(dict.fromkeys(alerts))
             checkpoint.position = record.offset + 1
             self.tables_changed = True
         return count
@@ -97,6 +98,12 @@ class JoinStage:
             self._send_tombstones(output)
             self.changelog.purge()
             log.info("erased a subject", partition=self.number, credentials=erased)
+
+    def search_for_owners(self, answers: Answers) -> None:
+        """Act on what all shards have found, and have this one's findings posted if they change."""
+        findings = self.shard.search_for_owners(answers)
+        self.tables_changed |= findings != self.findings
+        self.findings = findings
 
     def set_watermark(self, watermark: int, now: int) -> None:
         """Note that the shard holds every event that was on the input at this instant."""
@@ -119,29 +126,31 @@ class JoinStage:
         self._send(self.shard.advise(now, limit), output)
         if self.changelog.resending:
             self._resend(now, limit, output)
-        self.shard.fold_old_rounds(limit)
+        self.shard.state.fold_old_rounds(limit)
         self._send_tombstones(output)
 
     def _resend(self, now: int, limit: int, output: StepOutput) -> None:
         if self._to_resend is None:
-            self._to_resend = list(self.shard.keys())
+            self._to_resend = list(self.shard.store)
         keys, self._to_resend[-limit:] = self._to_resend[-limit:], []
         self._send(self.shard.standing_advice(keys, now), output)
         self.changelog.resending = bool(self._to_resend)
 
     def _send_tombstones(self, output: StepOutput) -> None:
         topic = self._settings.output_topic
-        output.records += (ProducerRecord(topic, key, None) for key in self.shard.take_forgotten())
+        output.records += (
+            ProducerRecord(topic, key, None) for key in self.shard.state.take_forgotten()
+        )
 
     def answer_alerts(self, now: int, limit: int, output: StepOutput) -> None:
         """Answer fresh compromises while other advice is held.
 
         Before the shard has first caught up, even those wait: the reset may be in the backlog.
         """
-        events: list[Observation] = []
-        while self._has_caught_up and self._alerts and len(events) < limit:
-            events.append(self._alerts.popitem()[1])
-        answers = (self.shard.advise_compromise(event, now) for event in events)
+        keys: list[Key] = []
+        while self._has_caught_up and self._alerts and len(keys) < limit:
+            keys.append(self._alerts.popitem()[0])
+        answers = (self.shard.advise_compromise(key, now) for key in keys)
         self._send(filter(None, answers), output)
 
     def save(self, now: int, hold_until: int, checkpoint: Checkpoint) -> Sequence[ProducerRecord]:

@@ -3,24 +3,17 @@
 Only the worker that holds shard 0 does it.
 """
 
+from collections import deque
 from collections.abc import Iterator, Mapping
 
-from rotation_advisor.advisor.learn import learn
-from rotation_advisor.analysis.family import share_evidence
+from rotation_advisor.advisor.decide import describe, fit_pools, learn
+from rotation_advisor.advisor.owners import combine
 from rotation_advisor.analysis.fit import PoolFit
-from rotation_advisor.analysis.names import NameSample
-from rotation_advisor.analysis.summarize import summarize
 from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.state.pools_topic import (
-    PolicyUpdate,
-    PoolsTopic,
-    ShardTables,
-    pooled,
-)
+from rotation_advisor.service.kafka.state.pools_topic import PolicyUpdate, PoolsTopic, ShardTables
 from rotation_advisor.service.kafka.types import Offset, Partition
 from rotation_advisor.service.pool_log import log_fresh_decision
-from rotation_advisor.settings import DEFAULT_POOL
 from rotation_advisor.units import span
 
 
@@ -71,22 +64,21 @@ class LearnStage:
         self, posted: list[ShardTables], now: int, offsets: Mapping[Partition, Offset]
     ) -> Iterator[PolicyUpdate | None]:
         last, as_of = self._pools_topic.update, min(tables.as_of for tables in posted)
-        names = sorted({name for each in posted for name in each.tables})
-        policies, summaries, fits = {}, {}, {}
-        for name in names or [DEFAULT_POOL]:
-            pool = self._pools[name]
-            horizon = as_of - pool.spec.detection_lag
-            table = pooled(posted, name) if names else LifeTable.empty(pool.spec, horizon)
-            sample = NameSample.total(each.names[name] for each in posted if name in each.names)
-            fits[name] = PoolFit(pool, table, names=sample)
+        previous = (
+            {self._pools.identity(name): p for name, p in last.policies.items()} if last else {}
+        )
+        tables, names = [each.tables for each in posted], [each.names for each in posted]
+        policies, summaries, fits = {}, {}, deque[PoolFit]()
+        for fit in fit_pools(self._pools, tables, names, as_of, LifeTable.load):
+            fits.append(fit)
             yield None
-        share_evidence(fits.values())
-        for name in list(fits):
-            fit = fits.pop(name)  # Each holds megabytes of draws.
-            previous = last.policies.get(name) if last else None
-            policies[name] = learn(fit, previous, now)
-            log_fresh_decision(previous, policies[name])
-            summaries[name] = summarize(fit, policies[name]).model_dump(mode="json")
+        while fits:
+            fit = fits.popleft()  # Each is dropped after use, as it holds megabytes of draws.
+            name, was = fit.pool.name, previous.get(fit.pool.identity)
+            policies[name] = policy = learn(fit, was, now)
+            log_fresh_decision(was, policy)
+            summary = describe(fit, policy, (each.actions for each in posted))
+            summaries[name] = summary.model_dump(mode="json")
             yield None
         yield PolicyUpdate(
             serial=last.serial + 1 if last else 1,
@@ -95,5 +87,6 @@ class LearnStage:
             decided_at=now,
             policies=policies,
             summaries=summaries,
+            owners=combine([each.findings for each in posted]),
             offsets=[(*partition, *offset) for partition, offset in offsets.items()],
         )

@@ -14,8 +14,8 @@ class StepOutput:
 
     records: list[ProducerRecord] = field(default_factory=list)
     accepted: list[Observation] = field(default_factory=list)
-    ignored: int = 0
-    rejected: int = 0
+    refused: int = 0
+    """How many routed events the shards rejected."""
     inputs: defaultdict[str, InputCounts] = field(default_factory=lambda: defaultdict(InputCounts))
     """What each input topic gave."""
     actions: list[str] = field(default_factory=list)

@@ -5,18 +5,17 @@ Many events travel in one record of the routed topic. What cannot be used become
 
 import base64
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import compress
+from collections.abc import Sequence
+from itertools import count, groupby, takewhile
+from operator import itemgetter
 from typing import Any
 
 import orjson
 
-from rotation_advisor.advisor.admission import Admission
-from rotation_advisor.errors import RejectedError
-from rotation_advisor.events import Observation
+from rotation_advisor.advisor.ingest import Admission, Batch
 from rotation_advisor.events.key import shard_of
 from rotation_advisor.events.observation import COMPROMISE
-from rotation_advisor.formats import Ignored, Normalizer, Rejected
+from rotation_advisor.formats import Normalizer, Rejected
 from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.readers.schema_registry import (
     RegistryUnavailableError,
@@ -103,41 +102,31 @@ class RouteStage:
         """
         if source in self.waiting:
             records = [*self.waiting.pop(source), *records]
-        counts = InputCounts()
-        origin = len(self._sources)
+        # A record that the transport could not unpack has no value, and says why.
+        values = [
+            Rejected(why) if each.value is None and (why := unreadable(each)) else each.value
+            for each in records
+        ]
+        try:
+            batch = Batch().read(self._normalizer, values, count())
+        except RegistryUnavailableError as error:
+            readable = list(takewhile(self._has_schema, values))
+            batch = Batch().read(self._normalizer, readable, count())
+            if unread := records[len(readable) :]:
+                self.waiting[source], self.trouble = unread, str(error)
+        self.admission.admit(batch, now)
+        origin, rows = len(self._sources), self._rows
         self._sources.append(source)
-        rows, shards, admit = self._rows, self._shards, self.admission.admit
-        skimmed = self._normalizer.skim([record.value for record in records])
-        unread: Iterable[tuple[int, ConsumerRecord]] = enumerate(records)
-        for position, record in compress(unread, skimmed.unread) if skimmed else unread:
-            try:
-                outcomes = self._outcomes(record)
-            except RegistryUnavailableError as error:
-                self.waiting[source], self.trouble = records[position:], str(error)
-                skimmed = self._normalizer.skim([each.value for each in records[:position]])
-                break
-            reasons = []
-            for outcome in outcomes:
-                try:
-                    if isinstance(outcome, Observation):
-                        admit(outcome, now)
-                        if outcome.kind == COMPROMISE:
-                            self.alerted_at = now
-                        row = (origin, record.offset, *outcome)
-                        rows[shard_of(outcome.subject, shards)].append(row if row[-1] else row[:-1])
-                        counts.events += 1
-                    elif isinstance(outcome, Rejected):
-                        reasons.append(outcome.reason)
-                    else:
-                        counts.ignore(outcome)
-                except RejectedError as error:
-                    reasons.append(str(error))
-            if reasons:
-                counts.rejected += len(reasons)
-                where = self._settings, source, record.offset
-                self._letters.append(dead_letter(*where, reasons[0], record.value, len(reasons)))
-        for ignored, count in skimmed.counts.items() if skimmed else ():
-            counts.ignore(ignored, count)
+        for position, event in zip(batch.positions, batch.events, strict=True):
+            if event.kind == COMPROMISE:
+                self.alerted_at = now
+            row = (origin, records[position].offset, *event)
+            rows[shard_of(event.subject, self._shards)].append(row if row[-1] else row[:-1])
+        for position, own in groupby(sorted(batch.rejections, key=itemgetter(0)), itemgetter(0)):
+            reasons, record = [reason for _, reason in own], records[position]
+            where = self._settings, source, record.offset
+            self._letters.append(dead_letter(*where, reasons[0], record.value, len(reasons)))
+        counts = batch.counts
         checkpoint.read += counts.records
         checkpoint.ignored += counts.ignored.total()
         checkpoint.rejected += counts.rejected
@@ -158,12 +147,9 @@ class RouteStage:
         self._sources.clear()
         return outgoing
 
-    def _outcomes(self, record: ConsumerRecord) -> Sequence[Observation | Ignored | Rejected]:
-        if record.value is None and (reason := unreadable(record)):
-            return [Rejected(reason)]
+    def _has_schema(self, value: object) -> bool:
         try:
-            return self._normalizer.observations(record.value)
+            Batch().read(self._normalizer, [value], [0])
         except RegistryUnavailableError:
-            raise
-        except Exception as error:  # noqa: BLE001 - one record must never stop the service for good
-            return [Rejected(f"could not be read ({type(error).__name__}); please report this")]
+            return False
+        return True

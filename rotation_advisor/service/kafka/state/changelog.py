@@ -6,16 +6,19 @@ credential is written again, a slice per commit, and the segments before that ar
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, repeat
+from sys import intern
 from typing import Any
 
 import msgspec
 
+from rotation_advisor.advice.recommendation import IdForm, StandingAdvice
 from rotation_advisor.advisor import Shard
+from rotation_advisor.advisor.state import Folded
 from rotation_advisor.errors import StateError
 from rotation_advisor.events.key import Key
-from rotation_advisor.rounds.history import VERSION_1_LENGTH
+from rotation_advisor.rounds.history import VERSION_1_LENGTH, History
 from rotation_advisor.service.kafka.state import codec
 from rotation_advisor.service.kafka.types import RESTORE, ConsumerRecord, Partition, ProducerRecord
 from rotation_advisor.units import DAY, HOUR, NEVER
@@ -37,6 +40,11 @@ class _Segment(msgspec.Struct):
     credentials: list[tuple[str, str, str, msgspec.Raw, msgspec.Raw]]
     forgotten: list[Key]
     folded: Any
+    resending: bool | None = None
+    """Release 0.1.0 did not write it, and all later ones do."""
+    id_forms: list[int] | None = None
+    """For each credential. They stand apart since earlier releases need advice of eight fields."""
+    tombstones: dict[str, int] = {}
 
 
 _parse_segment = msgspec.json.Decoder(_Segment).decode
@@ -56,14 +64,13 @@ class Changelog:
         self._stored_resending = False
         self._purge_after = PURGE_AFTER
         self._partition = partition
-        self._shard = shard
+        self._shard, self._state = shard, shard.state
         self._first = 0
         """The segments before this one are no longer needed."""
         self._stored: deque[tuple[int, bytes, int]] = deque()
         """The segment, key and weight of each record that has not been deleted."""
         self._weight = 0
         self._weight_when_rewritten = 0
-        self._folded: Any = None
         self._forgot_at: int | None = None
         self._last_forgetful_segment = -1
         self._rewriting_from: int | None = None
@@ -79,13 +86,12 @@ class Changelog:
         """Rewrite the state without the forgotten credentials as soon as possible."""
         self._purge_after = 0
 
-    def write_whole(self, folded: Any, now: int) -> list[ProducerRecord]:
-        """Return the records that store a shard in an empty partition, with its folded tables."""
-        self._folded = folded
-        self._rewriting_from, self._to_rewrite = self.segments, list(self._shard.keys())
-        records = self._append([], [], folded, now)
+    def write_whole(self, now: int) -> list[ProducerRecord]:
+        """Return the records that store the whole shard in an empty partition."""
+        self._rewriting_from, self._to_rewrite = self.segments, list(self._shard.store)
+        records = self._append([], self._state.folded(), self._state.tombstones.times, now)
         while self._rewriting_from is not None:
-            records += self._append(self._rewrite_slice(set(), now), [], None, now)
+            records += self._append(self._rewrite_slice(set(), now), None, {}, now)
         return records
 
     def restore(
@@ -125,14 +131,16 @@ class Changelog:
             )
         # Newest first, so that each credential is built once.
         seen: set[Key] = set()
+        folded = None
         for number in reversed(needed):
             segment = codec.decode(bodies.pop(number), topic, _parse_segment)
             seen.update(segment.forgotten)
-            self._shard.restore(_unseen(segment, seen, subject))
-            if self._folded is None:
-                self._folded = segment.folded
+            for history, last in _unseen(segment, seen, subject):
+                self._state.restore(history, last)
+            self._state.tombstones.restore(segment.tombstones)
+            folded = segment.folded if folded is None else folded
             tick()
-        self._shard.restore((), self._folded)
+        self._state.restore_folded(folded or {})
         self._weight = sum(weight for number, _, weight in self._stored if number >= self._first)
 
     def _collect(self, batches: Iterable[Sequence[ConsumerRecord]], end: int) -> dict[int, bytes]:
@@ -154,46 +162,39 @@ class Changelog:
 
     def flush(self, now: int) -> list[ProducerRecord]:
         """Return the records that store what has changed since the last call."""
-        keys, folded = self._shard.take_changes(), self._shard.take_folded()
-        self._folded = self._folded if folded is None else folded
+        state = self._state
+        keys, folded = state.take_changes(), state.take_folded()
+        tombstones = state.tombstones.take_unsaved()
         if self._rewriting_from is None and self._needs_rewriting(now):
-            self._rewriting_from, self._to_rewrite = self.segments, list(self._shard.keys())
-            folded = self._folded
-        credentials, forgotten = self._export(keys)
+            self._rewriting_from, self._to_rewrite = self.segments, list(self._shard.store)
+            folded, tombstones = state.folded() or None, state.tombstones.times
+        forgotten = [key for key in keys if self._shard.store.get(key) is None]
         if forgotten:
             self._forgot_at = self._forgot_at or now
             self._last_forgetful_segment = self.segments
         rewriting = self._rewriting_from is not None
         if rewriting:
-            credentials += self._rewrite_slice(set(keys), now)
+            keys += self._rewrite_slice(set(keys), now)
         # The broker compacts a partition's newest records only once it is written to again.
         idle = self._written_at is not None and now - self._written_at > DAY
         records = []
         if self._forgot_at is None:
             self._purge_after = PURGE_AFTER
-        changed = keys or folded is not None or self.resending != self._stored_resending
+        changed = (
+            keys or tombstones or folded is not None or self.resending != self._stored_resending
+        )
         if changed or rewriting or idle:
-            records = self._append(credentials, forgotten, folded, now)
+            records = self._append(keys, folded, tombstones, now, forgotten)
         while self._has_obsolete() and len(records) < SLICE:
             records.append(self._record(self._stored.popleft()[1], None))
         return records
-
-    def _export(self, keys: Iterable[Key]) -> tuple[list[Any], list[Key]]:
-        credentials, forgotten = [], []
-        for key in keys:
-            entry = self._shard.export(key)
-            if entry is None:
-                forgotten.append(key)
-            else:
-                credentials.append(entry)
-        return credentials, forgotten
 
     def _needs_rewriting(self, now: int) -> bool:
         overgrown = self._weight > _GROWTH * self._weight_when_rewritten + SLACK_BYTES
         forgot_at = self._forgot_at
         return overgrown or (forgot_at is not None and now - forgot_at >= self._purge_after)
 
-    def _rewrite_slice(self, written: set[Key], now: int) -> list[Any]:
+    def _rewrite_slice(self, written: set[Key], now: int) -> list[Key]:
         assert self._rewriting_from is not None
         keys, self._to_rewrite[-SLICE:] = self._to_rewrite[-SLICE:], []
         if not self._to_rewrite:
@@ -201,11 +202,20 @@ class Changelog:
             self._weight = sum(each[2] for each in self._stored if each[0] >= self._first)
             self._weight_when_rewritten = self._weight
             self._forgot_at = now if self._last_forgetful_segment >= self._first else None
-        return self._export(key for key in keys if key not in written)[0]
+        return [key for key in keys if key not in written]
 
     def _append(
-        self, credentials: list[Any], forgotten: list[Key], folded: Any, now: int
+        self,
+        keys: list[Key],
+        folded: Folded | None,
+        tombstones: Mapping[str, int],
+        now: int,
+        forgotten: Sequence[Key] = (),
     ) -> list[ProducerRecord]:
+        credentials, id_forms = [], []
+        for history, last in self._state.credentials(keys):
+            credentials.append((*history.key, history.dump(), last and last[:-1]))
+            id_forms.append(last.id_form if last else 0)
         segment = {
             "at": now,
             "first": self._first,
@@ -216,6 +226,8 @@ class Changelog:
             "credentials": credentials,
             "forgotten": forgotten,
             "folded": folded,
+            "id_forms": id_forms,
+            "tombstones": tombstones,
         }
         records = []
         needs_more = any(len(entry[3]) > VERSION_1_LENGTH for entry in credentials)
@@ -238,13 +250,20 @@ class Changelog:
         return ProducerRecord(self._partition.topic, key, value, self._partition.number)
 
 
-def _unseen(segment: _Segment, seen: set[Key], subject: str | None) -> Iterator[Sequence[Any]]:
+def _unseen(
+    segment: _Segment, seen: set[Key], only: str | None
+) -> Iterator[tuple[History, StandingAdvice | None]]:
     """Yield the credentials that no later segment has, of one subject or all, and note them."""
-    for entry in segment.credentials:
-        key = entry[:3]
-        if key not in seen and subject in (None, key[0]):
+    released = IdForm.UNDATED if segment.resending is None else IdForm.DATED
+    id_forms = segment.id_forms or repeat(released.value)
+    for (subject, name, scope, events, advice), id_form in zip(
+        segment.credentials, id_forms, strict=False
+    ):
+        key = subject, intern(name), intern(scope)
+        if key not in seen and only in (None, subject):
             seen.add(key)
-            yield *key, _parse(entry[3]), _parse(entry[4])
+            last = _parse(advice)
+            yield History.load(key, _parse(events)), last and StandingAdvice._make([*last, id_form])
 
 
 def _number(key: bytes) -> int:

@@ -13,10 +13,11 @@ from typing import Any, Self
 from pydantic import BaseModel, ValidationError
 
 from rotation_advisor.advice.policy import Policy
+from rotation_advisor.advisor.owners import Answers, Findings
+from rotation_advisor.analysis.action_list import ActionList
 from rotation_advisor.analysis.names import NameSample
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.errors import StateError
-from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.service.kafka.state import codec, delta
 from rotation_advisor.service.kafka.transport import Admin, Reader
 from rotation_advisor.service.kafka.types import (
@@ -30,7 +31,11 @@ from rotation_advisor.units import HOUR
 
 # The keys of the records. They are part of the stored format.
 _LAYOUT_KEY, _UPDATE_KEY, _TABLES_PREFIX = "layout", "decision", "report/"
-_DELTA_PREFIX = "delta/"
+_DELTA_PREFIX = "delta2/"
+_OLD_DELTA_PREFIX = "delta/"
+"""That of release 0.2.0, which fails on a delta of tables with fields that it does not know."""
+
+_Json = dict[str, Any]
 
 _LONGEST_BASE = HOUR
 """How long a name that has left a shard's tables can stay in the whole ones last posted."""
@@ -63,10 +68,15 @@ class ShardTables(BaseModel):
     """The worker holds advice until a `PolicyUpdate` rests on tables as of this instant."""
     tables: dict[str, dict[str, Any]]
     names: dict[str, NameSample] = {}
+    actions: dict[str, ActionList] = {}
+    findings: Findings = Findings()
 
 
 class TablesDelta(BaseModel):
-    """A `ShardTables`, as its difference from an earlier one by the same worker."""
+    """A `ShardTables`, as its difference from an earlier one by the same worker.
+
+    The difference is between their JSON, so it can be applied by a release that knows other fields.
+    """
 
     shard: int
     base: tuple[str, int]
@@ -77,24 +87,24 @@ class TablesDelta(BaseModel):
     rest: str
 
     @classmethod
-    def between(cls, base: ShardTables, new: ShardTables) -> Self:
+    def between(cls, base: _Json, new: _Json) -> Self:
         """Return the delta that `apply` turns into `new`."""
         return cls(
-            shard=new.shard,
-            base=(base.worker, base.as_of),
-            hold_until=new.hold_until,
-            tables={name: delta.encode(base.tables.get(name), t) for name, t in new.tables.items()},
+            shard=new["shard"],
+            base=(base["worker"], base["as_of"]),
+            hold_until=new["hold_until"],
+            tables={n: delta.encode(base["tables"].get(n), t) for n, t in new["tables"].items()},
             rest=delta.encode(_without_tables(base), _without_tables(new)),
         )
 
-    def apply(self, base: ShardTables) -> ShardTables:
+    def apply(self, base: _Json) -> ShardTables:
         """Return the tables that this stands for."""
-        tables = {name: delta.decode(base.tables.get(name), d) for name, d in self.tables.items()}
+        tables = {n: delta.decode(base["tables"].get(n), d) for n, d in self.tables.items()}
         return ShardTables(**delta.decode(_without_tables(base), self.rest), tables=tables)
 
 
-def _without_tables(posted: ShardTables) -> dict[str, Any]:
-    return posted.model_dump(mode="json", exclude={"tables"})
+def _without_tables(posted: _Json) -> _Json:
+    return {name: value for name, value in posted.items() if name != "tables"}
 
 
 class PolicyUpdate(BaseModel):
@@ -110,6 +120,7 @@ class PolicyUpdate(BaseModel):
     """Left as JSON, so that a release which adds to `PoolSummary` can still open the topic."""
     offsets: list[tuple[str, int, int, str]]
     """A recent copy of the group's offsets, which the broker drops after a week without workers."""
+    owners: Answers = []
 
     def pools(self) -> dict[str, PoolSummary] | None:
         """Return the summaries, or `None` if another release wrote them in another form."""
@@ -131,7 +142,7 @@ class PoolsTopic:
         self.layout: TopicLayout | None = None
         self.update: PolicyUpdate | None = None
         self._assembler = codec.Assembler(topic)
-        self._bases: dict[int, ShardTables] = {}
+        self._bases: dict[int, _Json] = {}
         self._tables: dict[int, ShardTables] = {}
         self._unapplied: dict[int, TablesDelta] = {}
 
@@ -161,8 +172,8 @@ class PoolsTopic:
         end = admin.ends([self.partition])[self.partition]
         self.take(record for batch in reader.read_to(end) for record in batch)
 
-    def take(self, records: Iterable[ConsumerRecord]) -> list[ShardTables]:
-        """Take in records of the topic, and return the tables among them; for a delta, its base."""
+    def take(self, records: Iterable[ConsumerRecord]) -> list[tuple[int, str, str]]:
+        """Take in records, and return the shard, worker and fingerprint of any tables in them."""
         newest: dict[str, bytes] = {}
         for name, body in filter(None, map(self._assembler.feed, records)):
             newest.pop(name, None)  # A delta counts only after its base, so keep their order.
@@ -176,15 +187,16 @@ class PoolsTopic:
                 self.accept(PolicyUpdate.model_validate(value))
             elif name.startswith(_TABLES_PREFIX):
                 whole = ShardTables.model_validate(value)
-                posted[whole.shard] = self._bases[whole.shard] = self._tables[whole.shard] = whole
+                self._bases[whole.shard] = posted[whole.shard] = value
+                self._tables[whole.shard] = whole
                 self._unapplied.pop(whole.shard, None)
-            elif name.startswith(_DELTA_PREFIX):
+            elif name.startswith((_DELTA_PREFIX, _OLD_DELTA_PREFIX)):
                 change = TablesDelta.model_validate(value)
                 base = self._bases.get(change.shard)
                 # Compaction may have removed its base, in favour of one that is still to be read.
-                if base and change.base == (base.worker, base.as_of):
+                if base and change.base == (base["worker"], base["as_of"]):
                     posted[change.shard], self._unapplied[change.shard] = base, change
-        return list(posted.values())
+        return [(shard, base["worker"], base["fingerprint"]) for shard, base in posted.items()]
 
     def accept(self, update: PolicyUpdate) -> None:
         """Keep an update unless a later one is known, as it may be to the worker that made both."""
@@ -205,7 +217,8 @@ class PoolsTopic:
         parts += codec.encode_named(name, item.model_dump(mode="json"))
         if isinstance(item, ShardTables):
             # The last delta is of no more use, and may hold a name that these tables have dropped.
-            parts.append((f"{_DELTA_PREFIX}{item.shard}#0".encode(), None))
+            for prefix in (_DELTA_PREFIX, _OLD_DELTA_PREFIX):
+                parts.append((f"{prefix}{item.shard}#0".encode(), None))
         return [ProducerRecord(self.partition.topic, key, part, 0) for key, part in parts]
 
 
@@ -217,24 +230,20 @@ class TablesWriter:
 
     def __init__(self, pools_topic: PoolsTopic) -> None:
         self._pools_topic = pools_topic
-        self._base: ShardTables | None = None
+        self._base: _Json | None = None
         self._posts = self._bytes = 0
         """Of the base and all deltas since."""
 
     def post(self, tables: ShardTables) -> list[ProducerRecord]:
         """Return the records that make these the shard's newest tables."""
-        if self._base is not None and tables.as_of - self._base.as_of < _LONGEST_BASE:
-            [first, *more] = self._pools_topic.post(TablesDelta.between(self._base, tables))
+        new = tables.model_dump(mode="json")
+        if self._base is not None and tables.as_of - self._base["as_of"] < _LONGEST_BASE:
+            [first, *more] = self._pools_topic.post(TablesDelta.between(self._base, new))
             # Deltas grow. The mean cost of a post is least if we stop at the first to exceed it.
             if not more and (size := len(first.value or b"")) * self._posts < self._bytes:
                 self._posts, self._bytes = self._posts + 1, self._bytes + size
                 return [first]
         records = self._pools_topic.post(tables)
-        self._base, self._posts = tables, 1
+        self._base, self._posts = new, 1
         self._bytes = sum(len(record.value or b"") for record in records)
         return records
-
-
-def pooled(posted: Iterable[ShardTables], pool: str) -> LifeTable:
-    """Return the sum of one pool's tables. At least one shard must have one."""
-    return LifeTable.total([LifeTable.load(r.tables[pool]) for r in posted if pool in r.tables])

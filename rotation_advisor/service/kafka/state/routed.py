@@ -1,8 +1,10 @@
 """What the routed topic holds: batches of events, and operators' requests in order with them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
+from rotation_advisor.advisor.ingest import Batch
 from rotation_advisor.events import Observation
 from rotation_advisor.events.attributes import load_attributes
 from rotation_advisor.service.kafka.state import codec
@@ -38,13 +40,15 @@ def encode_events(sources: Sequence[Partition], rows: list[Row]) -> Iterator[byt
         yield from encode_events(sources, rows[len(rows) // 2 :])
 
 
-def decode(body: bytes, topic: str) -> list[tuple[Partition, int, Observation]] | Request:
-    """Return a request, or else events, each after the input record that it came from."""
+def decode(body: bytes, topic: str) -> dict[Partition, Batch] | Request:
+    """Return a request, or else the events by input partition, with their offsets as positions."""
     value = codec.decode(body, topic)
     if "request" in value:
         return Request(*value["request"])
     sources = [Partition(*source) for source in value["sources"]]
-    for row in value["events"]:
-        if len(row) == _LONGEST_ROW:
-            row[-1] = load_attributes(row[-1])
-    return [(sources[row[0]], row[1], Observation(*row[2:])) for row in value["events"]]
+    batches: defaultdict[Partition, Batch] = defaultdict(Batch)
+    for source, offset, *fields in value["events"]:
+        if len(fields) == len(Observation._fields):
+            fields[-1] = load_attributes(fields[-1])
+        batches[sources[source]].add(Observation(*fields), offset)
+    return batches

@@ -42,7 +42,7 @@ _DEFAULTS: dict[TopicRole, dict[str, str]] = {
 _SET_BY_RELEASE_1 = ("delete.retention.ms", str(10 * MINUTE))
 
 
-class Hazard(NamedTuple):
+class UnsafeTopicConfig(NamedTuple):
     """A setting of a topic under which a broker's failure can lose records or block readers."""
 
     key: str
@@ -108,19 +108,25 @@ def retention(configs: Mapping[str, str]) -> str:
     return "for ever" if kept < 0 else f"for {format_duration(kept)}"
 
 
-def hazards(topic: TopicInfo, configs: Mapping[str, TopicConfig]) -> Iterator[Hazard]:
+def unsafe_configs(
+    topic: TopicInfo, configs: Mapping[str, TopicConfig]
+) -> Iterator[UnsafeTopicConfig]:
     """Yield those of a topic's settings that are unsafe."""
     values = {key: config.value for key, config in configs.items()}
     if topic.replicas >= USUAL_REPLICAS and values.get("min.insync.replicas") == "1":
-        yield Hazard("min.insync.replicas", "1", "2", "one broker's failure can lose records")
+        yield UnsafeTopicConfig(
+            "min.insync.replicas", "1", "2", "one broker's failure can lose records"
+        )
     if values.get(key := "unclean.leader.election.enable") == "true":
-        yield Hazard(key, "true", "false", "a replica that lacks records can become the leader")
+        yield UnsafeTopicConfig(
+            key, "true", "false", "a replica that lacks records can become the leader"
+        )
     kept = values.get(key := "delete.retention.ms", str(DAY))
     if "compact" in values.get("cleanup.policy", "") and int(kept) < DAY:
         effect = (
             "a broker that is away for longer misses how transactions ended, and blocks readers"
         )
-        yield Hazard(key, kept, str(DAY), effect)
+        yield UnsafeTopicConfig(key, kept, str(DAY), effect)
 
 
 def check_cleanup(settings: KafkaSettings, admin: Admin, name: str) -> bool:
@@ -157,11 +163,11 @@ def update(settings: KafkaSettings, admin: Admin, found: Mapping[str, TopicInfo]
     """
     for name in settings.own_topics:
         configs = admin.configs(name)
-        unsafe = list(hazards(found[name], configs))
+        unsafe = list(unsafe_configs(found[name], configs))
         wanted = {
-            hazard.key: hazard.safe
-            for hazard in unsafe
-            if configs[hazard.key].inherited or hazard[:2] == _SET_BY_RELEASE_1
+            each.key: each.safe
+            for each in unsafe
+            if configs[each.key].inherited or each[:2] == _SET_BY_RELEASE_1
         } | _overrides(settings, name)
         changes = {
             key: value
@@ -173,5 +179,5 @@ def update(settings: KafkaSettings, admin: Admin, found: Mapping[str, TopicInfo]
         elif changes:
             log.info("changed a topic", topic=name, configs=changes)
             configs |= {key: TopicConfig(value, inherited=False) for key, value in changes.items()}
-        for hazard in hazards(found[name], configs):
-            log.warning("a topic is not safe", topic=name, problem=hazard.explain(name))
+        for each in unsafe_configs(found[name], configs):
+            log.warning("a topic is not safe", topic=name, problem=each.explain(name))

@@ -31,6 +31,12 @@ def test_subjects_are_placed_by_crc_32():
     assert shard_of("123456789", 1000) == 0xCBF43926 % 1000
 
 
+def subjects_by_offset(packs):
+    assembler = codec.Assembler("routed")
+    batches = [decode(assembler.feed(pack)[1], "routed")[SOURCE] for pack in fetched(packs)]
+    return [(n, e.subject) for b in batches for n, e in zip(b.positions, b.events, strict=True)]
+
+
 def test_packs_of_long_events_stay_under_a_brokers_limit_and_keep_their_order():
     rng = random.Random(1)
     subjects = [rng.randbytes(1000).hex() for _ in range(1500)]
@@ -40,11 +46,7 @@ def test_packs_of_long_events_stay_under_a_brokers_limit_and_keep_their_order():
     )
 
     assert max(len(pack.value) for pack in packs) < 10**6
-    assembler = codec.Assembler("routed")
-    routed = [each for pack in fetched(packs) for each in decode(assembler.feed(pack)[1], "routed")]
-    assert [(source, offset, event.subject) for source, offset, event in routed] == [
-        (SOURCE, offset, subject) for offset, subject in enumerate(subjects)
-    ]
+    assert subjects_by_offset(packs) == list(enumerate(subjects))
     assert (checkpoint.read, checkpoint.rejected) == (1500, 0)
 
 
@@ -71,7 +73,5 @@ def test_records_wait_in_order_while_a_stand_in_registry_is_down(monkeypatch):
         registry.is_down = False
         router.route(SOURCE, records[3:], checkpoint, 60 * YEAR)
 
-    (pack,) = fetched(router.take())
-    routed = decode(codec.Assembler("routed").feed(pack)[1], "routed")
-    assert [(offset, event.subject) for _, offset, event in routed] == list(enumerate("abcd"))
+    assert subjects_by_offset(router.take()) == list(enumerate("abcd"))
     assert (checkpoint.read, checkpoint.rejected, router.waiting) == (4, 0, {})

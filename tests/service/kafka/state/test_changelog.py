@@ -14,6 +14,7 @@ from rotation_advisor.service.kafka.types import Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import DAY, HOUR, YEAR
 from tests.service.kafka.records import compacted, fetched
+from tests.shards import dumped_credential
 
 NOW = 50 * YEAR
 POOLS = Pools(Settings())
@@ -27,7 +28,7 @@ def restored(records=(), at_least=0):
 
 
 def contents(shard):
-    return {key: shard.export(key) for key in list(shard.keys())}
+    return {key: dumped_credential(shard, key) for key in list(shard.store)}
 
 
 @pytest.fixture
@@ -85,14 +86,14 @@ def test_a_forgotten_subject_is_purged_and_its_folded_evidence_survives_rewrites
 
     for now in range(NOW, NOW + 12 * HOUR, HOUR):
         shard.advance(now)
-        shard.fold_old_rounds()
+        shard.state.fold_old_rounds()
         written += log.flush(now)
 
     left = compacted(fetched(written))
     assert not any(b"leaver" in zlib.decompress(record.value[8:]) for record in left)
     again, _ = restored(left)
     again.advance(now)
-    assert (len(again), again.tables()["default"].compromises.sum()) == (30, 1)
+    assert (len(again.store), again.tables()["default"].compromises.sum()) == (30, 1)
 
 
 @pytest.mark.parametrize("lost", [slice(0, 1), slice(1, 2), slice(2, 3), slice(0, 3)])

@@ -31,8 +31,14 @@ def posts():
         shard.advance(as_of := (world.now + 5 * step) * SECOND)
         tables = {name: table.dump() for name, table in shard.tables().items()}
         about = {"shard": 0, "worker": "a", "fingerprint": "f", "as_of": as_of, "hold_until": step}
-        found.append(ShardTables(**about, tables=tables, names={"default": shard.names("default")}))
+        found.append(
+            ShardTables(**about, tables=tables, names={"default": shard.names()["default"]})
+        )
     return found
+
+
+def delta(base, new):
+    return TablesDelta.between(base.model_dump(mode="json"), new.model_dump(mode="json"))
 
 
 def size(records):
@@ -44,7 +50,7 @@ def test_a_reader_has_each_post_exactly_for_under_a_tenth_of_the_bytes(posts):
 
     for tables in posts:
         written += (records := writer.post(tables))
-        assert [each.fingerprint for each in reader.take(fetched(records))] == ["f"]
+        assert [fingerprint for *_, fingerprint in reader.take(fetched(records))] == ["f"]
         assert reader.hold_until == tables.hold_until
         assert reader.shard_tables == {0: tables}
 
@@ -68,7 +74,7 @@ def test_a_new_reader_finds_the_newest_across_owners_and_compaction(posts):
 
 def test_a_delta_is_ignored_without_its_own_base(posts):
     reader = PoolsTopic("pools")
-    stray = reader.post(TablesDelta.between(posts[1], posts[2]))
+    stray = reader.post(delta(posts[1], posts[2]))
 
     assert reader.take(fetched(stray)) == []
     reader.take(fetched([*reader.post(posts[0]), *stray]))
@@ -82,13 +88,13 @@ def test_after_an_hour_whole_tables_replace_both_the_base_and_the_delta(posts):
 
     written = [record for tables in (*posts[:2], later) for record in writer.post(tables)]
 
-    assert b"delta/0#0" in {record.key for record in written if record.value}
+    assert b"delta2/0#0" in {record.key for record in written if record.value}
     assert [record.key for record in compacted(fetched(written))] == [b"report/0#0"]
 
 
 def test_a_damaged_delta_is_named(posts):
     reader = PoolsTopic("pools")
-    damaged = TablesDelta.between(posts[0], posts[1]).model_copy(update={"rest": "AAAA"})
+    damaged = delta(posts[0], posts[1]).model_copy(update={"rest": "AAAA"})
     reader.take(fetched([*reader.post(posts[0]), *reader.post(damaged)]))
 
     with pytest.raises(StateError, match="pools holds a damaged record"):

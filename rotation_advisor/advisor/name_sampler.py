@@ -1,4 +1,4 @@
-"""Scan a shard's credentials for the `NameSample` of each pool."""
+"""Sample the names of a shard's credentials, for the warnings about duplicates and mixed pools."""
 
 import glob
 import heapq
@@ -14,6 +14,8 @@ from rotation_advisor.analysis.names import SKETCH, NameSample
 from rotation_advisor.events.observation import DEFAULT_CREDENTIAL, INVENTORY, RETIREMENT, ROTATION
 from rotation_advisor.pools import Pools
 from rotation_advisor.rounds.history import History
+from rotation_advisor.rounds.store import CredentialStore
+from rotation_advisor.units import HOUR
 
 _SAMPLED = 2000
 _SLICE = 5000
@@ -44,35 +46,42 @@ class Census(NamedTuple):
         return cls(sum(part.size for part in parts), set().union(*(part.kinds for part in parts)))
 
 
-class NameScan:
+class NameSampler:
     """Makes a sample for each pool, which depends on the set of credentials and not their order.
 
-    Visiting a million credentials takes seconds, so it is done a slice at a time.
-
-    Args:
-        histories: The credentials.
-        pools: The pools.
-        clock: For telling which never rotate.
-        among: The census of a larger set, if these are a part of one whose samples will be added.
+    Visiting a million credentials takes seconds, so a routine rescan is done a slice at a time.
     """
 
-    def __init__(
-        self, histories: Iterable[History], pools: Pools, clock: int, among: Census | None = None
-    ) -> None:
-        self._pools, self._clock = pools, clock
-        self._work = self._scan(list(histories), among)
+    def __init__(self, store: CredentialStore, pools: Pools) -> None:
+        self._store, self._pools = store, pools
+        self._samples: dict[str, NameSample] = {}
+        self._rescan: Iterator[dict[str, NameSample] | None] | None = None
+        self._clock = self._size = 0
+        """The clock and the number of credentials when the last scan began."""
 
-    def step(self) -> dict[str, NameSample] | None:
-        """Do a slice of the work, and return the samples if that was the last."""
-        return next(self._work)
+    def samples(self, clock: int) -> dict[str, NameSample]:
+        """Return the samples by pool. Unless many credentials are new, they may be hours old."""
+        if abs(len(self._store) - self._size) > self._size // 20 or not self._size:
+            self.scan(clock)
+        elif self._rescan or clock - self._clock > HOUR:
+            self._rescan = self._rescan or self._scan(clock, None)
+            if (samples := next(self._rescan)) is not None:
+                self._samples, self._rescan = samples, None
+        return self._samples
 
-    def finish(self) -> dict[str, NameSample]:
-        """Do the rest of the work, and return the samples."""
-        return next(samples for samples in self._work if samples is not None)
+    def scan(self, clock: int, among: Census | None = None) -> None:
+        """Sample afresh. If the samples will be added to other shards', `among` counts them all."""
+        self._samples = next(each for each in self._scan(clock, among) if each is not None)
+        self._rescan = None
 
-    def _scan(
-        self, histories: list[History], among: Census | None
-    ) -> Iterator[dict[str, NameSample] | None]:
+    def discard(self) -> None:
+        """Have the next call sample afresh, since the samples may hold a part of an erased name."""
+        self._size = 0
+
+    def _scan(self, clock: int, among: Census | None) -> Iterator[dict[str, NameSample] | None]:
+        """Yield `None` after each slice of the work, and then the samples."""
+        histories = list(self._store.histories())
+        self._clock, self._size = clock, len(histories)
         starts = range(0, len(histories), _SLICE)
         if among is None:
             among = Census(0, set())
