@@ -1,5 +1,6 @@
 """The adapter's guards against the client's traps. Those that take whole workers are in
-test_faults.py, test_bad_input.py and test_compaction.py."""
+test_faults.py, test_bad_input.py and test_compaction.py. What the protocols promise is tested in
+test_transport.py."""
 
 import logging
 import subprocess
@@ -9,70 +10,27 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from kafka import KafkaProducer, TopicPartition
+from kafka import TopicPartition
 
 from rotation_advisor.service.kafka.client import connection
-from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.base import within
 from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.client.consumer import GroupConsumer
 from rotation_advisor.service.kafka.client.producer import TransactionalProducer
-from rotation_advisor.service.kafka.types import (
-    InterruptedKafkaError,
-    Offset,
-    Partition,
-    ProducerRecord,
-)
+from rotation_advisor.service.kafka.types import InterruptedKafkaError, Partition, ProducerRecord
 from rotation_advisor.settings import Settings
 from tests.service.kafka.harness import PATIENCE, eventually
 from tools.kafka.broker import free_port
 
 
-@pytest.fixture
-def site(deploy):
+def test_a_first_member_is_assigned_its_partitions_in_one_rebalance(deploy):
     site = deploy(input_partitions=1)
-    site.cluster, site.partition = Cluster(site.settings), Partition(site.inputs[0], 0)
-    return site
 
+    with GroupConsumer(Cluster(site.settings), "a", site.inputs) as member:
+        eventually(lambda: member.poll(10) == {} and member.assignment is not None, pause=0)
 
-def join(member, work_seconds=0.0):
-    """Poll as a worker does, until there is an assignment that has not been taken up."""
-
-    def assigned():
-        assert member.poll(10) == {} or member.settled
-        if member.assignment is not None:
-            time.sleep(work_seconds)
-        return not member.settled and member.assignment is not None
-
-    eventually(assigned, pause=0)
-
-
-def test_a_commit_from_a_stale_generation_fails_and_its_producer_is_never_used_again(site):
-    with (
-        Admin(site.cluster) as admin,
-        GroupConsumer(site.cluster, "a", site.inputs) as member,
-        TransactionalProducer(site.cluster, site.name) as writer,
-    ):
-        writer.fence()
-        join(member)
-        admin.remove_member("a")
-
-        with pytest.raises(InterruptedKafkaError, match="could not commit"):
-            writer.commit([], {site.partition: Offset(5)}, member.membership)
-        with pytest.raises(InterruptedKafkaError, match="has failed before"):
-            writer.commit([ProducerRecord(site.inputs[0], None, b"x")])
-
-        assert admin.committed() == {}
-
-
-@pytest.mark.parametrize("session_timeout", ["1s", "5m"])
-def test_transactions_work_with_the_shortest_and_the_longest_session(deploy, session_timeout):
-    site = deploy(input_partitions=1, session_timeout=session_timeout)
-    with TransactionalProducer(Cluster(site.settings), site.name) as writer:
-        writer.fence()
-        writer.commit([ProducerRecord(site.inputs[0], None, b"x")])
-
-    eventually(lambda: [record.value for record in site.records(site.inputs[0])] == [b"x"])
+        assert member.assignment == {Partition(site.inputs[0], 0)}
+        assert member.membership.generation_id == 1
 
 
 @pytest.mark.slow
@@ -101,47 +59,6 @@ def test_a_transaction_that_the_broker_has_timed_out_fails_at_its_first_refused_
 
         with pytest.raises(InterruptedKafkaError, match="InvalidProducerEpoch"):
             commit.result()
-
-
-def test_an_evicted_member_hands_out_nothing_until_it_is_told_where_to_resume(site):
-    site.send([b"0", b"1", b"2"])
-    with Admin(site.cluster) as admin, GroupConsumer(site.cluster, "a", site.inputs) as member:
-        join(member, work_seconds=0.3)
-        assert member.membership.generation_id == 1
-        assert member.committed(site.partition) is None
-        member.begin({site.partition: 0})
-        eventually(lambda: member.poll(100) and member.positions() == {site.partition: 3})
-        member.set_paused(site.partition, True)
-
-        admin.remove_member("a")
-        join(member, work_seconds=0.3)
-        site.send([b"3"])
-
-        assert member.poll(300) == {}
-        member.begin({site.partition: 1})
-        assert eventually(lambda: member.poll(100))[site.partition][0].value == b"1"
-
-
-def test_reading_to_the_end_waits_out_an_open_transaction_and_ends_on_a_marker(site):
-    with (
-        KafkaProducer(bootstrap_servers=site.broker, transactional_id=site.name) as dangling,
-        Admin(site.cluster) as admin,
-        site.cluster.reader() as reader,
-    ):
-        dangling.init_transactions()
-        dangling.begin_transaction()
-        dangling.send(site.inputs[0], b"aborted").get()
-        site.send([b"behind the open transaction", None])
-        reader.seek(site.partition, 0)
-        end = admin.ends([site.partition])[site.partition]
-        aborting = threading.Timer(1, dangling.abort_transaction)
-        aborting.start()
-
-        values = [record.value for batch in reader.read_to(end) for record in batch]
-
-        assert values == [b"behind the open transaction", None]
-        aborting.join()
-        assert not any(reader.read_to(end + 1))
 
 
 def test_a_call_that_never_returns_is_abandoned():

@@ -144,7 +144,8 @@ class Simulation:
                 task.wake_at = self.seconds
 
     def close(self):
-        """Kill every process but the test's, and let their threads end."""
+        """End every task but the test's own."""
+        self._test.process = Process("test")  # Its background tasks die with its old process.
         for task in self._tasks:
             if task is not self._test:
                 self.kill(task.process)
