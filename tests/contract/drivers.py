@@ -12,9 +12,17 @@ from contextlib import ExitStack
 from rotation_advisor import Advisor, Summary
 from rotation_advisor.metrics import Monitor
 from rotation_advisor.service.follow import Follower
+from rotation_advisor.service.kafka.admin.export import export_state
+from rotation_advisor.service.kafka.admin.load import import_state
+from rotation_advisor.service.kafka.admin.query import read_summary
+from rotation_advisor.service.kafka.admin.request import send_requests
+from rotation_advisor.service.kafka.state.routed import Request
 from rotation_advisor.settings.follow import FollowSettings
-from tests.builders import at
+from rotation_advisor.settings.service import KafkaSettings
+from rotation_advisor.snapshot.file import read_snapshot
+from tests.builders import at, ms
 from tests.cli.running import run, write_log
+from tests.service.kafka.memory.driver import Site
 
 
 class Driver(ExitStack):
@@ -114,6 +122,63 @@ class Follow(Driver):
 
     def summary(self):
         return self._follower._engine.summary()
+
+
+class Worker(Driver):
+    """Two workers with three shards, on the in-memory Kafka."""
+
+    def __init__(self, settings, folder):
+        super().__init__(settings, folder)
+        self.site = self.enter_context(Site(self._in_group("first", 3), ms(0)))
+
+    def _in_group(self, name, partitions):
+        kafka = KafkaSettings(group_id=name, partitions=partitions, session_timeout="6s")
+        return self.settings.model_copy(update={"kafka": kafka})
+
+    def _work(self, records):
+        site = self.site
+        site.jump_to(max(ms(self.day), site.now))
+        site.send(records)
+        for name in {"a", "b"}.difference(site.running):
+            site.start(name)
+        site.run_until_idle()
+        for _ in range(5):  # The search for a leaked key's owner takes a few refreshes.
+            if any(found is not False for _, found in site.pools_topic().update.owners):
+                site.run_until_idle()
+        self.messages = [json.loads(each.value) for each in site.advice() if each.value]
+
+    def standing(self):
+        newest = {each.key: each.value for each in self.site.advice()}
+        erased = {tuple(json.loads(key)[:2]) for key, value in newest.items() if value is None}
+        return {key: each for key, each in super().standing().items() if key[:2] not in erased}
+
+    def restart(self):
+        for name in self.site.running:
+            self.site.kill(name)
+        self.site.cluster.compact()
+        self._work([])
+
+    def request(self, action, subject=""):
+        request = Request(action, self.site.now, subject)
+        assert send_requests(self.site.settings, [request], self.site.connect)
+        self._work([])
+
+    def export(self):
+        with (path := self.folder / "export.jsonl").open("wb") as file:
+            export_state(self.site.settings, file, self.site.connect)
+        return path
+
+    def move(self):
+        """Export, and import into a group of five shards that reads all the input again."""
+        for name in self.site.running:
+            self.site.stop(name)
+        snapshot = read_snapshot(self.export())
+        self.site = self.enter_context(self.site.beside(self._in_group("second", 5)))
+        import_state(self.site.settings, snapshot, [], True, connect=self.site.connect)
+        self._work([])
+
+    def summary(self):
+        return read_summary(self.site.settings, self.site.connect)
 
 
 def _toml(settings):

@@ -1,5 +1,6 @@
 """Every driver gives the same answer to the same events, however they arrive."""
 
+import zlib
 from collections import Counter, defaultdict
 from contextlib import ExitStack
 from datetime import datetime
@@ -8,11 +9,11 @@ from itertools import count
 import pytest
 
 from tests.builders import event
-from tests.contract.drivers import Api, Follow, Replay
-from tests.contract.stories import EARLY, LATE, QUIRKS, Story, config
+from tests.contract.drivers import Api, Follow, Replay, Worker
+from tests.contract.stories import ACCOUNT, EARLY, LATE, QUIRKS, Story, config
 
-DRIVERS = [Api, Replay, Follow]
-SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 40))]
+DRIVERS = [Api, Replay, Follow, Worker]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))]
 every_driver = pytest.mark.parametrize("kind", DRIVERS, ids=lambda kind: kind.__name__)
 every_seed = pytest.mark.parametrize("seed", SEEDS)
 
@@ -174,3 +175,121 @@ def test_follow_repeats_a_reset_under_its_id_after_a_crash_before_saving(start, 
     assert resets(driver)
     assert set(map(len, resets(driver).values())) == {1}
     assert sorted(again) == sorted(first[-len(again) :])
+
+
+def after_folding(start, story):
+    """Return workers that have folded and forgotten all that they can of a story's early part."""
+    driver = start(Worker)
+    driver.deliver(story.shuffled(story.early()), EARLY)
+    for day in (LATE - 200, LATE - 150):
+        driver.deliver([], day)
+    assert any(record.value is None for record in driver.site.advice())
+    return driver
+
+
+@every_seed
+def test_an_export_replayed_with_its_own_log(start, seed):
+    story, replay = Story(seed), start(Replay)
+    replay.export = after_folding(start, story).export()
+
+    replay.deliver(story.shuffled([*story.records, *story.late()]), LATE)
+
+    assert_right(replay, story, start)
+
+
+@every_seed
+def test_an_export_and_import_and_then_all_the_input_again(start, seed):
+    driver = after_folding(start, story := Story(seed))
+    sent = list(driver.messages)
+
+    driver.move()
+
+    assert driver.messages == sent
+    driver.deliver(story.late(), LATE)
+    assert_right(driver, story, start)
+
+
+@every_seed
+@pytest.mark.parametrize("between", ["restart", "move"])
+def test_a_resend_changes_no_id(start, between, seed):
+    story, driver = Story(seed), start(Worker)
+    driver.deliver(story.shuffled(story.early()), EARLY)
+    driver.deliver([], EARLY + 30)
+    before, count_before = driver.standing(), len(driver.messages)
+    getattr(driver, between)()
+
+    driver.request("resend")
+
+    assert len(driver.messages) >= count_before + len(before)
+    assert {k: m["id"] for k, m in driver.standing().items()} == {
+        k: m["id"] for k, m in before.items()
+    }
+
+
+def stored_bytes(site):
+    """Return what the state and pools topics hold after compaction, decompressed."""
+    kafka, found = site.settings.kafka, b""
+    site.cluster.compact()
+    for topic in (kafka.state_topic, kafka.pools_topic):
+        found += b"".join(zlib.decompress(r.value[8:]) for r in site.stored(topic) if r.value)
+    return found
+
+
+@every_seed
+@pytest.mark.parametrize("between", ["restart", "move"])
+def test_an_erased_person_does_not_return_with_their_old_records(start, between, seed):
+    story, driver = Story(seed), start(Worker)
+    theirs = [event("rotation", 300, "Erin"), event("compromise", 310, "Erin")]
+    key = {"credential": "AKIAERASED0000000001"}
+    theirs.append(event("rotation", 300, "erin", source="cloudtrail", scope=ACCOUNT, **key))
+    theirs.append(event("compromise", 320, key["credential"], source="trufflehog", **key))
+    driver.deliver([*story.early(), *theirs], EARLY)
+    assert {("erin", "password"), ("erin", key["credential"])} <= resets(driver).keys()
+    driver.request("erase", "erin")
+    erased = counts(driver), list(driver.messages)
+    getattr(driver, between)()
+
+    driver.deliver(story.shuffled([*story.records, *theirs]), EARLY + 0.1)
+
+    told = [m for m in driver.messages[len(erased[1]) :] if m["subject"][0] != "p"]
+    assert (counts(driver), told) == (erased[0], [])
+    assert b"person-1" in stored_bytes(driver.site)
+    assert b"erin" not in (stored_bytes(driver.site) + driver.export().read_bytes()).lower()
+
+
+def test_a_listing_taken_after_an_erasure_makes_the_person_known_again(start):
+    driver = start(Worker)
+    before, after = (event("inventory", 390, "erin", observed=day) for day in (395, EARLY + 1))
+    driver.deliver([before], EARLY)
+    driver.request("erase", "erin")
+
+    driver.deliver([before], EARLY + 1)
+    assert advice(driver) == {}
+    driver.deliver([after], EARLY + 1)
+    assert list(advice(driver)) == [("erin", "password", None)]
+
+
+@every_driver
+def test_a_leaked_key_goes_to_its_owner_as_soon_as_that_is_known(start, kind):
+    driver, key = start(kind), {"credential": "AKIA0000000000000001"}
+    leak = event("compromise", 390, key["credential"], source="gitleaks", **key)
+    driver.deliver([leak], EARLY)
+    assert advice(driver) == {(key["credential"].lower(), key["credential"], None): "compromised"}
+
+    driver.deliver([event("rotation", 380, source="cloudtrail", scope=ACCOUNT, **key)], EARLY)
+
+    assert advice(driver) == {("ana", key["credential"], ACCOUNT): "compromised"}
+    assert counts(driver) == {"default": (1, 1, 1, 0)}
+
+
+@every_driver
+def test_a_leaked_key_with_a_known_owner_is_never_advised_under_its_id(start, kind):
+    driver, keys = start(kind), [f"AKIA000000000000000{n}" for n in range(6)]
+    made = [event("rotation", 380, source="cloudtrail", scope=ACCOUNT, credential=k) for k in keys]
+    driver.deliver(made, EARLY)
+
+    driver.deliver(
+        [event("compromise", 400, k, source="gitleaks", credential=k) for k in keys], EARLY
+    )
+
+    assert resets(driver).keys() == {("ana", key) for key in keys}

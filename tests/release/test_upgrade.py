@@ -9,7 +9,7 @@ import pytest
 from rotation_advisor.service.kafka.admin import query
 from tests.service.kafka.cluster.traffic import Traffic
 from tests.service.kafka.harness import eventually
-from tests.service.kafka.world import World
+from tests.service.kafka.world import DAY, World, event
 
 
 def test_the_release_under_test_is_not_todays_code(release):
@@ -37,6 +37,23 @@ def test_a_new_worker_replaces_a_released_one_and_repeats_no_advice(deploy, rele
     assert sorted(each["subject"] for each in after if each not in before) == sorted(
         subject for subject in world.expected if subject.startswith("new-")
     )
+
+
+def test_a_resend_after_an_upgrade_changes_no_id(deploy, release):
+    site, world = deploy(pool={"periods": ["60d"]}), World()
+    overdue = [event("rotation", f"overdue-{n}", 100 * DAY) for n in range(10)]
+    site.send([*overdue, *world.history()])
+    old = site.start(code=release)
+    before = site.wait_for_advice(world)
+    old.stop()
+    site.start().wait_for("advising")
+
+    assert site.command("state", "resend").returncode == 0
+
+    standing = {each["subject"]: each for each in before}
+    assert {"compromised", "catch_up"} <= {each["reason"] for each in standing.values()}
+    eventually(lambda: len(site.advice()) >= len(before) + len(standing))
+    assert {each["id"] for each in site.advice()} == {each["id"] for each in before}
 
 
 @pytest.mark.slow

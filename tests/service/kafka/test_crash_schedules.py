@@ -22,7 +22,6 @@ from rotation_advisor.advisor import Engine
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.service.kafka.admin.query import read_subject, read_summary
 from rotation_advisor.service.kafka.admin.request import send_requests
-from rotation_advisor.service.kafka.state.pools_topic import pooled
 from rotation_advisor.service.kafka.state.routed import Request
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import SECOND
@@ -30,6 +29,7 @@ from tests.service.kafka.harness import POOL
 from tests.service.kafka.memory.driver import Site
 from tests.service.kafka.memory.faults import CALL_POINTS, COMMIT_STEPS, KINDS, Fault
 from tests.service.kafka.world import DAY, World, iso
+from tests.shards import pooled
 
 START = 1_750_000_000
 """In seconds since 1970."""
@@ -156,9 +156,9 @@ def check_evidence(schedule, summary):
         if record is LEAVERS_EVENT and schedule.request == "erase":
             continue
         for outcome in normalizer.observations(record):
-            engine.submit(outcome, as_of)
+            engine.submit([outcome], as_of)
     engine.advance(as_of)
-    expected, actual = engine.tables()["default"], pooled(posted, "default")
+    expected, actual = engine.shard.tables()["default"], pooled(posted, "default")
     for name in ("at_risk", "compromises", "unknown_age", "snapshot_ages", "resets", "lengths"):
         assert getattr(actual, name).tolist() == getattr(expected, name).tolist(), name
     for name in ("rounds", "compromised", "unmatched"):
