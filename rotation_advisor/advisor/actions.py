@@ -1,4 +1,4 @@
-"""List a shard's credentials that someone should see to: the compromised, then the overdue."""
+"""List a shard's credentials that need attention: the compromised, then the overdue."""
 
 from collections.abc import Iterable, Mapping
 from heapq import nsmallest

@@ -33,10 +33,10 @@ class Pools:
         self._pools = {name: self._resolve(name) for name in (DEFAULT_POOL, *self.declared)}
         self.spec_of = PoolRules(settings, self.attribute_file, lambda name: self[name].spec)
         self.shortest_period = min(pool.spec.periods[0] for pool in self._pools.values())
-        """Over all pools, in milliseconds."""
+        """The shortest period of any declared pool, in milliseconds."""
         shared = settings.model_dump(mode="json", exclude={"kafka", "metrics", "follow", "report"})
         self.fingerprint = digest(shared)
-        """Equal on workers that would read, count and advise alike."""
+        """A hash of the settings that must be the same on every worker."""
 
     def __getitem__(self, name: str) -> Pool:
         if name not in self._pools:
@@ -60,7 +60,7 @@ class Pools:
             others = [each for each, own in self._spellings.items() if own != name]
             close = get_close_matches(fold_case(name), others, n=1, cutoff=0.75)
             if name in self.declared:
-                # A rule may name a pool that has no table, but not by a slip of the pen.
+                # A rule may name a pool that has no table, but should not misspell a table's name.
                 close = [each for each in close if self._spellings[each] in tables]
             if close or (name not in self.declared and tables.keys() - {DEFAULT_POOL}):
                 like = tuple(self._spellings[each] for each in close)

@@ -25,7 +25,7 @@ _USUAL_PERIOD = 90 * DAY
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """One population, ready to learn from."""
+    """One pool, with its settings resolved and its learner built."""
 
     name: str
     settings: PoolSettings
@@ -41,7 +41,7 @@ class Pool:
     named_like: tuple[str, ...] | None = None
     """For a pool that the settings seem not to expect, the names that may have been meant."""
     undated_attributes: tuple[str, ...] = ()
-    """Those of the attribute file that its rules match."""
+    """The attributes from the attribute file that this pool's rules match on."""
     identity: str = ""
     """The same for every spelling of its name: the name itself, case-folded if undeclared."""
 

@@ -14,7 +14,7 @@ from rotation_advisor.text import fold_case
 
 _NO_ATTRIBUTES: Mapping[str, str] = MappingProxyType({})
 _SOURCE = 3
-"""Among the fields that rules match, it follows those of the key."""
+"""The index of `source` among the fields that rules match. The key's three come before it."""
 _UNSET = {COMPROMISED_BEFORE: "false"}
 
 
@@ -87,7 +87,7 @@ class PoolRules:
         return self._file.of(key)
 
     def bulk_group_key(self, key: Key) -> Hashable:
-        """Return what is equal for credentials that neither rules nor that file tell apart."""
+        """Return one value for all the keys that the rules and the attribute file treat alike."""
         if not self._reads_keys:
             return None
         return self._file.of(key), *[bool(match(key[field])) for field, match in self._on_keys]

@@ -55,25 +55,27 @@ class Shipment(NamedTuple):
     piece: int
     name: str
     pools: list[str]
-    """Those that are named in the same stretch of the file, for any process, in order."""
+    """Every pool that this part of the file names, in order, whichever process gets the event."""
     packed: bytes
     """The events, and their lines."""
 
 
 @dataclass
 class Outcomes:
-    """What became of some records. Those of several pieces add up."""
+    """What became of some records. The outcomes of several pieces of input can be added."""
 
     counts: defaultdict[str, InputCounts] = field(default_factory=lambda: defaultdict(InputCounts))
-    """By file or worksheet. An event that is refused only for its date counts as an event."""
+    """By file or worksheet. An event that is rejected only for its date is still an event."""
     rejected: Counter[str] = field(default_factory=Counter)
     places: dict[str, Place] = field(default_factory=dict)
-    """Of the first record that was rejected for each reason."""
-    newest: int = -1
-    """Of the accepted events."""
+    """Where the first record that was rejected for each reason is."""
+    newest_accepted: int = -1
     first_left_out: int = NEVER
+    """The earliest time of the events that were rejected for being later than the clock."""
     undated_scans: int = 0
+    """How many leaks a scanner dated without giving a time of detection."""
     checksums: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each file as it was read, if that was asked for."""
 
     def reject(self, reason: str, place: Place, count: int = 1) -> None:
         """Count a rejection by its reason, keeping the number of reasons bounded."""
@@ -88,13 +90,13 @@ class Outcomes:
         for reason, count in Counter(reason for _, reason in batch.rejections).items():
             self.reject(reason, Place(piece, name, first[reason]), count)
 
-    def add(self, other: Self) -> None:
+    def add(self, other: "Outcomes") -> None:
         """Count the outcomes of other records too."""
         for name, counts in other.counts.items():
             self.counts[name].add(counts)
         for reason, count in other.rejected.items():
             self.reject(reason, other.places[reason], count)
-        self.newest = max(self.newest, other.newest)
+        self.newest_accepted = max(self.newest_accepted, other.newest_accepted)
         self.first_left_out = min(self.first_left_out, other.first_left_out)
         self.undated_scans += other.undated_scans
         self.checksums |= other.checksums
@@ -105,7 +107,7 @@ class Reading(NamedTuple):
 
     outcomes: Outcomes
     shipments: list[list[Shipment]]
-    """For each process."""
+    """The events to send to each process."""
 
 
 class ReplayPart:
@@ -250,7 +252,7 @@ class ReplayPart:
         refused = len(batch.rejections)
         outcomes.counts[name].add(InputCounts(events=-refused, rejected=refused))
         outcomes.count_rejections(piece, name, batch)
-        outcomes.newest = max(outcomes.newest, newest(batch.events))
+        outcomes.newest_accepted = max(outcomes.newest_accepted, newest(batch.events))
         accepted = defaultdict(list)
         for event in batch.events:
             accepted[event.source, event.kind].append(event)

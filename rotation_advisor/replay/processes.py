@@ -53,7 +53,7 @@ class Processes(Generic[Held]):
         return self.map(call, [arguments] * len(self))
 
     def map(self, call: Callable[..., T], arguments: Sequence[Sequence[object]]) -> list[T]:
-        """Like `each`, with arguments of its own for each of the first few objects.
+        """Call a function on as many objects as there are lists of arguments, one for each.
 
         Raises:
             AdvisorError: A child has died. Whatever a call raises is raised here too.

@@ -13,7 +13,6 @@ from rotation_advisor.advisor.engine import Engine, T
 from rotation_advisor.advisor.name_sampler import Census
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats.attribute_file import read_attribute_file
-from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.readers.content import Progress
 from rotation_advisor.formats.readers.files import Block, Located
 from rotation_advisor.formats.readers.pieces import Piece
@@ -25,7 +24,7 @@ from rotation_advisor.settings import DEFAULT_POOL, Settings
 from rotation_advisor.snapshot.file import read_snapshot
 from rotation_advisor.snapshot.loading import load_snapshot
 from rotation_advisor.text import plural
-from rotation_advisor.units import DAY, NEVER, YEAR, instant, to_datetime
+from rotation_advisor.units import DAY, YEAR, instant, to_datetime
 
 _MOST_PLACES = 100
 _NOTABLE_GAP = 0.05
@@ -33,28 +32,20 @@ _NOTABLE_GAP = 0.05
 
 
 @dataclass
-class InputStats:
+class InputStats(Outcomes):
     """Where the events came from, and where the bad records are."""
 
     cut_off: bool = False
     """Whether `--as-of` set the clock, so that later events are left out on purpose."""
-    counts: dict[str, InputCounts] = field(default_factory=dict)
-    """By file or worksheet. An event that is refused only for its date counts as an event."""
     first_rejected: dict[str, str] = field(default_factory=dict)
-    """By reason: the file and line."""
+    """By reason, the file and line of the first record that was rejected for it."""
     newest: datetime | None = None
-    """Of the accepted events."""
+    """The time of the newest event that was accepted or came from an export."""
     exported: str = ""
-    """What came from an export of the service's state, if anything did."""
-    first_left_out: int = NEVER
-    """The earliest instant of the events that were refused for being later than the clock."""
-    checksums: dict[str, str] = field(default_factory=dict)
-    """The SHA-256 of each file as it was read, if that was asked for."""
+    """Describes what came from an export of the service's state, if anything did."""
     sources: list[SourceSummary] = field(default_factory=list)
-    undated_scans: int = 0
-    """Leaks that a scanner dated, but with no time of detection."""
     warnings: list[str] = field(default_factory=list)
-    """What the readers of the files had to say."""
+    """The warnings of the readers of the files."""
 
     @property
     def files(self) -> list[str]:
@@ -64,7 +55,7 @@ class InputStats:
     def gap_before(self, clock: int, horizon: int) -> int:
         """Return how long before the horizon the log ends, or 0.
 
-        A quiet spell is no gap if the log goes on after the clock within as long a time.
+        A time without events is not a gap if the log resumes after the clock at least as soon.
         """
         if self.newest is None:
             return 0
@@ -90,7 +81,7 @@ class Replay(Engine):
         self._own = ReplayPart(self.shard, processes, now)
         other = partial(ReplayPart.empty, settings, processes, now)
         self._parts = Processes(self._own, processes, other)
-        self._outcomes = Outcomes()
+        self._outcomes = InputStats()
 
     def close(self) -> None:
         """End the other processes. The fits that were made can still be read."""
@@ -120,10 +111,11 @@ class Replay(Engine):
         hashed: bool,
     ) -> int | None:
         """Read the files and then the tickets, fill in `inputs`, and return the newest instant."""
+        self._outcomes = inputs
         pieces = [piece for lot in lots for piece in lot]
         readings: list[Reading] = []
         for turn in self._turns(lots):
-            # Each applies what the last turn read and then reads on, so that none waits long.
+            # Each process applies the events of the last turn, and then reads its next lot.
             turn += [[]] * (len(self._parts) - len(turn))
             arguments = [
                 (shipments, lot, hashed, None if n else progress)
@@ -142,9 +134,9 @@ class Replay(Engine):
         if hashed:
             # A log may still be growing, so this covers just what was read.
             read = {str(p.path): p.head(with_own=True) for p in pieces if p.start is not None}
-            self._outcomes.checksums |= {name: _sha256(piece) for name, piece in read.items()}
+            inputs.checksums |= {name: _sha256(piece) for name, piece in read.items()}
         self._describe(inputs, pieces)
-        return None if self._outcomes.newest < 0 else self._outcomes.newest
+        return None if inputs.newest_accepted < 0 else inputs.newest_accepted
 
     def finish(self, inputs: InputStats, clock: int, wanted: bool) -> list[Advice]:
         """Learn from all that was fed, advise every credential, and return the advice if wanted."""
@@ -171,7 +163,7 @@ class Replay(Engine):
         return DescribedRounds.total(parts)
 
     def _turns(self, lots: Sequence[Sequence[Piece]]) -> Iterator[list[list[tuple[int, Piece]]]]:
-        """Yield the numbered lots to read at once. One with a pipe must be this process's."""
+        """Yield the lots that the processes read at once. Only this process can read a pipe."""
         turn: list[list[tuple[int, Piece]]] = []
         number = 0
         for lot in lots:
@@ -198,22 +190,15 @@ class Replay(Engine):
             self._outcomes.add(outcomes)
 
     def _describe(self, inputs: InputStats, pieces: Sequence[Piece]) -> None:
-        outcomes = self._outcomes
-        inputs.counts |= outcomes.counts
-        inputs.checksums |= outcomes.checksums
-        inputs.first_left_out, inputs.undated_scans = (
-            outcomes.first_left_out,
-            outcomes.undated_scans,
-        )
-        for reason in sorted(outcomes.rejected, key=outcomes.places.__getitem__):
-            self._count_rejected(reason, outcomes.rejected[reason])
+        for reason in sorted(inputs.rejected, key=inputs.places.__getitem__):
+            self._count_rejected(reason, inputs.rejected[reason])
             if len(inputs.first_rejected) < _MOST_PLACES:
-                piece, name, line = outcomes.places[reason]
+                piece, name, line = inputs.places[reason]
                 before = pieces[piece].lines_before() if piece < len(pieces) else 0
                 inputs.first_rejected[reason] = f"{name}:{before + line}"
-        self._ignored = sum(counts.ignored.total() for counts in outcomes.counts.values())
-        records = sum(counts.records for counts in outcomes.counts.values())
-        self._accepted = records - self._ignored - outcomes.rejected.total()
+        self._ignored = sum(counts.ignored.total() for counts in inputs.counts.values())
+        records = sum(counts.records for counts in inputs.counts.values())
+        self._accepted = records - self._ignored - inputs.rejected.total()
         sources: defaultdict[Origin, SourceCounts] = defaultdict(SourceCounts)
         for own in self._parts.each(ReplayPart.take_sources):
             for origin, counts in own.items():

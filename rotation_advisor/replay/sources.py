@@ -58,10 +58,10 @@ class SourceSummary(NamedTuple):
     first: int
     last: int
     undated: bool
-    """Whether it ends in an inventory with no snapshot time, for which its latest date stands."""
+    """Whether `last` is only the latest date in an inventory that has no snapshot time."""
     subjects: int
     known_elsewhere: int
-    """The subjects that another line names too."""
+    """How many of its subjects also occur in another line of the overview."""
 
 
 def overview(counted: Mapping[Origin, SourceCounts]) -> list[SourceSummary]:

@@ -57,7 +57,7 @@ def follow(settings: Settings, path: Path) -> None:
 class Follower:
     """Reads a log's rotated copies and then the log, and advises whenever it has read them all.
 
-    The files are its only memory of events. It stores just the advice that it has sent.
+    It stores only the advice that it has sent. After a restart it reads the events again.
 
     Args:
         settings: The product's settings.
@@ -176,7 +176,7 @@ class Follower:
             self._out.flush()
             self._monitor.count_advice(each.standing.action for each in advice)
             self._changed = True
-        # Only now, so that a crash in between repeats advice and loses none.
+        # Saving after writing means that a crash in between repeats advice, and loses none.
         self._sent.save(advice, self._engine.shard.policies.values())
         return self._engine.shard.has_advice_waiting(now)
 

@@ -12,7 +12,7 @@ from rotation_advisor.units import DAY, MINUTE
 log = structlog.get_logger(__name__)
 
 _FEWEST_RECORDS = 20
-"""An input is not judged on fewer."""
+"""No warning is given about an input until it has had this many records."""
 
 
 class InputLog:

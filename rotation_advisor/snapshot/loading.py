@@ -27,13 +27,13 @@ class Changes:
     """What loading did to a snapshot."""
 
     credentials: int = 0
-    """That have events afterwards."""
+    """How many credentials have events after loading."""
     renamed: int = 0
-    """Credentials of which some events went to another name."""
+    """How many credentials had some of their events moved to another name."""
     unsettled: int = 0
-    """Names that were left alone, since the rules would change them anew at every import."""
+    """How many names were kept, because the rewrite rules would change them at every import."""
     dropped: Counter[str] = field(default_factory=Counter)
-    """Events, by source."""
+    """How many events were dropped, by source."""
 
     def describe(self) -> list[str]:
         """Return a sentence for each kind of change that there was."""

@@ -62,7 +62,7 @@ class Service:
             self._stop_by = self._clock.monotonic() + _STOP_GRACE_SECONDS
 
     def run(self) -> None:
-        """Work until stopped, or until something is wrong that only an operator can mend."""
+        """Work until stopped, or until something is wrong that only an operator can fix."""
         settings = self._process.settings
         log.info("starting", group=settings.group_id, instance=self._process.instance_id)
         with contextlib.suppress(_StoppedError):
@@ -85,7 +85,7 @@ class Service:
             while self._stop_by is None:
                 self._monitor.beat()
                 worker.step()
-                # Left on, the flag would wave through a loss that nobody has looked at.
+                # If the flag stayed on, it would accept a later loss that nobody has seen.
                 if session.consumer.settled:
                     self._process.accept_changes, self._failures = False, 0
             self._monitor.set_not_ready("stopping")

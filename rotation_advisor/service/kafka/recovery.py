@@ -66,14 +66,14 @@ class Recovery:
         return checkpoints
 
     def _checkpoints(self, admin: Admin) -> dict[Partition, Checkpoint]:
-        update = self._session.pools_topic.update
+        copies = self._session.pools_topic.copied_offsets()
         starts, ends = admin.starts(self._partitions), admin.ends(self._partitions)
-        # The offsets of a re-created topic would look like lost records, or worse, like sound ones.
+        # In a re-created topic, the stored offsets would point at other records, or at none.
         self._session.offset_monitor.check_topics(admin)
         checkpoints, fresh = {}, {}
         for partition in self._partitions:
             topic_id = self._session.layout.topics[partition.topic][0]
-            copy = update.offset(partition) if update else None
+            copy = copies.get(partition)
             if checkpoint := latest_checkpoint(topic_id, self.committed[partition], copy):
                 checkpoints[partition] = checkpoint
                 continue
@@ -107,7 +107,7 @@ class Recovery:
             self._tick()
 
     def _tick(self) -> None:
-        """Stay in the group, and give way if it has moved on."""
+        """Poll to stay in the group, and abandon the restore if the assignment has changed."""
         self._process.cluster.tick()
         if self._clock.monotonic() - self._polled_at >= _POLL_SECONDS:
             self._polled_at = self._clock.monotonic()

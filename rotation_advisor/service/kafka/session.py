@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 from rotation_advisor.metrics import Monitor
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka import topics
 from rotation_advisor.service.kafka.progress.offset_monitor import OffsetMonitor
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic, TopicLayout
-from rotation_advisor.service.kafka.topics import configs
-from rotation_advisor.service.kafka.topics.catalog import require_topic_ids
+from rotation_advisor.service.kafka.topics import catalog, configs
+from rotation_advisor.service.kafka.topics.layout import read_pools_topic, topic_layout
 from rotation_advisor.service.kafka.topics.ownership import require_sole_writer
 from rotation_advisor.service.kafka.transport import (
     GroupConsumer,
@@ -85,7 +84,7 @@ def connect(process: ProcessContext) -> Iterator[Session]:
         with cluster.admin() as admin:
             if process.has_joined:
                 admin.check_unique_instance(process.instance_id)
-            require_topic_ids(admin, topics.describe(settings, admin).values())
+            catalog.require_topic_ids(admin, catalog.describe(admin).values())
             producer = cluster.transactional_producer(
                 transactional_id(settings, process.instance_id)
             )
@@ -95,11 +94,11 @@ def connect(process: ProcessContext) -> Iterator[Session]:
             reader = stack.enter_context(cluster.reader(_POOLS_TOPIC_WAIT_MS))
             # While this group had no workers, another may have taken over its output.
             if not (process.has_joined and admin.members()):
-                require_sole_writer(cluster, admin)
-            pools_topic = topics.read_pools_topic(settings, admin, reader, process.accept_changes)
-            topics.create_missing(settings, admin)
-            found = topics.describe(settings, admin)
-            require_topic_ids(admin, found.values())
+                require_sole_writer(admin)
+            pools_topic = read_pools_topic(settings, admin, reader, process.accept_changes)
+            configs.create_missing(settings, admin)
+            found = catalog.describe(admin)
+            catalog.require_topic_ids(admin, found.values())
             inputs = [name for name in found if settings.is_input(name)]
             missing = [name for name, topic in found.items() if not topic.partitions]
             if missing or not inputs:
@@ -109,7 +108,7 @@ def connect(process: ProcessContext) -> Iterator[Session]:
                 )
             if not process.has_joined:
                 configs.update(settings, admin, found)
-            layout = topics.topic_layout(settings, found, pools_topic.layout)
+            layout = topic_layout(settings, found, pools_topic.layout)
             if layout != pools_topic.layout:
                 producer.commit(pools_topic.post(layout))
                 pools_topic.catch_up(reader, admin, from_start=True)

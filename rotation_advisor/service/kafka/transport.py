@@ -127,13 +127,13 @@ class Reader(Client, Protocol):
     def read_to(self, end: int) -> Iterator[Sequence[ConsumerRecord]]:
         """Yield batches, some of them empty, until every offset before `end` has been read."""
         # A dead worker's open transaction blocks the way until the broker times it out.
-        patience = (span(self.transport.settings.session_timeout) + _READ_GRACE_MS) // READ_WAIT_MS
+        timeout = (span(self.transport.settings.session_timeout) + _READ_GRACE_MS) // READ_WAIT_MS
         stalled = 0
         while (before := self.position) < end:
             self.transport.tick()
             yield self.poll(READ_WAIT_MS)
             stalled = stalled + 1 if self.position == before else 0
-            if stalled > patience:
+            if stalled > timeout:
                 raise InterruptedKafkaError(
                     f"reading {self.partition.topic} partition {self.partition.number} is "
                     f"stuck at offset {before} of {end}; if this recurs, {END_TRANSACTION}"

@@ -29,7 +29,7 @@ log = structlog.get_logger(__name__)
 # These bound a step, and with it a transaction's size and how long a compromise waits.
 JOINED_PER_STEP = 10_000
 SWEPT_PER_STEP = 4_800
-"""Credentials looked at beyond those with new events, as after a change of period."""
+"""How many credentials without new events one step reviews, as after a change of period."""
 SWEPT_WHILE_ALERTED = 900
 """A compromise takes up to three steps to answer, so steps are kept short while they come in."""
 _ALERT_LASTS = 3 * SECOND
@@ -64,7 +64,7 @@ class Worker:
         self._committed: dict[Partition, Offset | None] = {}
         self._stalled: Counter[Partition] = Counter()
         """For how many of the last `_watch` intervals each partition has had lag and not moved."""
-        self._patience = process.settings.session_timeout.total_seconds() + _STALL_GRACE_SECONDS
+        self._timeout = process.settings.session_timeout.total_seconds() + _STALL_GRACE_SECONDS
         """How many seconds without progress end the session, while the cluster is in sight."""
         self._unassigned_since: float | None = None
         self._watched_at = 0.0
@@ -100,16 +100,16 @@ class Worker:
 
     def _rebalance(self) -> None:
         process, session = self._process, self._session
-        self._monitor.set_not_ready(session.offset_monitor.trouble or "joining the consumer group")
+        self._monitor.set_not_ready(session.offset_monitor.problem or "joining the consumer group")
         self._monitor.set_lag({})
         assignment = session.consumer.assignment
-        self._watch_rebalance(assignment is None and not session.offset_monitor.trouble)
+        self._watch_rebalance(assignment is None and not session.offset_monitor.problem)
         if assignment is None:
             return
         if not process.has_joined:
             # Two groups that start together do not see each other until they have joined.
             with process.cluster.admin() as admin:
-                require_sole_writer(process.cluster, admin)
+                require_sole_writer(admin)
         process.has_joined = session.offset_monitor.joined = True
         recovery = Recovery(process, session, assignment)
         try:
@@ -136,7 +136,7 @@ class Worker:
             self._unassigned_since = None
         elif self._unassigned_since is None:
             self._unassigned_since = self._clock.monotonic()
-        elif self._clock.monotonic() - self._unassigned_since > self._patience:
+        elif self._clock.monotonic() - self._unassigned_since > self._timeout:
             raise InterruptedKafkaError("the consumer group's rebalance has not ended")
 
     def _read_pools_topic(self, now: int) -> None:
@@ -158,7 +158,7 @@ class Worker:
         for partition in waited.symmetric_difference(stage.waiting):
             self._session.consumer.set_paused(partition, partition in stage.waiting)
         if stage.waiting and not waited:
-            log.warning("waiting for the schema registry", reason=stage.trouble)
+            log.warning("waiting for the schema registry", reason=stage.problem)
         output.records += self._route_stage.take()
 
     def _join(
@@ -259,8 +259,8 @@ class Worker:
         waiting = self._route_stage.waiting
         read = (self._session.pools_topic.partition, *self._checkpoints)
         blocked = next(filter(None, map(offset_monitor.blocked.get, read)), None)
-        if offset_monitor.trouble or waiting or blocked:
-            monitor.set_not_ready(offset_monitor.trouble or blocked or self._route_stage.trouble)
+        if offset_monitor.problem or waiting or blocked:
+            monitor.set_not_ready(offset_monitor.problem or blocked or self._route_stage.problem)
         else:
             monitor.set_ready()
         if self._clock.monotonic() - self._watched_at < _WATCH_SECONDS:
@@ -272,9 +272,9 @@ class Worker:
             lag[partition] = max(0, offset_monitor.ends.get(partition, 0) - checkpoint.position)
             self._stalled[partition] += 1
             has_read_all = checkpoint.position >= offset_monitor.readable.get(partition, 0)
-            if offset_monitor.trouble or partition in waiting or has_read_all:
+            if offset_monitor.problem or partition in waiting or has_read_all:
                 del self._stalled[partition]
-            elif self._stalled[partition] * _WATCH_SECONDS > self._patience:
+            elif self._stalled[partition] * _WATCH_SECONDS > self._timeout:
                 raise InterruptedKafkaError(
                     f"{partition.topic} partition {partition.number} is stuck at offset "
                     f"{checkpoint.position}"

@@ -6,11 +6,10 @@ import pytest
 from kafka import TopicPartition
 
 from rotation_advisor.errors import AdvisorError
-from rotation_advisor.service.kafka import topics
 from rotation_advisor.service.kafka.admin.check import inspect
 from rotation_advisor.service.kafka.client.admin import Admin
 from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.topics import configs
+from rotation_advisor.service.kafka.topics import catalog, configs
 from tests.service.kafka.harness import eventually
 from tests.service.kafka.world import World
 
@@ -21,8 +20,8 @@ def findings(site, level):
 
 def create_and_update(site):
     with Admin(Cluster(site.settings)) as admin:
-        topics.create_missing(site.kafka, admin)
-        configs.update(site.kafka, admin, topics.describe(site.kafka, admin))
+        configs.create_missing(site.kafka, admin)
+        configs.update(site.kafka, admin, catalog.describe(admin))
 
 
 def test_a_topic_setting_can_be_overridden_or_left_to_the_broker(deploy):
@@ -83,7 +82,7 @@ def test_a_pattern_never_matches_the_services_own_topics(deploy):
     assert problem.startswith(f"pattern {site.name}-*: matches no topic")
     site.create(site.inputs[0], 1)
     with Admin(Cluster(site.settings)) as admin:
-        assert topics.input_topics(site.kafka, admin) == site.inputs
+        assert catalog.input_topics(admin) == site.inputs
 
 
 @pytest.mark.slow

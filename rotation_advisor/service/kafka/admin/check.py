@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka import topics
 from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.progress.open_transactions import OpenTransactions
 from rotation_advisor.service.kafka.session import instance_id, transactional_id
@@ -19,8 +18,8 @@ from rotation_advisor.service.kafka.state.checkpoint import (
     latest_checkpoint,
     trimmed,
 )
-from rotation_advisor.service.kafka.topics import configs
-from rotation_advisor.service.kafka.topics.catalog import require_topic_ids
+from rotation_advisor.service.kafka.topics import catalog, configs
+from rotation_advisor.service.kafka.topics.layout import read_pools_topic, topic_layout
 from rotation_advisor.service.kafka.topics.ownership import require_sole_writer
 from rotation_advisor.service.kafka.transport import Admin, Transport
 from rotation_advisor.service.kafka.types import (
@@ -39,13 +38,13 @@ from rotation_advisor.units import DAY
 Level = Literal["ok", "warning", "problem"]
 
 _LEAST_RETENTION = 7 * DAY
-"""Of a topic that holds unread events: how long an outage it must outlast."""
+"""A topic that holds unread events should keep them through an outage of this length."""
 _OPEN_SECONDS = 3
 """How long a transaction is watched before it counts as open."""
 
 
 class CheckResult(NamedTuple):
-    """The outcome of one check. Unless it is `ok`, the text says how to mend it."""
+    """The outcome of one check. Unless it is `ok`, the text says how to fix it."""
 
     level: Level
     about: str
@@ -88,9 +87,9 @@ def inspect(settings: Settings) -> Iterator[CheckResult]:
     with admin:
         servers = ", ".join(kafka.bootstrap_servers)
         yield CheckResult("ok", "connection", f"{servers} over {kafka.security_protocol}")
-        names = tuple(topics.all_topics(kafka, admin))
+        names = tuple(catalog.all_topics(admin))
         found = admin.topics(names)
-        plans = topics.plans(kafka, found)
+        plans = configs.plans(kafka, found)
         findings = [_attempt("brokers", lambda: _check_brokers(admin, found))]
         findings += _check_patterns(kafka, found)
         for name in names:
@@ -101,13 +100,13 @@ def inspect(settings: Settings) -> Iterator[CheckResult]:
         yield from findings
         if any(finding.level == "problem" for finding in findings):
             return
-        yield _attempt("other groups", lambda: _check_other_groups(cluster, admin))
+        yield _attempt("other groups", lambda: _check_other_groups(admin))
         yield from _check_reading(kafka, admin, found)
         yield _attempt("state", lambda: _check_state(pools, cluster, admin, found))
 
 
 def _check_brokers(admin: Admin, found: Mapping[str, TopicInfo]) -> CheckResult | str:
-    require_topic_ids(admin, found.values())
+    catalog.require_topic_ids(admin, found.values())
     count = admin.broker_count()
     if count < USUAL_REPLICAS:
         text = f"only {count}, so losing one can lose the state; run {USUAL_REPLICAS} in production"
@@ -153,9 +152,9 @@ def _check_durability(
     yield from (CheckResult("warning", f"topic {name}", text) for text in texts)
 
 
-def _check_other_groups(cluster: Transport, admin: Admin) -> str:
-    require_sole_writer(cluster, admin)
-    return f"none that can be seen is writing to {cluster.settings.output_topic}"
+def _check_other_groups(admin: Admin) -> str:
+    require_sole_writer(admin)
+    return f"none that can be seen is writing to {admin.transport.settings.output_topic}"
 
 
 def _check_reading(
@@ -188,9 +187,9 @@ def _check_topic(
     plans: Mapping[str, TopicPlan],
 ) -> CheckResult:
     about, topic = f"topic {name}", found[name]
-    if lacking := topics.lacking_operations(kafka, name, topic):
-        mend = _grant(f"--topic {name}", *lacking)
-        return CheckResult("problem", about, f"{' and '.join(lacking)} is not permitted; {mend}")
+    if lacking := catalog.lacking_operations(kafka, name, topic):
+        remedy = _grant(f"--topic {name}", *lacking)
+        return CheckResult("problem", about, f"{' and '.join(lacking)} is not permitted; {remedy}")
 
     def check() -> CheckResult | str:
         if not topic.partitions and name not in plans:
@@ -202,9 +201,9 @@ def _check_topic(
         if name == kafka.output_topic and admin.cleanup_policy(name) not in (None, "compact"):
             text = "advice that has not changed will expire; set cleanup.policy=compact"
             return CheckResult("warning", about, text)
-        if name in kafka.internal_topics and not topics.check_cleanup(kafka, admin, name):
-            mend = _grant(f"--topic {name}", "DescribeConfigs")
-            return CheckResult("warning", about, f"its cleanup.policy cannot be checked; {mend}")
+        if name in kafka.internal_topics and not configs.check_cleanup(kafka, admin, name):
+            remedy = _grant(f"--topic {name}", "DescribeConfigs")
+            return CheckResult("warning", about, f"its cleanup.policy cannot be checked; {remedy}")
         text = f"{plural(topic.partitions, 'partition')}, {plural(topic.replicas, 'replica')}"
         if kafka.is_input(name) and (kept := admin.configs(name).get("retention.ms")):
             text += f", keeps records {configs.retention({'retention.ms': kept.value})}"
@@ -220,8 +219,8 @@ def _check_group(kafka: KafkaSettings, admin: Admin) -> CheckResult | str:
         # Leaving takes the same permission as joining, and no worker can have this name.
         admin.remove_member("rotation-advisor check")
     except NotPermittedError:
-        mend = _grant(f"--group {kafka.group_id}", "Read")
-        return CheckResult("problem", about, f"Read is not permitted; {mend}")
+        remedy = _grant(f"--group {kafka.group_id}", "Read")
+        return CheckResult("problem", about, f"Read is not permitted; {remedy}")
     if "" in members:
         return CheckResult("problem", about, "another application uses it; choose another group_id")
     if instance_id(kafka) in members:
@@ -252,9 +251,9 @@ def _check_state(
 ) -> CheckResult | str:
     kafka = cluster.settings
     with cluster.reader() as reader:
-        pools_topic = topics.read_pools_topic(kafka, admin, reader, accept=False)
+        pools_topic = read_pools_topic(kafka, admin, reader, accept=False)
     if found[kafka.routed_topic].partitions and found[kafka.state_topic].partitions:
-        topics.topic_layout(kafka, found, pools_topic.layout)
+        topic_layout(kafka, found, pools_topic.layout)
     if pools_topic.layout is None:
         return "none yet"
     # Starts, then offsets, then ends: in any other order a running worker could seem out of range.

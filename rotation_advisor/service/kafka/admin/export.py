@@ -1,5 +1,6 @@
 """`state export`: write a consistent snapshot of a group's state, beside running workers."""
 
+from functools import partial
 from typing import BinaryIO
 
 from rotation_advisor.advisor import Shard
@@ -7,14 +8,13 @@ from rotation_advisor.advisor.ingest import Batch
 from rotation_advisor.errors import AdvisorError, StateError
 from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka.admin.query import ATTEMPTS, open_state
+from rotation_advisor.service.kafka.admin.query import open_state, read_shard, with_retries
 from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.state import codec, routed
-from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint, latest_checkpoint
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic
 from rotation_advisor.service.kafka.transport import Admin, Connect, Reader
-from rotation_advisor.service.kafka.types import Offset, Partition
+from rotation_advisor.service.kafka.types import Partition
 from rotation_advisor.settings import Settings
 from rotation_advisor.snapshot.file import Header, InputPosition, SnapshotWriter
 
@@ -39,13 +39,9 @@ def export_state(
         layout, update = pools_topic.layout, pools_topic.update
         assert layout is not None
         running = bool(admin.members())
-        if (
-            admin.topics([kafka.state_topic])[kafka.state_topic].id
-            != layout.topics[kafka.state_topic][0]
-            != ""
-        ):
+        [state_topic] = admin.topics([kafka.state_topic]).values()
+        if layout.topics[kafka.state_topic][0] not in ("", state_topic.id):
             raise StateError(f"{kafka.state_topic} was deleted or re-created, so the state is gone")
-        copies = {Partition(*r[:2]): Offset(*r[2:]) for r in (update.offsets if update else ())}
         positions = [  # 1
             InputPosition(
                 topic=partition.topic,
@@ -56,7 +52,9 @@ def export_state(
                 ignored=at.ignored,
                 rejected=at.rejected,
             )
-            for partition, offset in sorted((copies | admin.committed()).items())
+            for partition, offset in sorted(
+                (pools_topic.copied_offsets() | admin.committed()).items()
+            )
             if partition.topic != kafka.routed_topic
         ]
         header = Header(
@@ -67,7 +65,9 @@ def export_state(
         )
         writer = SnapshotWriter(file, header)
         for number in range(layout.shards):
-            writer.add(_read_shard(pools, number, pools_topic, admin, reader))
+            writer.add(
+                with_retries(partial(_read_shard, pools, number, pools_topic, admin, reader))
+            )
         writer.finish()
     return writer.credentials, running
 
@@ -75,24 +75,13 @@ def export_state(
 def _read_shard(
     pools: Pools, number: int, pools_topic: PoolsTopic, admin: Admin, reader: Reader
 ) -> Shard:
-    kafka, layout, update = pools.settings.kafka, pools_topic.layout, pools_topic.update
-    assert layout is not None
-    state, events = Partition(kafka.state_topic, number), Partition(kafka.routed_topic, number)
-    topic_id = layout.topics[events.topic][0]
-    for attempts_left in reversed(range(ATTEMPTS)):
-        committed, shard = admin.committed().get(events), Shard(pools)
-        at = latest_checkpoint(topic_id, committed, update.offset(events) if update else None)
-        try:
-            Changelog(state, shard).restore(  # 2
-                reader.read_all(state, admin),
-                at.segments if at else 0,
-                exactly=bool(committed and at and at.segments),
-            )
-            break
-        except StateError:
-            # Its worker may have rewritten the state, and the broker dropped the old, meanwhile.
-            if not attempts_left:
-                raise
+    assert pools_topic.layout is not None
+    events = Partition(pools.settings.kafka.routed_topic, number)
+    committed, copy = admin.committed().get(events), pools_topic.copied_offsets().get(events)
+    at = latest_checkpoint(pools_topic.layout.topics[events.topic][0], committed, copy)
+    segments = at.segments if at else 0
+    exactly = bool(committed and segments)
+    shard = read_shard(pools, number, admin, reader, at_least=segments, exactly=exactly)  # 2
     start = admin.starts([events])[events]
     if at and at.position < start:
         raise AdvisorError(

@@ -7,13 +7,13 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.pools import Pools
-from rotation_advisor.service.kafka import topics
 from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.session import transactional_id
 from rotation_advisor.service.kafka.state.changelog import Changelog
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.pools_topic import PolicyUpdate, PoolsTopic, TopicLayout
-from rotation_advisor.service.kafka.topics.catalog import require_topic_ids
+from rotation_advisor.service.kafka.topics import catalog, configs
+from rotation_advisor.service.kafka.topics.layout import topic_layout
 from rotation_advisor.service.kafka.topics.ownership import require_sole_writer
 from rotation_advisor.service.kafka.transport import Admin, Connect, Reader
 from rotation_advisor.service.kafka.types import Partition, ProducerRecord
@@ -64,13 +64,11 @@ def import_state(
     ):
         producer.fence()  # This aborts an import that was cut off.
         _require_unused(settings, admin, reader)
-        require_sole_writer(cluster, admin)
-        topics.create_missing(kafka, admin)
-        found = {
-            name: each for name, each in topics.describe(kafka, admin).items() if each.partitions
-        }
-        require_topic_ids(admin, found.values())
-        layout = topics.topic_layout(kafka, found, None)
+        require_sole_writer(admin)
+        configs.create_missing(kafka, admin)
+        found = {name: each for name, each in catalog.describe(admin).items() if each.partitions}
+        catalog.require_topic_ids(admin, found.values())
+        layout = topic_layout(kafka, found, None)
         shards = [Shard(pools) for _ in range(layout.shards)]
         changes = load_snapshot(snapshot, shards, drop_sources)
         checkpoints = {} if from_start else _input_checkpoints(snapshot.header, layout)
@@ -96,16 +94,14 @@ def import_state(
         pools_topic = PoolsTopic(kafka.pools_topic)
         _require_unused(settings, admin, reader)
         producer.commit([*pools_topic.post(layout), *pools_topic.post(update), *records])
-        inputs = topics.input_topics(kafka, admin)
+        inputs = catalog.input_topics(admin)
     return Imported(changes, layout.shards, sorted(resumed), sorted(set(inputs) - resumed))
 
 
 def _require_unused(settings: Settings, admin: Admin, reader: Reader) -> None:
     kafka = settings.kafka
-    pools_topic = PoolsTopic(kafka.pools_topic)
-    found = topics.describe(kafka, admin, kafka.internal_topics)
-    if found[kafka.pools_topic].partitions:
-        pools_topic.catch_up(reader, admin, from_start=True)
+    pools_topic = catalog.load_pools_topic(kafka.pools_topic, admin, reader)
+    found = catalog.describe(admin, kafka.internal_topics)
     used = bool(pools_topic.layout or admin.members() or admin.committed())
     for number in range(found[kafka.state_topic].partitions if not used else 0):
         partition = Partition(kafka.state_topic, number)

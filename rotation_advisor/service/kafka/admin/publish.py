@@ -7,9 +7,8 @@ from rotation_advisor.formats import Ignored, Normalizer, Rejected, to_message
 from rotation_advisor.formats.outcomes import Unrecognised
 from rotation_advisor.formats.readers.files import Located
 from rotation_advisor.formats.secrets import may_be_finding
-from rotation_advisor.service.kafka import topics
 from rotation_advisor.service.kafka.client.connection import Cluster
-from rotation_advisor.service.kafka.topics import configs
+from rotation_advisor.service.kafka.topics import catalog, configs
 from rotation_advisor.service.kafka.types import ProducerRecord
 from rotation_advisor.settings import Settings
 
@@ -35,7 +34,7 @@ def publish_records(
     """
     cluster, sent = Cluster(settings), 0
     with cluster.admin() as admin:
-        if not topics.describe(settings.kafka, admin, [topic])[topic].partitions:
+        if not catalog.describe(admin, [topic])[topic].partitions:
             plan = configs.plan(settings.kafka, topic, settings.kafka.partitions)
             admin.create(topic, plan)
             on_create(

@@ -10,7 +10,7 @@ from rotation_advisor.service.kafka.transport import Connect
 from rotation_advisor.service.kafka.types import Partition, ProducerRecord
 from rotation_advisor.settings import Settings
 
-_PATIENCE_SECONDS = 60
+_TIMEOUT_SECONDS = 60
 
 
 def send_requests(
@@ -35,7 +35,7 @@ def send_requests(
             producer.send(records)
         ends = admin.ends({Partition(topic, record.partition or 0) for record in records})
         clock = admin.transport.clock
-        deadline = clock.monotonic() + _PATIENCE_SECONDS
+        deadline = clock.monotonic() + _TIMEOUT_SECONDS
         while True:
             done = admin.committed()
             if all(p in done and done[p].position >= end for p, end in ends.items()):

@@ -41,7 +41,7 @@ class Admin(Client, transport.Admin):
         self._client.close()
 
     def _ask(self, doing: str, request: Callable[[], T]) -> T:
-        def patiently() -> T:
+        def with_retries() -> T:
             # Leaders and coordinators move, and take a moment to appear on a new topic or cluster.
             deadline = time.monotonic() + _RETRY_SECONDS
             while True:
@@ -54,7 +54,7 @@ class Admin(Client, transport.Admin):
                     time.sleep(0.1)
 
         with guarded(doing):
-            return within(REQUEST_SECONDS, patiently, self.transport.tick)
+            return within(REQUEST_SECONDS, with_retries, self.transport.tick)
 
     def has_topic_ids(self) -> bool:
         return bool(self._client.api_versions()[ApiKey.Metadata][1] >= _METADATA_WITH_TOPIC_IDS)

@@ -15,7 +15,7 @@ from rotation_advisor.service.kafka.types import InterruptedKafkaError
 
 
 class Attempt(logging.Handler):
-    """Builds a client in a thread of its own. The client logs every cause, but raises a timeout.
+    """Builds a client in a thread, and reads its log, as it raises a timeout whatever the cause.
 
     Args:
         kind: kafka-python's class.
@@ -31,7 +31,7 @@ class Attempt(logging.Handler):
         self.address = address
         self.outcome: Future[Any] = Future()
         self.cause: Exception | None = None
-        self._lasting: AdvisorError | None = None
+        self._permanent: AdvisorError | None = None
         self._network: Any = None
         self._builder = threading.Thread(
             target=self._build, args=(kind, options), name="kafka-connect", daemon=True
@@ -79,38 +79,38 @@ class Attempt(logging.Handler):
         own = (self._builder, self._network and network.io_thread(self._network))
         for argument in record.args or ():
             if threading.current_thread() in own and isinstance(argument, Exception):
-                self._lasting = self._lasting or _lasting(argument)
+                self._permanent = self._permanent or _permanent(argument)
                 if self.cause is None or not isinstance(argument, errors.KafkaTimeoutError):
                     self.cause = argument
 
-    def raise_if_hopeless(self) -> None:
+    def raise_if_permanent(self) -> None:
         """Raise if connecting again would fail in the same way."""
-        if self._lasting is not None:
-            raise self._lasting
+        if self._permanent is not None:
+            raise self._permanent
         error = self.outcome.exception() if self.outcome.done() else None
         if error is not None and not isinstance(error, errors.KafkaError | OSError):
             raise error
 
 
-def _lasting(cause: Exception) -> AdvisorError | None:
+def _permanent(cause: Exception) -> AdvisorError | None:
     """Return the error to stop with, unless the cause may pass."""
     text = str(cause)
     if isinstance(cause, AdvisorError):
         return None if isinstance(cause, InterruptedKafkaError) else cause
     if isinstance(cause, errors.SaslAuthenticationFailedError):
-        mend = (
+        remedy = (
             "the broker refused the credentials; check kafka.sasl_username and sasl_password, "
             "or with AWS_MSK_IAM the role's policy"
         )
     elif isinstance(cause, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
-        mend = "the listener does not offer this kafka.sasl_mechanism"
+        remedy = "the listener does not offer this kafka.sasl_mechanism"
     elif "CERTIFICATE_VERIFY_FAILED" in text:
-        mend = (
+        remedy = (
             "the broker's certificate is not trusted; set kafka.ssl_ca_file to the authority "
             "that signed it, and connect by a name that it holds"
         )
     elif "ALERT" in text and ("CERTIFICATE" in text or "UNKNOWN_CA" in text):
-        mend = "the broker wants a client certificate that it trusts; check kafka.ssl_cert_file"
+        remedy = "the broker wants a client certificate that it trusts; check kafka.ssl_cert_file"
     else:
         return None
-    return AdvisorError(f"cannot connect to Kafka: {mend} ({text})")
+    return AdvisorError(f"cannot connect to Kafka: {remedy} ({text})")

@@ -57,7 +57,7 @@ _OPENERS: dict[int, Callable[[bytes], _Stream]] = {
 
 
 def placeholder(offset: int, reason: str) -> Record:
-    """Return what stands for a record that cannot be unpacked."""
+    """Return a record with no value, to stand in for one that cannot be unpacked."""
     return Record(offset, None, None, ((UNREADABLE, reason.encode()),))
 
 
@@ -72,7 +72,7 @@ def require_readable(partition: Partition, records: Sequence[ConsumerRecord]) ->
 
 
 def unpack(body: bytes, codec: int, offsets: range, count: int, ceiling: int) -> Iterator[Record]:
-    """Yield a batch's records, with a `placeholder` for each that cannot be had. It never raises.
+    """Yield a batch's records, with a `placeholder` for each unreadable one. It never raises.
 
     Args:
         body: What follows the batch's header.

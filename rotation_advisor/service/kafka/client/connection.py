@@ -48,9 +48,9 @@ class Cluster(Transport):
         self.client_id = "rotation-advisor"
         self.tick = lambda: None
         self._addresses = list(self.settings.bootstrap_servers)
-        """The one that answered last comes first."""
+        """The bootstrap addresses, with the one that answered most recently first."""
         network.patch_sockets()
-        fetcher.keep_whole(settings.limits.record_bytes)
+        fetcher.allow_record_size(settings.limits.record_bytes)
         # At DEBUG these print keys, values, SASL exchanges and temporary credentials.
         for logger in map(logging.getLogger, ("kafka", "botocore")):
             logger.setLevel(max(logging.INFO, logger.getEffectiveLevel()))
@@ -127,7 +127,7 @@ class Cluster(Transport):
             for attempt in attempts:
                 if attempt.outcome.done() and attempt.outcome.exception() is None:
                     return attempt
-                attempt.raise_if_hopeless()
+                attempt.raise_if_permanent()
             if len(attempts) == count and not pending:
                 break
             self.tick()

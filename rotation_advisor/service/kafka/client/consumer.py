@@ -37,7 +37,7 @@ _FETCH_WAIT_MS = 50
 
 
 class _SignedRange(RangePartitionAssignor):  # type: ignore[misc]
-    """Signs the subscription, since the group keeps a replaced member's old client id."""
+    """Puts the client id in the subscription, since the group keeps a replaced member's old one."""
 
     def __init__(self, signature: str) -> None:
         self._signature = signature.encode()
@@ -56,7 +56,7 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_revoked(self, revoked: Collection[Any]) -> None:
         self.joining = True
-        calls.see_join_through(self._consumer)
+        calls.finish_joining(self._consumer)
 
     def on_partitions_assigned(self, assigned: Collection[Any]) -> None:
         self._consumer.pause(*assigned)
@@ -73,7 +73,7 @@ class GroupConsumer(Client, transport.GroupConsumer):
     def __init__(self, cluster: "Cluster", instance_id: str, topics: Collection[str]) -> None:
         self.transport = cluster
         session_ms = span(cluster.settings.session_timeout)
-        self._patience = session_ms // SECOND + 60
+        self._timeout = session_ms // SECOND + 60
         self._consumer = cluster.open_consumer(
             group_id=cluster.settings.group_id,
             group_instance_id=instance_id,
@@ -98,7 +98,7 @@ class GroupConsumer(Client, transport.GroupConsumer):
         self._consumer.close(autocommit=False, timeout_ms=SECOND)
 
     def _look_up_topics(self) -> None:
-        """Without this, a worker may lead a rebalance that assigns nothing."""
+        """Fetch the topics' metadata, or this worker may lead a rebalance that assigns nothing."""
         while self._not_looked_up:
             look_up = partial(self._consumer.partitions_for_topic, self._not_looked_up.pop())
             with guarded("look up the input topics"):
@@ -135,7 +135,7 @@ class GroupConsumer(Client, transport.GroupConsumer):
         return records if self.settled else {}
 
     def committed(self, partition: Partition) -> Offset | None:
-        for _ in range(self._patience):
+        for _ in range(self._timeout):
             self.transport.tick()
             with guarded(f"read the group's offset in {partition.topic}"):
                 try:

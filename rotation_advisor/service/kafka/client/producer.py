@@ -61,7 +61,7 @@ class _Producer(Client, transport.Client):
     def __init__(self, cluster: "Cluster", **options: Any) -> None:
         self.transport = cluster
         self._producer = cluster.open(KafkaProducer, **_OPTIONS, **options)
-        self._spent = False
+        self._has_failed = False
 
     def _close(self) -> None:
         try:
@@ -71,12 +71,12 @@ class _Producer(Client, transport.Client):
 
     def _attempt(self, doing: str, seconds: float, work: Callable[[], None]) -> None:
         # After a failure the client resends the old offsets with the next transaction.
-        if self._spent:
+        if self._has_failed:
             raise InterruptedKafkaError(f"could not {doing}: the producer has failed before")
-        self._spent = True
+        self._has_failed = True
         with guarded(doing):
             within(seconds, work, self.transport.tick)
-        self._spent = False
+        self._has_failed = False
 
 
 class TransactionalProducer(_Producer, transport.TransactionalProducer):

@@ -11,7 +11,8 @@ from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY, MINUTE, span
 
 OLD = 2 * DAY
-"""Or the pool's shortest period, if less. Logs with bare dates look more than a day old."""
+"""An event is old after this long, or after the pool's shortest period if that is less. One day
+would be too short, since an event with a date and no time can look that old."""
 LONGEST_HOLD = 10 * MINUTE
 """A feed that is always late must not silence the service for ever."""
 
@@ -35,7 +36,7 @@ class Backfill:
         return now - event.newest > min(OLD, shortest)
 
     def observe(self, events: Sequence[Observation], now: int, decided_as_of: int) -> None:
-        """Take note of the events of one step. A few late ones among many are no backfill."""
+        """Take note of the events of one step. It is a backfill only if most of them are old."""
         sample = events[:: len(events) // _SAMPLE + 1]
         if 2 * sum(self.is_old(event, now) for event in sample) <= len(sample):
             return

@@ -8,7 +8,7 @@ import structlog
 from rotation_advisor.service.kafka.progress.open_transactions import OpenTransactions
 from rotation_advisor.service.kafka.progress.watermark import OffsetSample, Watermarks
 from rotation_advisor.service.kafka.state.pools_topic import TopicLayout
-from rotation_advisor.service.kafka.topics import describe, input_topics
+from rotation_advisor.service.kafka.topics.catalog import describe, input_topics
 from rotation_advisor.service.kafka.transport import Admin, Transport
 from rotation_advisor.service.kafka.types import InterruptedKafkaError, Offset, Partition
 
@@ -46,16 +46,16 @@ class OffsetMonitor:
         self.watermarks = Watermarks()
         self.ends: Mapping[Partition, int] = {}
         self.readable: Mapping[Partition, int] = {}
-        """As `ends`, but only up to each partition's first open transaction."""
+        """How far each partition can be read, which is up to its first open transaction."""
         self.blocked: Mapping[Partition, str] = {}
         """Why a partition has been unreadable for longer than any worker's transaction lasts."""
         self.committed: Mapping[Partition, Offset] = {}
         self.joined = False
         """Set by the worker. From then on, any other holder of its instance id is a duplicate."""
-        self.trouble: str | None = None
+        self.problem: str | None = None
         """Why the cluster cannot be seen at the moment."""
         self._failure: BaseException | None = None
-        self._settings = settings = cluster.settings
+        settings = cluster.settings
         self._cluster = copy.copy(cluster)
         self._cluster.tick = lambda: None  # These waits say nothing about the health of the worker.
         self._inputs = inputs
@@ -81,8 +81,8 @@ class OffsetMonitor:
                 self._failure = error
                 return
             except InterruptedKafkaError as error:
-                self.trouble = str(error)
-                log.warning("waiting for Kafka", reason=self.trouble)
+                self.problem = str(error)
+                log.warning("waiting for Kafka", reason=self.problem)
                 yield 1
             except Exception as error:  # noqa: BLE001 - see raise_failure
                 self._failure = error
@@ -101,10 +101,10 @@ class OffsetMonitor:
             blocked = self._open_transactions.overdue(self.ends, readable, self._clock.monotonic())
             for partition in blocked.keys() - self.blocked.keys():
                 log.warning("an open transaction blocks reading", problem=blocked[partition])
-            self.ends, self.readable, self.blocked, self.trouble = ends, readable, blocked, None
+            self.ends, self.readable, self.blocked, self.problem = ends, readable, blocked, None
             samples += 1
             if samples % _SAMPLES_PER_LISTING == 0 and (
-                added := set(input_topics(self._settings, admin)).difference(self._inputs)
+                added := set(input_topics(admin)).difference(self._inputs)
             ):
                 raise _TopicChangedError(min(added))
             if self.joined and samples % _SAMPLES_PER_GROUP_CHECK == 0:
@@ -115,7 +115,7 @@ class OffsetMonitor:
     def check_topics(self, admin: Admin) -> list[Partition]:
         """End the session if a topic has changed, and return the inputs' partitions."""
         inputs = self._inputs
-        found = describe(self._settings, admin, [*inputs, *self._settings.own_topics])
+        found = describe(admin, [*inputs, *self._cluster.settings.own_topics])
         for name, topic in found.items():
             was_id, was_partitions = self._layout.topics.get(name, (topic.id, topic.partitions))
             resized = topic.partitions != was_partitions and name not in inputs

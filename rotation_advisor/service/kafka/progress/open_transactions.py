@@ -9,11 +9,11 @@ class OpenTransactions:
     """Follows the last stable offsets, which a transaction holds back for as long as it is open.
 
     Args:
-        patience: For how many seconds one may do so.
+        timeout: For how many seconds a transaction may stay open before it is reported.
     """
 
-    def __init__(self, patience: float) -> None:
-        self._patience = patience
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
         self._held: dict[tuple[Partition, int], float] = {}
         """Since when each partition has been held at an offset."""
 
@@ -27,5 +27,5 @@ class OpenTransactions:
             partition: f"{partition.topic} partition {partition.number} cannot be read past offset "
             f"{offset}, where a transaction stays open; {END_TRANSACTION}"
             for (partition, offset), since in self._held.items()
-            if now - since >= self._patience
+            if now - since >= self._timeout
         }

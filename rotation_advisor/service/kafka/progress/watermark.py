@@ -27,7 +27,7 @@ class Watermarks:
     def __init__(self) -> None:
         self._unrouted: deque[OffsetSample] = deque(maxlen=_REMEMBERED)
         self._routed: tuple[OffsetSample, ...] = ()
-        """On the routed topic, oldest first. Replaced whole, so another thread may read it."""
+        """Samples of the routed topic, oldest first. A tuple, so another thread may read it."""
 
     def sample(
         self,

@@ -65,7 +65,7 @@ class AggregateStage:
 
     @property
     def busy(self) -> bool:
-        """Whether an update is half made."""
+        """Whether the learners have begun an update and not finished it."""
         return self._learn_stage is not None and self._learn_stage.busy
 
     @property
@@ -159,11 +159,11 @@ class AggregateStage:
                 stage.search_for_owners(self.update.owners)
                 for policy in self.update.policies.values():
                     was = stage.shard.policy(policy.pool)
-                    # Which compromises may have been answered depends on it.
+                    # The action list depends on when the log of rotations begins.
                     stage.tables_changed |= not was or was.rotations_since != policy.rotations_since
                     stage.shard.follow(policy)
         if (summaries := update.pools()) is None:
-            return  # They are only shown, and the next update replaces them.
+            return  # Another release wrote them. The next update replaces them.
         self._monitor.set_pools(summaries, update.decided_at)
         if self._learn_stage is not None:
             self._pool_log.update(summaries)

@@ -33,7 +33,7 @@ class LearnStage:
 
     @property
     def busy(self) -> bool:
-        """Whether an update is half made."""
+        """Whether an update has been begun and not finished."""
         return self._work is not None
 
     def step(self, now: int, offsets: Mapping[Partition, Offset]) -> PolicyUpdate | None:

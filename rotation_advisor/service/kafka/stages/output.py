@@ -17,5 +17,5 @@ class StepOutput:
     refused: int = 0
     """How many routed events the shards rejected."""
     inputs: defaultdict[str, InputCounts] = field(default_factory=lambda: defaultdict(InputCounts))
-    """What each input topic gave."""
+    """The outcomes of the records, by input topic."""
     actions: list[str] = field(default_factory=list)

@@ -49,7 +49,7 @@ def dead_letter(
 
     It quotes the input record, unless that may hold a secret.
     """
-    # The search is slow, and what marks a secret in the quoted part stands near that.
+    # The search is slow, so it covers only the quoted part and as much again.
     withheld = value is not None and may_hold_secret(value[: 2 * QUOTED_BYTES])
     value = None if withheld else value
     letter: dict[str, Any] = {
@@ -83,8 +83,8 @@ class RouteStage:
         self._settings = pools.settings.kafka
         self.waiting: dict[Partition, Sequence[ConsumerRecord]] = {}
         """For each partition that waits for the schema registry, the records not yet routed."""
-        self.trouble = ""
-        """Why they wait."""
+        self.problem = ""
+        """Why the schema registry cannot be used."""
         registry = SchemaRegistry(pools.settings.input.schema_registry)
         self._normalizer = Normalizer(pools.settings, registry)
         self._shards = shards
@@ -113,7 +113,7 @@ class RouteStage:
             readable = list(takewhile(self._has_schema, values))
             batch = Batch().read(self._normalizer, readable, count())
             if unread := records[len(readable) :]:
-                self.waiting[source], self.trouble = unread, str(error)
+                self.waiting[source], self.problem = unread, str(error)
         self.admission.admit(batch, now)
         origin, rows = len(self._sources), self._rows
         self._sources.append(source)

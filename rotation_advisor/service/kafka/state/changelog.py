@@ -1,8 +1,9 @@
 """Keep a shard's credentials in its partition of the state topic.
 
 Each commit appends one numbered segment with the credentials that changed, since a record per
-credential would cost more than all other work. Once the segments outweigh the state, every
-credential is written again, a slice per commit, and the segments before that are deleted.
+credential would cost more than all other work. Once the segments are much larger than the state,
+every
+credential is written again, a few hundred per commit, and the older segments are deleted.
 """
 
 from collections import deque
@@ -60,7 +61,7 @@ class Changelog:
         self.hold_until = 0
         """Stored with every segment, so that a backfill's hold on advice survives a crash."""
         self.resending = False
-        """Likewise, so that a crash does not cut a resending of all advice short."""
+        """Whether `state resend` is under way. It is stored so that it resumes after a crash."""
         self._stored_resending = False
         self._purge_after = PURGE_AFTER
         self._partition = partition
@@ -68,11 +69,12 @@ class Changelog:
         self._first = 0
         """The segments before this one are no longer needed."""
         self._stored: deque[tuple[int, bytes, int]] = deque()
-        """The segment, key and weight of each record that has not been deleted."""
+        """The segment, key and weight of each undeleted record. A weight is the cost of restoring
+        it: its size in bytes, plus `_SEGMENT_COST`."""
         self._weight = 0
         self._weight_when_rewritten = 0
-        self._forgot_at: int | None = None
-        self._last_forgetful_segment = -1
+        self._removed_at: int | None = None
+        self._last_segment_with_removals = -1
         self._rewriting_from: int | None = None
         self._to_rewrite: list[Key] = []
         self._written_at: int | None = None
@@ -108,8 +110,8 @@ class Changelog:
             batches: The records, in order.
             at_least: How many segments are known to have been committed.
             tick: Called after each segment.
-            subject: Restore only this subject, for reading.
-            exactly: Leave out the segments after the first `at_least`, for reading.
+            subject: Restore only this subject. The changelog must then not be flushed.
+            exactly: Restore only the first `at_least` segments, with the same restriction.
 
         Raises:
             StateError: Segments are missing, damaged or in a newer format.
@@ -120,7 +122,7 @@ class Changelog:
         if bodies:
             newest = codec.decode(bodies[self.segments - 1], topic)
             self._first, self._weight_when_rewritten = newest["first"], newest["weight"]
-            self._forgot_at, self.hold_until = newest["forgot_at"], newest["hold_until"]
+            self._removed_at, self.hold_until = newest["forgot_at"], newest["hold_until"]
             self._written_at = newest["at"]
             self.resending = self._stored_resending = newest.get("resending", False)
         needed = range(self._first, max(self.segments, at_least))
@@ -170,15 +172,15 @@ class Changelog:
             folded, tombstones = state.folded() or None, state.tombstones.times
         forgotten = [key for key in keys if self._shard.store.get(key) is None]
         if forgotten:
-            self._forgot_at = self._forgot_at or now
-            self._last_forgetful_segment = self.segments
+            self._removed_at = self._removed_at or now
+            self._last_segment_with_removals = self.segments
         rewriting = self._rewriting_from is not None
         if rewriting:
             keys += self._rewrite_slice(set(keys), now)
         # The broker compacts a partition's newest records only once it is written to again.
         idle = self._written_at is not None and now - self._written_at > DAY
         records = []
-        if self._forgot_at is None:
+        if self._removed_at is None:
             self._purge_after = PURGE_AFTER
         changed = (
             keys or tombstones or folded is not None or self.resending != self._stored_resending
@@ -191,7 +193,7 @@ class Changelog:
 
     def _needs_rewriting(self, now: int) -> bool:
         overgrown = self._weight > _GROWTH * self._weight_when_rewritten + SLACK_BYTES
-        forgot_at = self._forgot_at
+        forgot_at = self._removed_at
         return overgrown or (forgot_at is not None and now - forgot_at >= self._purge_after)
 
     def _rewrite_slice(self, written: set[Key], now: int) -> list[Key]:
@@ -201,7 +203,7 @@ class Changelog:
             self._first, self._rewriting_from = self._rewriting_from, None
             self._weight = sum(each[2] for each in self._stored if each[0] >= self._first)
             self._weight_when_rewritten = self._weight
-            self._forgot_at = now if self._last_forgetful_segment >= self._first else None
+            self._removed_at = now if self._last_segment_with_removals >= self._first else None
         return [key for key in keys if key not in written]
 
     def _append(
@@ -220,7 +222,7 @@ class Changelog:
             "at": now,
             "first": self._first,
             "weight": self._weight_when_rewritten,
-            "forgot_at": self._forgot_at,
+            "forgot_at": self._removed_at,
             "hold_until": self.hold_until,
             "resending": self.resending,
             "credentials": credentials,
@@ -237,7 +239,7 @@ class Changelog:
             self._stored.append((self.segments, key, len(part) + _SEGMENT_COST))
             self._weight += len(part) + _SEGMENT_COST
         if self._first == self.segments:
-            # A rewrite that fits in one segment could not weigh itself beforehand.
+            # The weight of a rewrite that fits in one segment is known only now.
             self._weight_when_rewritten = self._weight
         self.segments += 1
         self._written_at, self._stored_resending = now, self.resending

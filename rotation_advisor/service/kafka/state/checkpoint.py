@@ -22,7 +22,7 @@ class Checkpoint:
 
     position: int
     topic_id: str
-    """Tells a re-created topic from its namesake."""
+    """Tells a topic that was deleted and created again from the earlier one of that name."""
     read: int = 0
     ignored: int = 0
     rejected: int = 0
@@ -47,7 +47,7 @@ class Checkpoint:
 
 
 def latest_checkpoint(topic_id: str, *offsets: Offset | None) -> Checkpoint | None:
-    """Return the first of the offsets that belongs to this incarnation of the topic."""
+    """Return the first of the offsets that belongs to the topic with this id."""
     for offset in offsets:
         if offset is not None:
             checkpoint = Checkpoint.from_offset(offset)

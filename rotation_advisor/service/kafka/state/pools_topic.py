@@ -49,7 +49,7 @@ class TopicLayout(BaseModel):
     topics: dict[str, tuple[str, int]]
     """Each topic's id and number of partitions."""
     output_topic: str | None = None
-    """Release 0.1.0 did not say which of the topics it is."""
+    """`None` if release 0.1.0 wrote the layout, since it did not record this."""
 
     def writes_to(self, topic: str) -> bool:
         """Return whether this is the group's output topic, or for all we know may be."""
@@ -113,7 +113,7 @@ class PolicyUpdate(BaseModel):
     serial: int
     fingerprint: str
     as_of: int
-    """The earliest `as_of` of those tables."""
+    """The earliest `as_of` of the shards' tables that the policies rest on."""
     decided_at: int
     policies: dict[str, Policy]
     summaries: dict[str, dict[str, Any]]
@@ -128,10 +128,6 @@ class PolicyUpdate(BaseModel):
             return {name: PoolSummary.model_validate(s) for name, s in self.summaries.items()}
         except ValidationError:
             return None
-
-    def offset(self, partition: Partition) -> Offset | None:
-        """Return the copy of one partition's offset."""
-        return next((Offset(*row[2:]) for row in self.offsets if row[:2] == partition), None)
 
 
 class PoolsTopic:
@@ -164,6 +160,11 @@ class PoolsTopic:
         """The latest instant as of which some worker is waiting for an update."""
         newest = self._tables | self._unapplied
         return max((each.hold_until for each in newest.values()), default=0)
+
+    def copied_offsets(self) -> dict[Partition, Offset]:
+        """Return the copy of the group's offsets that the newest update holds."""
+        rows = self.update.offsets if self.update else ()
+        return {Partition(*row[:2]): Offset(*row[2:]) for row in rows}
 
     def catch_up(self, reader: Reader, admin: Admin, *, from_start: bool = False) -> None:
         """Read everything that has been committed so far."""
@@ -216,7 +217,7 @@ class PoolsTopic:
         parts: list[tuple[bytes, bytes | None]] = []
         parts += codec.encode_named(name, item.model_dump(mode="json"))
         if isinstance(item, ShardTables):
-            # The last delta is of no more use, and may hold a name that these tables have dropped.
+            # Delete the last delta, which may hold a name that these tables no longer have.
             for prefix in (_DELTA_PREFIX, _OLD_DELTA_PREFIX):
                 parts.append((f"{prefix}{item.shard}#0".encode(), None))
         return [ProducerRecord(self.partition.topic, key, part, 0) for key, part in parts]
@@ -232,14 +233,14 @@ class TablesWriter:
         self._pools_topic = pools_topic
         self._base: _Json | None = None
         self._posts = self._bytes = 0
-        """Of the base and all deltas since."""
+        """The number and total size of the posts since the last whole one, including that."""
 
     def post(self, tables: ShardTables) -> list[ProducerRecord]:
         """Return the records that make these the shard's newest tables."""
         new = tables.model_dump(mode="json")
         if self._base is not None and tables.as_of - self._base["as_of"] < _LONGEST_BASE:
             [first, *more] = self._pools_topic.post(TablesDelta.between(self._base, new))
-            # Deltas grow. The mean cost of a post is least if we stop at the first to exceed it.
+            # Deltas grow, so post whole tables again once one exceeds the mean size of a post.
             if not more and (size := len(first.value or b"")) * self._posts < self._bytes:
                 self._posts, self._bytes = self._posts + 1, self._bytes + size
                 return [first]

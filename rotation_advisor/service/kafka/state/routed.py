@@ -11,7 +11,7 @@ from rotation_advisor.service.kafka.state import codec
 from rotation_advisor.service.kafka.types import Partition
 
 Row = tuple[Any, ...]
-"""An event's source, its offset there, and its fields, less the attributes if it has none."""
+"""The index of an event's input partition, its offset, and its fields less any empty attributes."""
 _LONGEST_ROW = 2 + len(Observation._fields)
 
 

@@ -39,7 +39,7 @@ _DEFAULTS: dict[TopicRole, dict[str, str]] = {
     "state": _STATE,
     "pools": _STATE,
 }
-_SET_BY_RELEASE_1 = ("delete.retention.ms", str(10 * MINUTE))
+_SET_BY_0_1_0 = ("delete.retention.ms", str(10 * MINUTE))
 
 
 class UnsafeTopicConfig(NamedTuple):
@@ -51,11 +51,12 @@ class UnsafeTopicConfig(NamedTuple):
     effect: str
 
     def explain(self, topic: str) -> str:
-        """Say what can happen, and how to mend it."""
-        return f"with {self.key}={self.value}, {self.effect}; {_mend(topic, self.key, self.safe)}"
+        """Say what can happen, and how to fix it."""
+        fix = _fix_command(topic, self.key, self.safe)
+        return f"with {self.key}={self.value}, {self.effect}; {fix}"
 
 
-def _mend(topic: str, key: str, value: str) -> str:
+def _fix_command(topic: str, key: str, value: str) -> str:
     return f"mend it with: kafka-configs.sh --alter --topic {topic} --add-config {key}={value}"
 
 
@@ -101,7 +102,7 @@ def plans(settings: KafkaSettings, found: Mapping[str, TopicInfo]) -> dict[str, 
 
 
 def retention(configs: Mapping[str, str]) -> str:
-    """Complete the phrase "keeps records"."""
+    """Return the words that follow "keeps records" in a message, such as "for 14d"."""
     if "retention.ms" not in configs:
         return "for the broker's default time"
     kept = int(configs["retention.ms"])
@@ -136,14 +137,14 @@ def check_cleanup(settings: KafkaSettings, admin: Admin, name: str) -> bool:
     if policy not in (None, needed):
         raise AdvisorError(
             f"the topic {name} has cleanup.policy={policy} and needs {needed}; "
-            + _mend(name, "cleanup.policy", needed)
+            + _fix_command(name, "cleanup.policy", needed)
         )
     return policy is not None
 
 
 def create_missing(settings: KafkaSettings, admin: Admin) -> None:
     """Create the topics that the service owns, and check those that someone else made."""
-    found = describe(settings, admin)
+    found = describe(admin)
     for name, topic in found.items():
         # Some of these are first needed at a restart. Not every authorizer reports them truly.
         if lacking := lacking_operations(settings, name, topic):
@@ -167,7 +168,7 @@ def update(settings: KafkaSettings, admin: Admin, found: Mapping[str, TopicInfo]
         wanted = {
             each.key: each.safe
             for each in unsafe
-            if configs[each.key].inherited or each[:2] == _SET_BY_RELEASE_1
+            if configs[each.key].inherited or each[:2] == _SET_BY_0_1_0
         } | _overrides(settings, name)
         changes = {
             key: value

@@ -7,7 +7,7 @@ import structlog
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.service.kafka.state.checkpoint import Checkpoint
 from rotation_advisor.service.kafka.state.pools_topic import PoolsTopic, TopicLayout
-from rotation_advisor.service.kafka.topics.catalog import describe
+from rotation_advisor.service.kafka.topics.catalog import describe, load_pools_topic
 from rotation_advisor.service.kafka.transport import Admin, Reader
 from rotation_advisor.service.kafka.types import RESTORE, TopicInfo
 from rotation_advisor.settings.service import KafkaSettings
@@ -26,9 +26,7 @@ def read_pools_topic(
     """
     # Offsets are committed after the layout is, so they must be looked at before it.
     used = any(Checkpoint.from_offset(offset).topic_id for offset in admin.committed().values())
-    pools_topic = PoolsTopic(settings.pools_topic)
-    if describe(settings, admin)[settings.pools_topic].partitions:
-        pools_topic.catch_up(reader, admin, from_start=True)
+    pools_topic = load_pools_topic(settings.pools_topic, admin, reader)
     if pools_topic.layout is None and used:
         _stop_unless(
             accept,
@@ -37,7 +35,7 @@ def read_pools_topic(
             f"only this one is, {_ACCEPT}: the learners begin again from the evidence",
         )
     if pools_topic.layout is not None:
-        for name, topic in describe(settings, admin).items():
+        for name, topic in describe(admin).items():
             if name in pools_topic.layout.topics:
                 _compare(settings, name, pools_topic.layout.topics[name], topic, accept)
     return pools_topic

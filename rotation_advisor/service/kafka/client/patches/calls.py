@@ -47,7 +47,7 @@ def seek(consumer: Any, partition: Partition, offset: int, epoch: int) -> None:
     state.seek(OffsetAndMetadata(offset, "", epoch))
 
 
-def see_join_through(consumer: Any) -> None:
+def finish_joining(consumer: Any) -> None:
     """Have a consumer finish the join that it is starting, however many polls that takes.
 
     A leader that rejoins because a topic has changed forgets its reason halfway. If a poll ends

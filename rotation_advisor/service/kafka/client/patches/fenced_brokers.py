@@ -26,7 +26,7 @@ def _broker_id(connection: Any) -> str:
 
 
 class FencedBrokerWatch:
-    """While a broker is silent, asks the others who is left, and hangs up on whoever is not.
+    """While a broker is silent, asks the others which are alive, and disconnects from the rest.
 
     The client treats that as a crash of the broker, and sends its requests to the successor.
 
@@ -37,9 +37,9 @@ class FencedBrokerWatch:
     def __init__(self, manager: Any) -> None:
         self._manager = manager
         self._listed: set[str] = set()
-        """Every broker that the cluster has ever named. Of any other, absence says nothing."""
+        """Every broker that the cluster has ever listed. Only these can be known to have left."""
         self._waiting_since: dict[tuple[Any, int | None], float] = {}
-        """By connection and its oldest request."""
+        """When the wait began, by connection and its oldest unanswered request."""
         self._asked = 0
         manager.cluster.add_listener(self._note_brokers)
         manager._net.call_later(_CHECK_SECONDS, self._check)
@@ -55,11 +55,13 @@ class FencedBrokerWatch:
         silent = self._silent_brokers()
         others = [b.node_id for b in manager.cluster.brokers() if str(b.node_id) not in silent]
         if silent and others:
-            # In turn, since one that is cut off from the rest may answer with old news.
+            # Ask each in turn, since one that is cut off may give an outdated answer.
             self._asked += 1
             with suppress(errors.KafkaError):
                 asked = others[self._asked % len(others)]
-                manager.send(manager.cluster.metadata_request(), asked).add_callback(self._hang_up)
+                manager.send(manager.cluster.metadata_request(), asked).add_callback(
+                    self._disconnect_fenced
+                )
 
     def _silent_brokers(self) -> set[str]:
         now, waiting = time.monotonic(), {}
@@ -71,7 +73,7 @@ class FencedBrokerWatch:
         self._waiting_since = waiting
         return {_broker_id(c) for (c, _), at in waiting.items() if now - at >= _SILENT_SECONDS}
 
-    def _hang_up(self, metadata: Any) -> None:
+    def _disconnect_fenced(self, metadata: Any) -> None:
         cluster, live = self._manager.cluster, _ids(metadata.brokers)
         if not live:
             return  # From a broker that is still starting.

@@ -19,8 +19,8 @@ _ABORT = b"\0\0"
 _ceiling = _LEAST_CEILING
 
 
-def keep_whole(record_bytes: int) -> None:
-    """Have every consumer in the process leave records of this size whole."""
+def allow_record_size(record_bytes: int) -> None:
+    """Have every consumer in the process accept records of up to this size."""
     global _ceiling
     _ceiling = max(record_bytes, _LEAST_CEILING) + _RECORD_OVERHEAD
 
@@ -33,8 +33,8 @@ def unpack_safely(consumer: Any) -> None:
 class _PartitionRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
     """One partition's share of a fetch.
 
-    The client's own raises on a header name that is not UTF-8, on a record's unused attributes and
-    on a marker that compaction has emptied, and it expands a batch whole, however large.
+    kafka-python's class raises on a header name that is not UTF-8, on a record's unused attributes
+    and on a marker that compaction has emptied. It also expands a batch whole, however large.
     """
 
     next_fetch_offset: int
@@ -103,7 +103,7 @@ class _Fetcher(Fetcher):  # type: ignore[misc]
     PartitionRecords = _PartitionRecords
     _polled_bytes = 0
     _failed_checksum: frozenset[Any] = frozenset()
-    """The partitions whose last fetch did."""
+    """The partitions whose last fetch failed its checksum."""
 
     def _parse_fetched_data(self, completed_fetch: Any) -> Any:
         part = super()._parse_fetched_data(completed_fetch)

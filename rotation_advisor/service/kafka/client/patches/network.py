@@ -1,4 +1,4 @@
-"""Mend the client's sockets and connections."""
+"""Fix faults in kafka-python's sockets and connections."""
 
 import threading
 from typing import Any
@@ -20,7 +20,7 @@ def patch_sockets() -> None:
 
 
 def _receive(self: Any) -> tuple[bytes, Exception | None]:
-    """Keep a reply that arrives with the hang-up, as one that refuses a password does."""
+    """Keep a reply that arrives as the connection closes, such as the refusal of a password."""
     data, error = _stock_receive[type(self)](self)
     return data, None if data else error
 
