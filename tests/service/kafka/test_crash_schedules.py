@@ -8,6 +8,7 @@ A failure names its seed. To see the workers' log for seed 123 alone, run:
     SEED=123 pytest tests/service/kafka/test_crash_schedules.py -k one_schedule
 """
 
+import gc
 import json
 import os
 import random
@@ -118,7 +119,10 @@ class Schedule:
             self.plan_fault(*rng.choice(CALL_FAULTS), skip=rng.choice([0, 0, 1, 3]))
         elif draw < 0.42 and site.running:
             rng.choice([site.stop, site.kill])(rng.choice(site.running))
-        elif draw < 0.55:
+        elif draw < 0.47:
+            # With no commit to fail, this worker may rejoin while it still holds stale shards.
+            self.plan_fault("freeze", "before GroupConsumer.poll")
+        elif draw < 0.6:
             site.cluster.compact()
 
     def plan_fault(self, kind, point, **when):
@@ -230,6 +234,8 @@ def faults_survived(seeds):
     """Run and check schedules, and count the faults that struck by kind and point."""
     struck = Counter()
     for seed in seeds:
+        if seed % 100 == 99:
+            gc.collect()  # While a site runs, the remains of earlier ones cannot be collected.
         try:
             with capture_logs():
                 struck += run_and_check(seed).cluster.faults.struck

@@ -218,10 +218,10 @@ class GroupConsumer(_Client, protocols.GroupConsumer):
         self._process = self._simulation.process
         self._member = None
         self._must_join = True
-        self._is_closed = False
+        self._is_closed = self._is_heartbeat_overdue = False
         self._term = self._begun = None
         self._positions, self._epochs, self._paused = {}, {}, set()
-        self._heartbeat()
+        self._keep_sending_heartbeats()
 
     def __exit__(self, *_):
         self._is_closed = True
@@ -242,6 +242,9 @@ class GroupConsumer(_Client, protocols.GroupConsumer):
     def poll(self, wait_ms):
         if not self._must_join and self._term is not None and wait_ms:
             self._simulation.wait(wait_ms / 1000, until=self._has_work)
+        # After a freeze, the overdue heartbeat and the next fetch race each other.
+        if self._is_heartbeat_overdue and self._simulation.rng.random() < 0.5:
+            self._send_heartbeat()
         if self._must_join:
             self._join()
         if self._term is None:
@@ -309,14 +312,20 @@ class GroupConsumer(_Client, protocols.GroupConsumer):
             self._epochs = dict.fromkeys(self._positions, NO_EPOCH)
             self._paused = set(self._positions)
 
-    def _heartbeat(self):
+    def _keep_sending_heartbeats(self):
         if self._is_closed or not self._process.alive:
             return
-        self._simulation.after(min(1, self.transport.session_seconds / 5), self._heartbeat)
-        member = self._member
+        interval = min(1, self.transport.session_seconds / 5)
+        self._simulation.after(interval, self._keep_sending_heartbeats)
+        self._is_heartbeat_overdue = True
+        if self._simulation.is_responsive(self._process):
+            self._send_heartbeat()
+
+    def _send_heartbeat(self):
+        self._is_heartbeat_overdue, member = False, self._member
         if member is None or member.is_joining or self._group.is_replaced(member):
             return
-        if self._simulation.is_responsive(self._process) and not self._group.heartbeat(member):
+        if not self._group.heartbeat(member):
             self._must_join = True
             self._simulation.notify()
 

@@ -79,6 +79,7 @@ class Site:
             self.kill(name)
         if self._owns_cluster:
             self._simulation.close()
+            gc.collect()
             gc.unfreeze()
         if error_type is None:
             self._raise_failure()
