@@ -2,15 +2,13 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from functools import partial
 from itertools import filterfalse, islice
 from typing import Any
 
 import msgspec
 import orjson
 
-from rotation_advisor.formats.carriers import elastic, framing
-from rotation_advisor.formats.carriers.paths import part
+from rotation_advisor.formats.carriers import framing
 from rotation_advisor.formats.outcomes import (
     NOT_JSON,
     UNRECOGNISED_TEXT,
@@ -23,10 +21,10 @@ from rotation_advisor.formats.outcomes import (
 from rotation_advisor.formats.readers.encoding import UNDECODABLE, decode, to_utf8, wide_encoding
 from rotation_advisor.formats.readers.lines import holds_record, parse_text
 from rotation_advisor.formats.readers.splitter import Splitter
-from rotation_advisor.formats.shapes import Shape, Shapes
-from rotation_advisor.formats.sources import BUILT_IN, ecs, plain
-from rotation_advisor.formats.sources.base import Parsed, Record, Source
-from rotation_advisor.formats.sources.custom import Configured, plugins
+from rotation_advisor.formats.shapes import Match, Shape, Shapes
+from rotation_advisor.formats.sources import BUILT_IN, load_sources, plain
+from rotation_advisor.formats.sources.base import Parsed, Record
+from rotation_advisor.formats.sources.drafts import is_complete
 from rotation_advisor.settings import Settings
 
 MOST_CONTAINERS = 1_000_000
@@ -45,15 +43,12 @@ class SourceDetector:
         self._input = settings.input
         self._limits = settings.limits
         self._schemas = schemas
-        configured = [(source.name, Configured(source)) for source in settings.input.sources]
-        self._custom: tuple[tuple[str, Source], ...] = (*configured, *plugins())
-        self._ecs = partial(ecs.read, settings=settings.input)
-        self._shapes = Shapes()
+        self.sources = load_sources(settings.input)
+        self.shapes = Shapes(self.sources)
+        self.has_added_sources = self.sources[0] not in BUILT_IN
+        """Whether there are custom sources or plugins."""
         self._room = 0
         """How many more bytes the record in hand may give by being decompressed."""
-        self.has_custom_sources = bool(self._custom)
-        self.names = {ecs.NAME, *(source.name for source in BUILT_IN), *dict(self._custom)}
-        """The name of every source."""
 
     def read(self, record: object) -> list[Parsed]:
         """Return at least one result."""
@@ -132,14 +127,18 @@ class SourceDetector:
         text = decode(data, self._input.encoding)
         if text is None:
             return [UNDECODABLE]
-        found = parse_text(text.strip(), self._limits, skim=not self._custom, wrapped=depth > 0)
+        # The keys of an XML event are unknown until it is parsed, so an added source may want it.
+        skim = not self.has_added_sources
+        found = parse_text(text.strip(), self._limits, skim=skim, wrapped=depth > 0)
         return [found] if isinstance(found, Ignored) else self._any(found, depth)
 
     def _object(self, record: Record, depth: int) -> list[Parsed]:
-        for name, reader in self._custom:
-            if results := self._call(name, reader, record):
+        """Try the sources and carriers that the record's shape allows, in order."""
+        shape = self.shapes[tuple(record)]
+        if shape.raw_matches:
+            if results := self._dispatch(record, shape.raw_matches):
                 return results
-        shape = self._shapes[tuple(record)]
+            shape = self.shapes[tuple(record)]  # A plugin may have changed the record's keys.
         original = None
         for key in shape.originals:
             if record[key]:
@@ -147,39 +146,43 @@ class SourceDetector:
                 # One that is cut short or unknown may still have been understood by the SIEM.
                 if _is_understood(original):
                     return original
-        results = self._built_in(record, shape) if shape.matches else None
+        results = self._dispatch(record, shape.matches) if shape.matches else None
         if results is None:
             for unwrap in shape.envelopes:
                 if (inner := unwrap(record)) is not None:
                     return self._each(inner, depth)
-        elif type(results[0]) is Ignored or all(map(plain.is_complete, results)):
+        elif type(results[0]) is Ignored or all(map(is_complete, results)):
             return results
         # Fields that are too few to use may stand beside the record that they were taken from.
-        carried = self._carried(record, shape, depth) if shape.has_payloads else None
+        carried = self._carried(record, shape, depth) if shape.payloads else None
         if carried and _is_understood(carried):
             return carried
-        if not results and shape.ecs and ecs.may_matter(record, shape.event_keys, self._input):
-            results = self._call(ecs.NAME, partial(shape.ecs.read, reader=self._ecs), record)
+        if not results and shape.fallbacks:
+            results = self._dispatch(record, shape.fallbacks)
         return results or original or carried or [shape.unrecognised]
 
-    def _built_in(self, record: Record, shape: Shape) -> list[Parsed] | None:
-        """Return the results of the first built-in source that claims the record."""
+    def _dispatch(self, record: Record, matches: list[Match]) -> list[Parsed] | None:
+        """Return the results of the first source that recognises the record, if any does."""
         ignored: list[Parsed] | None = None
-        for match in shape.matches:
+        for match in matches:
             try:
                 found = match.read(record)
             except Exception as error:  # noqa: BLE001 (one record must never stop the service)
-                return [_failure(match.source.name, error)]
+                # The exception's message may quote the record, so only its type is reported.
+                cause = type(error).__name__
+                return [Rejected(f"{match.source.name}: the source failed with {cause}")]
             if found is None:
                 continue
             if type(found) is not Ignored:
-                results = self._measured(found, record)
-                if not ignored or all(map(plain.is_complete, results)):
+                # Depth is checked only for relevant records, so that the others stay cheap.
+                if _is_deeper(record, self._limits.nesting):
+                    found = too_deep(self._limits)
+                results = [found] if isinstance(found, dict | Ignored | Rejected) else list(found)
+                if not ignored or all(map(is_complete, results)):
                     return results
-            elif match is shape.matches[-1] or (match.is_native and "" not in record.values()):
+            elif match is matches[-1] or match.is_conclusive(record):
                 return ignored or [found]
             else:
-                # A table may have the columns of several sources, and this row be a later one's.
                 ignored = ignored or [found]
         return ignored
 
@@ -189,14 +192,15 @@ class SourceDetector:
         Failing that, return the outcome of one that is plainly a record, though of no source.
         """
         unknown = None
-        for inner in _payloads(record, shape):
+        for get_payload in shape.payloads:
+            inner = get_payload(record)
             if type(inner) is str:
                 if holds_record(inner):
                     results = self._each([inner], depth)
                     if _is_understood(results):
                         return results
                     unknown = unknown or (results if results[0] is not NOT_JSON else None)
-            elif depth + 1 < _MOST_ENVELOPES:
+            elif inner is not None and depth + 1 < _MOST_ENVELOPES:
                 results = []
                 if type(inner) is dict:
                     results = self._object(inner, depth + 1)
@@ -206,20 +210,6 @@ class SourceDetector:
                 if _is_understood(filterfalse(plain.is_lookalike, results)):
                     return results
         return unknown
-
-    def _call(self, name: str, reader: Source, record: Record) -> list[Parsed] | None:
-        """Return what a source finds in a record, or `None` if it leaves the record to others."""
-        try:
-            found = reader(record)
-        except Exception as error:  # noqa: BLE001 (one record must never stop the service)
-            return [_failure(name, error)]
-        return None if found is None else self._measured(found, record)
-
-    def _measured(self, found: Parsed | list[Parsed], record: Record) -> list[Parsed]:
-        # Only a record that matters is measured, so the irrelevant ones stay cheap.
-        if type(found) is not Ignored and _is_deeper(record, self._limits.nesting):
-            return [too_deep(self._limits)]
-        return found if isinstance(found, list) else [found]
 
 
 def _loads(data: bytes) -> Any:
@@ -231,27 +221,6 @@ def _loads(data: bytes) -> Any:
             raise
     msgspec.json.decode(data, type=msgspec.Raw)  # As strict as orjson, which `json` is not.
     return json.loads(data.decode(), parse_int=str, parse_float=str)
-
-
-def _payloads(record: Record, shape: Shape) -> list[Any]:
-    """Return whatever may be a carried record, the most faithful first."""
-    found = []
-    if key := shape.ecs_original:
-        event = record[key]
-        if key == "event":
-            event = event.get("original") if type(event) is dict else part(event, "original")
-        if event:
-            found.append(event)
-    for mark in shape.integrations:
-        found.append(elastic.vendor_record(record, mark))  # noqa: PERF401 (there is seldom any)
-    for key, is_dotted in shape.payloads:
-        found.append(part(record, key) if is_dotted else record[key])
-    return found
-
-
-def _failure(name: str, error: Exception) -> Rejected:
-    # The exception's message may quote the record.
-    return Rejected(f"{name}: the source failed with {type(error).__name__}")
 
 
 def _is_understood(results: Iterable[Parsed]) -> bool:

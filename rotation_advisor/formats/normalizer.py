@@ -10,15 +10,16 @@ from rotation_advisor.errors import RejectedError, SettingsError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.bulk import read_rotations
 from rotation_advisor.events.fast_path import fast_observation
-from rotation_advisor.events.model import Event, observe, parse_event
+from rotation_advisor.events.model import FIELDS, Event, observe, parse_event
 from rotation_advisor.events.timestamps import TimeStyle, parse_time
 from rotation_advisor.formats.aliases import Aliases
 from rotation_advisor.formats.carriers.framing import Schemas
 from rotation_advisor.formats.detect import MOST_CONTAINERS, SourceDetector
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.skim import Skimmed, Skimmer
-from rotation_advisor.formats.sources import BUILT_IN
-from rotation_advisor.formats.sources.base import FROM_SCAN, NO_OUTCOME, Draft
+from rotation_advisor.formats.sources import plain
+from rotation_advisor.formats.sources.base import Draft
+from rotation_advisor.formats.sources.drafts import FROM_SCAN, NO_OUTCOME
 from rotation_advisor.formats.sources.fields import text
 from rotation_advisor.settings import Settings
 
@@ -56,11 +57,15 @@ class Normalizer:
         self._surely_small = min(settings.limits.record_bytes, MOST_CONTAINERS)
         # A level of nesting takes two bytes, and an event's three fields take over fifty.
         self._surely_shallow = 2 * settings.limits.nesting + 50
-        # A source of the user's own comes first, and may want any record.
-        sources = () if self._detector.has_custom_sources else BUILT_IN
-        skimmers = (Skimmer(each, self._surely_small) for each in sources if each.dismissal)
+        sources, shapes = self._detector.sources, self._detector.shapes
+        self._source_names = {source.name for source in sources}
+        skimmers = (Skimmer(each, shapes, self._surely_small) for each in sources if each.skip_rule)
         self._skimmers = {skimmer.outcome: skimmer for skimmer in skimmers}
-        self._direct = not (self._names or self._snapshot or self._detector.has_custom_sources)
+        # Events in our own format bypass the detector, unless the settings could change them or
+        # an added source could claim them.
+        is_unclaimed = shapes[tuple(FIELDS)].goes_straight_to(plain.SOURCE)
+        self._direct = is_unclaimed and not (self._names or self._snapshot)
+        self._has_added_sources = self._detector.has_added_sources
 
     def events(self, record: object) -> Sequence[Event | Ignored | Rejected]:
         """Return at least one outcome for a record given as bytes, text, a mapping or `None`."""
@@ -86,6 +91,7 @@ class Normalizer:
             self._direct
             and type(record) is dict
             and "subject" in record
+            and (not self._has_added_sources or FIELDS.issuperset(record))
             and (shallow or _CONTAINERS.isdisjoint(map(type, record.values())))
             and (observation := fast_observation(record, self._style))
         ):
@@ -154,4 +160,4 @@ class Normalizer:
         except RejectedError as error:
             # A record in our own format chooses its `source`, which must not reach a log.
             source = text(draft, "source")
-            return Rejected(f"{source}: {error}" if source in self._detector.names else str(error))
+            return Rejected(f"{source}: {error}" if source in self._source_names else str(error))

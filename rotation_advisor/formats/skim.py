@@ -14,8 +14,8 @@ import msgspec
 
 from rotation_advisor.events.bulk import decode_each
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.shapes import Shape
-from rotation_advisor.formats.sources.base import BuiltIn
+from rotation_advisor.formats.shapes import Shapes
+from rotation_advisor.formats.sources.base import Source
 
 _PLAIN_NAME = re.compile(r"[A-Za-z][\w.-]{0,200}[A-Za-z]|[A-Za-z]\w{0,200}")
 """One that no table or pipeline would have tidied into another."""
@@ -37,10 +37,10 @@ class Skimmed(NamedTuple):
 class Skimmer:
     """Learns one source's keys and irrelevant event names from records that were read in full."""
 
-    def __init__(self, source: BuiltIn, most_bytes: int) -> None:
-        assert source.dismissal is not None
-        self.outcome, self._needed = source.dismissal
-        self._source, self._most_bytes = source, most_bytes
+    def __init__(self, source: Source, shapes: Shapes, most_bytes: int) -> None:
+        assert source.skip_rule is not None
+        self.outcome, self._needed = source.skip_rule
+        self._source, self._shapes, self._most_bytes = source, shapes, most_bytes
         self._keys: dict[str, None] = {}
         self._is_last = False
         self._names: set[str] = set()
@@ -49,12 +49,16 @@ class Skimmer:
 
     def learn(self, record: Mapping[str, Any]) -> None:
         """Take note of a record that came to `outcome`."""
-        source, name = self._source, record.get(self._source.selector)
-        if type(name) is not str or not _PLAIN_NAME.fullmatch(name) or name in source.events:
+        source, name = self._source, record.get(self._source.type_field)
+        if (
+            type(name) is not str
+            or not _PLAIN_NAME.fullmatch(name)
+            or name in source.relevant_types
+        ):
             return
         if name not in self._names and len(self._names) < _MOST_NAMES:
             # The outcome may have been that of another record, which this one carries.
-            least = dict.fromkeys(self._needed) | {source.selector: name}
+            least = dict.fromkeys(self._needed) | {source.type_field: name}
             if source.read(least) is self.outcome:
                 self._names.add(name)
         is_text = all(type(key) is str for key in record)
@@ -94,20 +98,16 @@ class Skimmer:
 
     def _build(self, keys: dict[str, None]) -> bool:
         """Decode records with any of these keys, if no other source or carrier could come first."""
-        source, shape = self._source, Shape(tuple(keys))
-        first = shape.matches[0] if shape.matches else None
-        if shape.originals or first is None or first.source is not source or not first.is_native:
+        source, needed, shape = self._source, self._needed, self._shapes[tuple(keys)]
+        if not shape.goes_straight_to(source) or not all(key in keys for key in needed):
             return False
-        needed = self._needed
-        if not all(key in keys for key in needed):
-            return False
-        others = [key for key in keys if key != source.selector]
+        others = [key for key in keys if key != source.type_field]
         fields: list[Any] = [("selector", str)]
         fields += [
             (f"f{n}", msgspec.Raw) if key in needed else (f"f{n}", msgspec.Raw, None)
             for n, key in enumerate(others)
         ]
-        spelled = {"selector": source.selector} | {f"f{n}": key for n, key in enumerate(others)}
+        spelled = {"selector": source.type_field} | {f"f{n}": key for n, key in enumerate(others)}
         try:
             struct = msgspec.defstruct(
                 "Record", fields, rename=spelled, kw_only=True, forbid_unknown_fields=True, gc=False

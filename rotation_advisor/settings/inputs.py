@@ -17,8 +17,10 @@ from pydantic import (
     BeforeValidator,
     Field,
     SecretStr,
+    SerializerFunctionWrapHandler,
     field_serializer,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -221,6 +223,8 @@ class InputSettings(Section):
     assume_success: bool = False
     """Count a change whose record does not show whether it succeeded."""
     sources: tuple[CustomSource, ...] = ()
+    plugins: Annotated[tuple[Name, ...], CommaSeparated] | None = None
+    """The names of the source plugins to load, in order. If unset, all installed ones are."""
     rewrite: tuple[RewriteRule, ...] = ()
     alias_file: File | None = None
     """A table of aliases and names, or an export of Active Directory."""
@@ -264,6 +268,11 @@ class InputSettings(Section):
         if isinstance(value, datetime | date):
             return value.isoformat()
         return str(value) if isinstance(value, int) else value
+
+    @model_serializer(mode="wrap")
+    def _omit_unset_plugins(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Keep the dump equal to that of releases without `plugins`, since workers compare it."""
+        return {k: v for k, v in dump(self).items() if k != "plugins" or v is not None}
 
     @field_serializer("alias_file", "attribute_file", when_used="json-unless-none")
     def _by_content(self, path: Path) -> str:

@@ -54,6 +54,7 @@ CUSTOM = {
     "type": "rotation",
     "paths": {"time": "published", "subject": "actor.alternateId"},
 }
+UNRELATED = CUSTOM | {"match": "app == 'portal'"}
 
 
 def records(seed, count=1500):
@@ -71,7 +72,7 @@ def records(seed, count=1500):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("sources", [[], [CUSTOM]])
+@pytest.mark.parametrize("sources", [[], [CUSTOM], [UNRELATED]])
 def test_a_skimmed_record_has_the_outcome_that_reading_it_gives(seed, sources):
     settings = Settings(input={"sources": sources}, limits={"record_bytes": 8000})
     normalizer, lines, skipped = Normalizer(settings), [*records(seed), None], Counter()
@@ -87,7 +88,10 @@ def test_a_skimmed_record_has_the_outcome_that_reading_it_gives(seed, sources):
             assert Counter(passed) == {(o,): count for o, count in skimmed.counts.items()}, batch
             skipped.update({o.reason.partition(":")[0]: n for o, n in skimmed.counts.items()})
 
-    assert min(skipped["okta"], skipped["cloudtrail"]) > 150 or (sources and not skipped)
+    if sources == [CUSTOM]:  # It looks at `eventType`, which CloudTrail's records have too.
+        assert not skipped
+    else:
+        assert min(skipped["okta"], skipped["cloudtrail"]) > 150
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -18,6 +18,7 @@ import rotation_advisor
 from rotation_advisor import Recommendation, Settings, Summary
 from rotation_advisor.cli import app
 from rotation_advisor.events.model import Compromise, Inventory, Retirement, Retraction, Rotation
+from rotation_advisor.formats import Source
 from rotation_advisor.learning.registry import BUILT_IN
 from rotation_advisor.metrics.catalog import PREFIX
 from rotation_advisor.metrics.pool_metrics import POOL_METRICS
@@ -26,7 +27,7 @@ from rotation_advisor.metrics.worker_metrics import WORKER_METRICS
 PUBLIC = {
     "rotation_advisor": rotation_advisor.__all__,
     "rotation_advisor.learning": import_module("rotation_advisor.learning").__all__,
-    "rotation_advisor.formats": ["Ignored", "Rejected"],
+    "rotation_advisor.formats": ["Ignored", "Rejected", "Source"],
 }
 
 
@@ -122,6 +123,9 @@ def surface():
     }
     for event in (Rotation, Compromise, Retraction, Retirement, Inventory):
         lines.update(fields(f"event {event.__name__.lower()}", event, "validation"))
+    # The keyword-only fields of `Source` are internal.
+    internal = "|".join(field.name for field in dataclasses.fields(Source) if field.kw_only)
+    lines = {line for line in lines if not re.search(rf"\.Source\b.*\b({internal})\b", line)}
     return {re.sub(r" \.", " ", line) for line in lines}
 
 

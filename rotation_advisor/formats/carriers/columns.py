@@ -9,15 +9,14 @@ that has dots in it goes in double quotes.
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache, lru_cache
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 from rotation_advisor.formats.carriers.paths import parsed
-from rotation_advisor.formats.sources.base import Record
 
-LONGEST_NAME = 300
+MAX_NAME_LENGTH = 300
 _MOST_LEVELS = 12
 _BLANKS = frozenset({"", "-", "null", "NULL"})
 _SEGMENT = re.compile(r'"([^"]+)"|([^."]+)')
@@ -132,7 +131,9 @@ class Schema:
         other = frozenset(top for top, is_alias in reached if is_alias)
         return Column(key, name, bool(suffix and suffix[1]), own, other)
 
-    def restore(self, record: Record, columns: Iterable[Column]) -> tuple[dict[str, Any], bool]:
+    def restore(
+        self, record: Mapping[str, Any], columns: Iterable[Column]
+    ) -> tuple[dict[str, Any], bool]:
         """Return the vendor's record, and whether its lists could be lined up for certain.
 
         Keys that lead to no field are kept as they are. A blank cell gives `None` at the top
@@ -168,12 +169,18 @@ class Schema:
         value = parsed(value)
         if type(value) is dict:
             for key, child in value.items():
-                if type(key) is str and len(key) <= LONGEST_NAME and (step := squash(key)):
+                if type(key) is str and len(key) <= MAX_NAME_LENGTH and (step := squash(key)):
                     yield from self._walk(name + step, child, levels - 1)
         elif type(value) is list and not known.endswith("#"):
             for position, child in enumerate(value):
                 step = str(position) if f"{known}#" in self._reached else ""
                 yield from self._walk(name + step, child, levels - 1)
+
+
+@cache
+def schema_of(fields: tuple[str, ...]) -> Schema:
+    """Return the schema for a source's fields, building it only once."""
+    return Schema(fields)
 
 
 def _segments(spelling: str) -> Path:

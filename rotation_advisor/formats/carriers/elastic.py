@@ -62,7 +62,7 @@ MARKS = frozenset(place.partition(".")[0] for place in _INTEGRATIONS)
 _JAVA_PAIR = re.compile(r"(?<=[{ ])(\w+)=(?!\{)\[?([^,{}\]]*)")
 
 
-def vendor_record(document: Record, mark: str) -> dict[str, Any] | None:
+def vendor_record(mark: str, document: Record) -> dict[str, Any] | None:
     """Return the record that a document holds under one of `MARKS`, if there is one."""
     for place, moved in _INTEGRATIONS.items():
         if place.startswith(mark) and isinstance(kept := _at(document, place), dict):

@@ -1,11 +1,12 @@
 """Find the records inside what carriers wrap around them."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
-from rotation_advisor.formats.carriers import otlp
+from rotation_advisor.formats.carriers import elastic, otlp
 from rotation_advisor.formats.carriers.paths import parsed, part
 from rotation_advisor.formats.outcomes import Rejected
 from rotation_advisor.formats.sources.base import Record
@@ -132,4 +133,38 @@ ENVELOPES: dict[str, Unwrap] = {
     "kinesis": _encoded_at("kinesis", "data"),
     "publishTime": _pub_sub,
 }
-"""By a top-level key that the envelope always has. Earlier ones are tried first."""
+"""Indexed by a top-level key that the envelope always has. Earlier entries are tried first."""
+
+CARRIER_KEYS = frozenset({*ORIGINALS, *ENVELOPES, *elastic.MARKS, *PAYLOADS})
+
+
+def payload_getters(
+    keys: Collection[Any], names: set[Any], *, is_ecs: bool
+) -> list[Callable[[Record], Any]]:
+    """Return a function for each place where a record may be embedded, the most reliable first.
+
+    Args:
+        keys: The top-level keys of the outer record.
+        names: Those keys, and the first part of each dotted key.
+        is_ecs: Whether the outer record follows ECS, in which `log` never holds a record.
+    """
+    getters: list[Callable[[Record], Any]] = []
+    if "event.original" in keys or "event" in keys:
+        getters.append(_ecs_original)
+    getters += [partial(elastic.vendor_record, mark) for mark in sorted(elastic.MARKS & names)]
+    dotted = {str(key).partition(".")[0] for key in keys if "." in str(key)}
+    for key in PAYLOADS:
+        if key in names and not (key == "log" and is_ecs):
+            getters.append(partial(_dotted, key) if key in dotted else itemgetter(key))
+    return getters
+
+
+def _dotted(key: str, record: Record) -> Any:
+    return part(record, key)
+
+
+def _ecs_original(record: Record) -> Any:
+    if "event.original" in record:
+        return record["event.original"] or None
+    event = record["event"]
+    return (event.get("original") if type(event) is dict else part(event, "original")) or None

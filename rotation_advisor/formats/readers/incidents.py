@@ -19,7 +19,8 @@ from rotation_advisor.formats.readers.incident_columns import (
 )
 from rotation_advisor.formats.readers.tables import Row
 from rotation_advisor.formats.sources.aws.access_keys import user_of
-from rotation_advisor.formats.sources.base import Draft, draft
+from rotation_advisor.formats.sources.base import Draft
+from rotation_advisor.formats.sources.drafts import draft
 from rotation_advisor.formats.sources.fields import short_domain
 from rotation_advisor.settings import Settings
 from rotation_advisor.settings.inputs import DateOrder

@@ -10,8 +10,8 @@ from rotation_advisor.formats.carriers.envelopes import ORIGINALS
 from rotation_advisor.formats.outcomes import Rejected, list_names
 from rotation_advisor.formats.readers.tables import Table
 from rotation_advisor.formats.remedies import remedy
-from rotation_advisor.formats.shapes import Shape, count_known
-from rotation_advisor.formats.sources.custom import Configured, plugins
+from rotation_advisor.formats.shapes import Shapes
+from rotation_advisor.formats.sources import load_sources
 from rotation_advisor.settings import Settings
 
 _NULLS = frozenset({"NULL", "null", "N/A", "n/a", "NA", "NaN", "nan", "None", "\\N", "#N/A", "-"})
@@ -23,22 +23,22 @@ _REQUIRED = frozenset({"type", "time", "subject"})
 
 
 class RowReader:
-    """Reads tables for the built-in sources and for those in the settings."""
+    """Turns table rows into records, with the columns spelled as the sources need them."""
 
     def __init__(self, settings: Settings) -> None:
-        self._custom = [Configured(source) for source in settings.input.sources]
-        self._spellings = {squash(name): name for each in self._custom for name in each.names()}
+        sources = load_sources(settings.input)
+        self._shapes = Shapes(sources)
+        self._spellings = {squash(name): name for each in sources for name in each.column_names}
+        self._header_checks = [each.check_header for each in sources if each.check_header]
 
     def count_known(self, names: Sequence[str]) -> int:
         """Return how many of the names are those of columns that some source reads."""
         custom = {name for name in names if squash(name) in self._spellings}
-        return len(custom) + count_known(self._respell(list(set(names) - custom)))
+        return len(custom) + self._shapes.count_known(self._respell(list(set(names) - custom)))
 
     def problem(self, header: list[str]) -> Rejected | None:
         """Return why no row under this header can be read, if so."""
-        columns = self._respell(header)
-        shape = Shape(tuple(columns))
-        if shape.is_readable or plugins() or any(each.can_match(columns) for each in self._custom):
+        if self._shapes[tuple(self._respell(header))].is_readable:
             return None
         return Rejected(
             f"no source reads a table with the columns {list_names(header)}; {remedy(header)}"
@@ -48,7 +48,7 @@ class RowReader:
         """Yield each row as a record, after the number of its line."""
         problem, columns = self.problem(table.columns), self._respell(table.columns)
         optional = (FIELDS - _REQUIRED).intersection(columns) if _is_plain(columns) else ()
-        lacking = [(each, absent) for each in self._custom if (absent := each.lacks(columns))]
+        row_checks = [found for check in self._header_checks if (found := check(columns))]
         repeated = self._repeated(columns)
         described = [c for c in columns if c.lower().startswith(_ATTRIBUTE) and _is_plain(columns)]
         for number, cells in table.rows:
@@ -69,16 +69,12 @@ class RowReader:
             if described:
                 cells_by_name = {column[len(_ATTRIBUTE) :]: row[column] for column in described}
                 row["attributes"] = {n: v for n, v in cells_by_name.items() if v not in _NULLS}
-            for source, absent in lacking:
-                if source.matches(row):
-                    yield number, absent
-                    break
-            else:
-                yield number, row
+            rejections = [rejected for check in row_checks if (rejected := check(row))]
+            yield number, rejections[0] if rejections else row
 
     def _repeated(self, columns: list[str]) -> dict[str, list[int]]:
         """Return the positions of each column that is read and that the header has twice."""
-        shape = Shape(tuple(columns))
+        shape = self._shapes[tuple(columns)]
         read = {column.key for match in shape.matches for column in match.columns}
         read = set() if shape.originals else read.union(self._spellings.values())
         twice = (name for name, count in Counter(columns).items() if count > 1 and name in read)

@@ -1,13 +1,14 @@
-"""The built-in sources. Each module reads one vendor's record, and describes itself in `SOURCE`.
+"""The sources, which turn records into events, and the order in which they are tried.
 
-A source is shown only the records that have its marks, which keeps the many irrelevant ones cheap.
-It sees them as the vendor wrote them, whatever carrier or table they came in.
+Each vendor's module defines a `Source`. `custom` builds one from an `[[input.sources]]` table, and
+`plugins` loads those of other packages.
 """
 
 from rotation_advisor.formats.sources import (
     active_directory,
     auth0,
     cyberark,
+    ecs,
     github,
     google,
     google_cloud,
@@ -30,12 +31,15 @@ from rotation_advisor.formats.sources.aws import (
 )
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
 from rotation_advisor.formats.sources.azure import entra, key_vault, microsoft_365
-from rotation_advisor.formats.sources.base import BuiltIn
+from rotation_advisor.formats.sources.base import Source
+from rotation_advisor.formats.sources.custom import custom_source
+from rotation_advisor.formats.sources.plugins import load_plugins
 from rotation_advisor.rounds.identity import Resolver
+from rotation_advisor.settings.inputs import InputSettings
 
-# Where two sources could claim a record, the earlier one does. ECS is not here: it comes after
-# the vendor's record that it may carry.
-BUILT_IN: tuple[BuiltIn, ...] = (
+# If two sources recognise a record, the earlier one gets it. The ECS source depends on the
+# settings, so `load_sources` adds it.
+BUILT_IN: tuple[Source, ...] = (
     plain.SOURCE,
     cloudtrail.SOURCE,
     okta.SOURCE,
@@ -65,14 +69,24 @@ BUILT_IN: tuple[BuiltIn, ...] = (
 )
 
 PROVIDERS = frozenset(source.name for source in BUILT_IN)
-"""The sources that say which credential a compromise is about."""
+"""The sources whose compromises name the affected credential."""
 SCANNERS = frozenset({scanners.TRUFFLEHOG.name, scanners.GITLEAKS.name})
-"""The sources that date a leak, but not its detection."""
+"""The sources that give the time of a leak, but not the time of its detection."""
 RESTATING = frozenset({entra.NAME})
-"""Those whose record of a confirmed compromise comes again when the case is closed."""
+"""The sources that send a confirmed compromise again when its case is closed."""
 
 RESOLVERS: dict[str, Resolver] = {
     "aws": ACCESS_KEYS,  # For users' own conversions of AWS's records.
     **{source.name: source.resolver for source in BUILT_IN if source.resolver},
 }
-"""The resolver that an event asks for, by the event's `source`."""
+"""The resolver of credential names for each value of an event's `source`."""
+
+
+def load_sources(settings: InputSettings) -> tuple[Source, ...]:
+    """Return all sources in order of precedence: custom sources, plugins, then built-in sources.
+
+    Raises:
+        SettingsError: A plugin is not installed or cannot be loaded.
+    """
+    custom = map(custom_source, settings.sources)
+    return (*custom, *load_plugins(settings.plugins), *BUILT_IN, ecs.source(settings))

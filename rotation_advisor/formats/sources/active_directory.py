@@ -3,7 +3,8 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import BuiltIn, Record, SourceResult, draft
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
 from rotation_advisor.formats.sources.fields import short_domain, text, yes_or_no
 
 NAME = "active_directory"
@@ -61,7 +62,7 @@ def domain_of(stated: str, distinguished_name: str) -> str:
     return stated or (in_path[1] if in_path else "")
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("pwdLastSet",), ("PasswordLastSet",)),

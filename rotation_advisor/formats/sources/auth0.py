@@ -1,8 +1,9 @@
 """Auth0 tenant logs, bare or as a log stream wraps them."""
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import BuiltIn, Record, SourceResult, draft, under
-from rotation_advisor.formats.sources.fields import in_utc, text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import in_utc, text, under
 
 NAME = "auth0"
 
@@ -35,4 +36,4 @@ def read(record: Record) -> SourceResult:
 
 
 _LOG = ("type", "type_id", "date", "user_id", "user_name", "details.email")
-SOURCE = BuiltIn(NAME, read, marks=(("log_id",),), fields=("log_id", *_LOG, *under("data", *_LOG)))
+SOURCE = Source(NAME, read, marks=(("log_id",),), fields=("log_id", *_LOG, *under("data", *_LOG)))

@@ -1,79 +1,90 @@
-"""Sources that users add: in the settings, or from a package through an entry point."""
+"""Build a `Source` from the JMESPath expressions in an `[[input.sources]]` table."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
-from functools import cache, partial
-from importlib.metadata import entry_points
 from typing import Any
 
 import jmespath
 from jmespath.exceptions import JMESPathError, JMESPathTypeError
 
-from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats.carriers.paths import nested, part
 from rotation_advisor.formats.outcomes import Ignored, Rejected, list_names
-from rotation_advisor.formats.sources.base import Draft, Record, Source, SourceResult, required
+from rotation_advisor.formats.sources.base import Draft, Record, RowCheck, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import required
 from rotation_advisor.settings.inputs import CustomSource, jmespath_nodes
 
-ENTRY_POINT_GROUP = "rotation_advisor.sources"
-
-# In these nodes of a JMESPath expression, only the first child looks at the record itself.
+# In these nodes of a JMESPath expression, only the first child is evaluated on the record itself.
 _DESCENTS = frozenset(
     {"subexpression", "index_expression", "projection", "filter_projection", "value_projection"}
 )
 
-_Plugin = Callable[[Record], Iterable[Record | Ignored | Rejected] | None]
+
+def custom_source(settings: CustomSource) -> Source:
+    """Return the source that a table describes. Its marks are the keys that `match` looks up."""
+    reader = _Reader(settings)
+    return Source(
+        settings.name,
+        reader.read,
+        marks=[(key,) for key in _top_level_keys(reader.match.parsed)],
+        reads_unmarked=reader.may_match_unmarked(),
+        column_names=[node["value"] for node in reader.nodes if node["type"] == "field"],
+        check_header=reader.check_header,
+    )
 
 
-class Configured:
-    """Reads records as one `[[input.sources]]` table says."""
+class _Reader:
+    """Evaluates one custom source's expressions on records."""
 
     def __init__(self, source: CustomSource) -> None:
         self._source = source
-        self._match = jmespath.compile(source.match)
+        self.match = jmespath.compile(source.match)
         self._paths = {field: jmespath.compile(path) for field, path in source.paths if path}
         self._fixed = source.model_dump(
             include={"type", "credential", "scope", "pool", "confidence"}, exclude_none=True
         )
-        self._roots = {field: set(_roots(path.parsed)) for field, path in self._paths.items()}
-        self._matched = set(_roots(self._match.parsed))
-        self._parents = {
-            root
-            for path in (self._match, *self._paths.values())
-            for node in jmespath_nodes(path.expression)
-            if node["type"] in _DESCENTS
-            for root in _roots(node)
-        }
+        self._keys = {field: _top_level_keys(path.parsed) for field, path in self._paths.items()}
+        expressions = (self.match, *self._paths.values())
+        self.nodes = [node for each in expressions for node in jmespath_nodes(each.expression)]
+        descents = (node for node in self.nodes if node["type"] in _DESCENTS)
+        self._parents = {key for node in descents for key in _top_level_keys(node)}
 
-    def names(self) -> Iterator[str]:
-        """Yield the keys that the expressions look up."""
-        for path in (self._match, *self._paths.values()):
-            nodes = jmespath_nodes(path.expression)
-            yield from (node["value"] for node in nodes if node["type"] == "field")
+    def may_match_unmarked(self) -> bool:
+        """Tell whether `match` can be true for a record that has none of the keys it looks up.
 
-    def can_match(self, columns: Collection[str]) -> bool:
-        """Tell whether a table has any of the columns that `match` looks at."""
-        return not self._matched or not self._matched.isdisjoint(_with_heads(columns))
+        Examples are `status != 'failed'`, and `keys(@)`, which looks at the whole record.
+        """
+        types = {node["type"] for node in _top_level_nodes(self.match.parsed)}
+        # The parent `"a.b"` can be built from a column `a.b.c`, which no mark would detect.
+        if types & {"current", "identity"} or any("." in key for key in self._parents):
+            return True
+        try:
+            return self._matches({})
+        except Exception:  # noqa: BLE001 (`read` then fails too, which rejects the record)
+            return True
 
-    def lacks(self, names: Collection[str], fields: Iterable[str] | None = None) -> Rejected | None:
-        """Return a rejection if some path, or one of `fields`, leads to none of these names."""
-        present = _with_heads(names)
-        for field in self._roots if fields is None else fields:
-            if (roots := self._roots.get(field)) and roots.isdisjoint(present):
+    def check_header(self, columns: Collection[str]) -> RowCheck | None:
+        """If a path names a missing column, return a check that rejects the matching rows."""
+        missing = self._missing_key(columns, self._paths)
+        return (lambda row: missing if self._matches(row) else None) if missing else None
+
+    def _missing_key(self, names: Collection[str], fields: Iterable[str]) -> Rejected | None:
+        """Return a rejection if the path of one of the fields uses none of the given names."""
+        present = {*names, *(str(name).partition(".")[0] for name in names)}
+        for field in fields:
+            if (keys := self._keys[field]) and keys.isdisjoint(present):
                 return Rejected(
-                    f"{self._source.name}: paths.{field} names {', '.join(sorted(roots))}, which "
+                    f"{self._source.name}: paths.{field} names {', '.join(sorted(keys))}, which "
                     f"does not exist; there are {list_names(list(map(str, names)))}"
                 )
         return None
 
-    def matches(self, record: Record) -> bool:
-        """Tell whether a record is this source's."""
+    def _matches(self, record: Record) -> bool:
         try:
-            return bool(self._match.search(record))
+            return bool(self.match.search(record))
         except (JMESPathTypeError, TypeError):
             return False  # Such as starts_with() on a field that another source's record lacks.
 
-    def __call__(self, record: Record) -> SourceResult:
+    def read(self, record: Record) -> SourceResult:
         """Read a record, if it matches."""
         name = self._source.name
         # A table gives an object as dotted columns, or as JSON in a cell.
@@ -81,7 +92,7 @@ class Configured:
             if type(record.get(parent)) not in (dict, list):
                 value = nested(part(record, parent))
                 record = {**record, parent: value} if type(value) in (dict, list) else record
-        if not self.matches(record):
+        if not self._matches(record):
             return None
         event: Draft = {**self._fixed, "source": name}
         for field, path in self._paths.items():
@@ -100,7 +111,7 @@ class Configured:
             if event["type"] is None:
                 return Ignored(f"{source.name}: a value that types does not list")
         if missing := [field for field in ("time", "subject") if field not in event]:
-            return self.lacks(record, missing) or event
+            return self._missing_key(record, missing) or event
         for field in ("time", "observed_at"):
             if source.time_format and field in event:
                 try:
@@ -110,42 +121,14 @@ class Configured:
         return required(event, "credential") if source.paths.credential else event
 
 
-def _roots(node: Any) -> Iterator[str]:
-    """Yield the top-level keys that an expression looks up."""
-    if not isinstance(node, dict) or node["type"] == "expref":
-        return
-    if node["type"] == "field":
-        yield node["value"]
-    first_only = node["type"] in _DESCENTS or node["type"] == "pipe"
-    for child in node["children"][:1] if first_only else node["children"]:
-        yield from _roots(child)
+def _top_level_nodes(node: Any) -> Iterator[dict[str, Any]]:
+    """Yield the nodes of an expression that are evaluated on the record, not on a part of it."""
+    if isinstance(node, dict) and node["type"] != "expref":
+        yield node
+        first_only = node["type"] in _DESCENTS or node["type"] == "pipe"
+        for child in node["children"][:1] if first_only else node["children"]:
+            yield from _top_level_nodes(child)
 
 
-def _with_heads(names: Collection[str]) -> set[str]:
-    return {*names, *(str(name).partition(".")[0] for name in names)}
-
-
-@cache
-def plugins() -> tuple[tuple[str, Source], ...]:
-    """Return the name and reader of each source that an installed package offers.
-
-    Raises:
-        SettingsError: One cannot be loaded. Carrying on would drop its events unseen.
-    """
-    readers = []
-    for point in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name):
-        try:
-            readers.append((point.name, partial(_call, point.name, point.load())))
-        except Exception as error:
-            raise SettingsError(f"cannot load the source {point.name!r}: {error}") from error
-    return tuple(readers)
-
-
-def _call(name: str, plugin: _Plugin, record: Record) -> SourceResult:
-    results = plugin(record)
-    if results is None:
-        return None
-    return [
-        result if isinstance(result, Ignored | Rejected) else {"source": name, **result}
-        for result in ([results] if isinstance(results, Mapping | Ignored | Rejected) else results)
-    ] or Ignored(f"{name}: no event")
+def _top_level_keys(node: Any) -> set[str]:
+    return {each["value"] for each in _top_level_nodes(node) if each["type"] == "field"}

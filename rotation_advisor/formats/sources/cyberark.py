@@ -3,15 +3,9 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import (
-    SIEM_TIME,
-    BuiltIn,
-    Record,
-    SourceResult,
-    draft,
-    under,
-)
-from rotation_advisor.formats.sources.fields import code_of, dig, objects, text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import SIEM_TIME, code_of, dig, objects, text, under
 
 NAME = "cyberark"
 
@@ -56,11 +50,11 @@ _AUDIT = (
     "Safe|Safe Name|cs2|DeviceCustomString2",
     *("ExtraDetails", "CAProperties.CAProperty[].Name", "CAProperties.CAProperty[].Value"),
 )
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("syslog",), ("Vendor", "MessageID")),
     fields=(*_AUDIT, *under("syslog.audit_record", *(field.partition("|")[0] for field in _AUDIT))),
-    selector="MessageID",
-    events=_CODES,
+    type_field="MessageID",
+    relevant_types=_CODES,
 )

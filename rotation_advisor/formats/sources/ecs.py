@@ -1,18 +1,14 @@
 """Elastic Common Schema records that hold no vendor record which another source reads."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 from rotation_advisor.formats.outcomes import Rejected
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    Record,
-    SourceResult,
-    draft,
-    if_successful,
-    under,
-)
-from rotation_advisor.formats.sources.fields import dig, short_domain, text, words
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft, if_successful
+from rotation_advisor.formats.sources.fields import dig, short_domain, text, under, words
 from rotation_advisor.settings.inputs import InputSettings
 
 NAME = "ecs"
@@ -28,15 +24,22 @@ _NOT_A_PASSWORD = Rejected(
 )
 
 
-def may_matter(record: Record, keys: Iterable[str], settings: InputSettings) -> bool:
-    """Dismiss nearly every record of a topic quickly. `keys` are those that may hold `event`."""
-    if (
-        settings.ecs_rotation_actions
-        or settings.ecs_self_service_actions
-        or settings.ecs_retirement_actions
-    ):
-        return True
-    for key in keys:
+def source(settings: InputSettings) -> Source:
+    """Return the ECS source, which reads the actions that the settings list."""
+    rotations = settings.ecs_rotation_actions + settings.ecs_self_service_actions
+    prefilter = None if rotations or settings.ecs_retirement_actions else _deletions_only
+    read = partial(_read, settings)
+    return Source(NAME, read, (("ecs",),), _FIELDS, prefilter=prefilter, is_fallback=True)
+
+
+def _deletions_only(keys: Sequence[Any]) -> Callable[[Record], bool]:
+    return partial(
+        _mentions_deletion, [key for key in keys if str(key).lower().startswith("event")]
+    )
+
+
+def _mentions_deletion(event_keys: list[str], record: Record) -> bool:
+    for key in event_keys:
         value = record[key]
         types = value.get("type") if type(value) is dict else value
         if isinstance(types, (str, list)) and "deletion" in types:
@@ -44,7 +47,7 @@ def may_matter(record: Record, keys: Iterable[str], settings: InputSettings) -> 
     return False
 
 
-def read(record: Record, settings: InputSettings = InputSettings()) -> SourceResult:  # noqa: B008 (it is frozen)
+def _read(settings: InputSettings, record: Record) -> SourceResult:
     """Read the deletion of an account, or an action that the settings list."""
     action = text(record, "event", "action")
     action_words = {word.lower() for word in _WORD.findall(action)}
@@ -108,15 +111,10 @@ def _home(record: Record) -> str:
     return text(record, "cloud", "account", "id") if module == "aws" else ""
 
 
-SOURCE = BuiltIn(
-    NAME,
-    read,
-    marks=(("ecs",),),
-    fields=(
-        *("@timestamp", "ecs.version", "data_stream.dataset", "cloud.account.id"),
-        *under("event", "action", "type[]", "category[]", "outcome", "id", "module", "dataset"),
-        *under("user", "email", "name", "id", "domain"),
-        *under("user.target", "email", "name", "id", "domain"),
-        *under("host", "name", "hostname"),
-    ),
+_FIELDS = (
+    *("@timestamp", "ecs.version", "data_stream.dataset", "cloud.account.id"),
+    *under("event", "action", "type[]", "category[]", "outcome", "id", "module", "dataset"),
+    *under("user", "email", "name", "id", "domain"),
+    *under("user.target", "email", "name", "id", "domain"),
+    *under("host", "name", "hostname"),
 )

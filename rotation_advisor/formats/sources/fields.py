@@ -1,4 +1,4 @@
-"""Read the fields of a vendor's record, whatever type or spelling they turn out to have."""
+"""Declare and read the fields of a vendor's record, whatever their type or spelling."""
 
 import re
 from collections.abc import Iterable
@@ -6,7 +6,22 @@ from typing import Any
 
 from rotation_advisor.events.model import whole_number
 
+SIEM_TIME = "_time|TimeGenerated"
+"""The columns in which Splunk and Log Analytics store the time that they parsed from a record."""
+
 _NO_ZONE = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+")
+
+
+def under(parent: str, *fields: str) -> tuple[str, ...]:
+    """Prefix fields with their parent for `Source.fields`, combining all spellings of both.
+
+    >>> under("target[]", "type", "id|ObjectId")
+    ('target[].type', 'target[].id|target[].ObjectId')
+    """
+    return tuple(
+        "|".join(f"{outer}.{inner}" for outer in parent.split("|") for inner in field.split("|"))
+        for field in fields
+    )
 
 
 def dig(value: Any, *keys: str) -> Any:

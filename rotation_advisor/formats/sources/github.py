@@ -4,15 +4,9 @@ import re
 
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, KEY_ID, leaked_key
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    Record,
-    SourceResult,
-    draft,
-    required,
-    under,
-)
-from rotation_advisor.formats.sources.fields import code_of, in_utc, is_true, text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft, required
+from rotation_advisor.formats.sources.fields import code_of, in_utc, is_true, text, under
 from rotation_advisor.formats.sources.scanners import without_secret
 
 NAME = "github"
@@ -76,7 +70,7 @@ _ALERT = (
     *("secret_type", "secret", "number", "html_url", "url", "resolution", "validity"),
     *("publicly_leaked", "created_at", "resolved_at", "updated_at"),
 )
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(

@@ -1,15 +1,9 @@
 """Google Workspace, from the Reports API or through Cloud Logging."""
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    under,
-)
-from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text
+from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text, under
 
 NAME = "google"
 
@@ -72,7 +66,7 @@ def _event(record: Record, name: str, event: Record) -> Parsed:
 
 
 _EVENT = ("name|eventName", *under("parameters[]|parameter[]", "name", "value", "intValue"))
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("kind",), ("protoPayload",), ("id", "events"), ("id", "event", "actor")),

@@ -3,18 +3,9 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import (
-    FROM_SCAN,
-    SIEM_TIME,
-    BuiltIn,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    required,
-    under,
-)
-from rotation_advisor.formats.sources.fields import code_of, dig, in_utc, text
+from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import FROM_SCAN, draft, required
+from rotation_advisor.formats.sources.fields import SIEM_TIME, code_of, dig, in_utc, text, under
 
 NAME = "google_cloud"
 
@@ -84,7 +75,7 @@ def _first(pattern: re.Pattern[str], *names: str) -> str:
     return next((match[1] for match in map(pattern.search, names) if match), "")
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("protoPayload",), ("validAfterTime", "name")),

@@ -4,8 +4,9 @@ import re
 from typing import Any
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import SIEM_TIME, BuiltIn, Record, SourceResult, draft
-from rotation_advisor.formats.sources.fields import text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import SIEM_TIME, text
 
 NAME = "keycloak"
 LOGGER = "org.keycloak.events"
@@ -78,7 +79,7 @@ def parse_line(line: str) -> dict[str, Any]:
     }
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("realmId",), ("resourcePath",)),
@@ -89,11 +90,11 @@ SOURCE = BuiltIn(
 )
 
 
-SERVER_LOG = BuiltIn(
+SERVER_LOG = Source(
     NAME,
     _read_json_log,
     marks=(("loggerName", "message"), ("log", "message")),
     fields=('loggerName|"log.logger"', "log.logger", "message", "timestamp", "@timestamp"),
-    selector="loggerName",
-    events=(LOGGER,),
+    type_field="loggerName",
+    relevant_types=(LOGGER,),
 )

@@ -7,17 +7,17 @@ from rotation_advisor.formats.carriers.paths import parsed
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
 from rotation_advisor.formats.sources.aws.guardduty import key_in_resource, key_owner
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    NotListed,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    required,
+from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import NotListed, draft, required
+from rotation_advisor.formats.sources.fields import (
+    code_of,
+    dig,
+    objects,
+    short_domain,
+    text,
     under,
+    words,
 )
-from rotation_advisor.formats.sources.fields import code_of, dig, objects, short_domain, text, words
 
 NAME = "ocsf"
 
@@ -183,7 +183,7 @@ _ATTACKS = under("attacks[]", "technique.uid", "tactic.uid")
 _TIMES = [
     f"{name}_time{dt}" for name in ("first_seen", "created", "modified") for dt in ("", "_dt")
 ]
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("class_uid",),),
@@ -200,7 +200,7 @@ SOURCE = BuiltIn(
         ),
         *under("evidences[].user", *_USER),
     ),
-    selector="class_uid",
-    events={_DETECTION_FINDING, *(event_class for event_class, _ in _CHANGES)},
+    type_field="class_uid",
+    relevant_types={_DETECTION_FINDING, *(event_class for event_class, _ in _CHANGES)},
     resolver=ACCESS_KEYS,
 )

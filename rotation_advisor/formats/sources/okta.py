@@ -3,17 +3,9 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import (
-    SIEM_TIME,
-    BuiltIn,
-    Record,
-    SourceResult,
-    draft,
-    if_successful,
-    required,
-    under,
-)
-from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft, if_successful, required
+from rotation_advisor.formats.sources.fields import SIEM_TIME, dig, in_utc, objects, text, under
 
 NAME = "okta"
 
@@ -100,7 +92,7 @@ def _user(record: Record) -> SourceResult:
     return draft(NAME, "inventory", record["passwordChanged"], login, subject_id=text(record, "id"))
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("eventType",), ("passwordChanged",)),
@@ -115,7 +107,7 @@ SOURCE = BuiltIn(
         ),
         *("passwordChanged", "profile.login", "id"),
     ),
-    selector="eventType",
-    events=_KINDS,
-    dismissal=(_OTHER, ("published",)),
+    type_field="eventType",
+    relevant_types=_KINDS,
+    skip_rule=(_OTHER, ("published",)),
 )

@@ -2,8 +2,7 @@
 
 from rotation_advisor.events.model import FIELDS
 from rotation_advisor.events.observation import KIND_NAMES
-from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import NO_OUTCOME, BuiltIn, Parsed, Record, SourceResult
+from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
 
 NAME = "plain"
 
@@ -13,13 +12,6 @@ def read(record: Record) -> SourceResult:
     if _has_type(record) or ("subject" in record and FIELDS.issuperset(record)):
         return {name: record[name] for name in FIELDS.intersection(record)}
     return None
-
-
-def is_complete(result: Parsed) -> bool:
-    """Tell whether a result is final: ignored, or a draft with a time, subject and outcome."""
-    if isinstance(result, dict):
-        return bool(result.get("time") and result.get("subject")) and NO_OUTCOME not in result
-    return isinstance(result, Ignored)
 
 
 def is_lookalike(result: Parsed) -> bool:
@@ -34,7 +26,7 @@ def _has_type(record: Record) -> bool:
     return isinstance(kind, str) and kind.strip().lower() in KIND_NAMES
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("type",), ("subject",)),

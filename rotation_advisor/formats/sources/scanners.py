@@ -9,17 +9,9 @@ from collections.abc import Iterable
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, KEY_ID, leaked_key
-from rotation_advisor.formats.sources.base import (
-    FROM_SCAN,
-    BuiltIn,
-    Draft,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    under,
-)
-from rotation_advisor.formats.sources.fields import dig, is_true, objects, text
+from rotation_advisor.formats.sources.base import Draft, Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import FROM_SCAN, draft
+from rotation_advisor.formats.sources.fields import dig, is_true, objects, text, under
 
 _PLACES = (
     "Git",
@@ -84,7 +76,7 @@ def _gitleaks(record: Record) -> SourceResult:
     return without_secret(event | {"id": text(record, "Commit")}, [secret])
 
 
-TRUFFLEHOG = BuiltIn(
+TRUFFLEHOG = Source(
     "trufflehog",
     _trufflehog,
     marks=(("DetectorName",),),
@@ -107,7 +99,7 @@ TRUFFLEHOG = BuiltIn(
     ),
     resolver=ACCESS_KEYS,
 )
-GITLEAKS = BuiltIn(
+GITLEAKS = Source(
     "gitleaks",
     _gitleaks,
     marks=(("RuleID", "Secret"), ("RuleID", "Commit", "File")),

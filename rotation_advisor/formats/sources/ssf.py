@@ -1,15 +1,9 @@
 """OpenID Shared Signals: the payloads of CAEP and RISC security event tokens."""
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    under,
-)
-from rotation_advisor.formats.sources.fields import dig, text
+from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import dig, text, under
 
 NAME = "ssf"
 
@@ -83,7 +77,7 @@ _TYPES = (
     *(f'events."{_PREFIXES[1]}{name}"' for name in ("credential-compromise", "account-disabled")),
     f'events."{_PREFIXES[1]}account-purged"',
 )
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("events",),),

@@ -3,15 +3,9 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import (
-    SIEM_TIME,
-    BuiltIn,
-    Record,
-    SourceResult,
-    draft,
-    under,
-)
-from rotation_advisor.formats.sources.fields import dig, in_utc, text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import SIEM_TIME, dig, in_utc, text, under
 
 NAME = "vault"
 
@@ -72,7 +66,7 @@ def read(record: Record) -> SourceResult:
     )
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("request", "type"),),
@@ -82,6 +76,6 @@ SOURCE = BuiltIn(
             "request", "id", "operation", "mount_type", "path", "namespace.id", "namespace.path"
         ),
     ),
-    selector="type",
-    events=("request", "response"),
+    type_field="type",
+    relevant_types=("request", "response"),
 )

@@ -5,15 +5,9 @@ import re
 from collections.abc import Iterator
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.base import (
-    SIEM_TIME,
-    BuiltIn,
-    Record,
-    SourceResult,
-    draft,
-    if_successful,
-)
-from rotation_advisor.formats.sources.fields import code_of, short_domain, text, words
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft, if_successful
+from rotation_advisor.formats.sources.fields import SIEM_TIME, code_of, short_domain, text, words
 
 NAME = "windows"
 KINDS = {"4723": "rotation", "4724": "rotation", "4726": "retirement"}
@@ -101,7 +95,7 @@ def _outcome(record: Record) -> str:
 
 
 # The aliases are those of NXLog, Splunk, Log Analytics, Wazuh, OpenTelemetry and PowerShell.
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(
@@ -125,6 +119,6 @@ SOURCE = BuiltIn(
         *("StringInserts[]|Properties[].Value", "Account_Name[]", "Account_Domain[]"),
         *("TargetAccount", "EventData", "Message|RenderedDescription"),
     ),
-    selector="EventID",
-    events=KINDS,
+    type_field="EventID",
+    relevant_types=KINDS,
 )

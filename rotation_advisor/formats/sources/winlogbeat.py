@@ -1,8 +1,8 @@
 """The Windows Security log as Winlogbeat and Elastic Agent ship it."""
 
 from rotation_advisor.formats.sources import windows
-from rotation_advisor.formats.sources.base import BuiltIn, Record, SourceResult, under
-from rotation_advisor.formats.sources.fields import code_of, dig
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.fields import code_of, dig, under
 
 
 def read(record: Record) -> SourceResult:
@@ -26,7 +26,7 @@ def read(record: Record) -> SourceResult:
     )
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     windows.NAME,
     read,
     marks=(("winlog",),),

@@ -3,10 +3,8 @@ import json
 import pytest
 from pydantic import ValidationError
 
-from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats import Normalizer, Rejected
 from rotation_advisor.formats.readers.cef import parse_cef
-from rotation_advisor.formats.sources.custom import plugins
 from tests.formats import records as r
 from tests.formats.forms import TABLES, as_csv
 from tests.formats.records import MOMENT, TIME, gist, one
@@ -55,6 +53,37 @@ def test_a_custom_source_outranks_our_own_format_in_the_fast_lane_too():
     (taken,) = Normalizer(r.settings(sources=[source])).observations(json.dumps(r.plain()).encode())
 
     assert taken.source == "x"
+
+
+@pytest.mark.parametrize(
+    "match", ["app != 'other'", "!disabled", "contains(keys(@), 'subject')", "*", "`true`"]
+)
+def test_a_match_can_hold_for_a_record_that_has_none_of_the_keys_it_names(match):
+    source = {"name": "x", "match": match, "type": "retirement"}
+    source["paths"] = {"time": "time", "subject": "subject"}
+    record = json.dumps(r.plain(attributes={"unit": "sales"})).encode()
+
+    (taken,) = Normalizer(r.settings(sources=[source])).observations(record)
+
+    assert taken.source == "x"
+
+
+@pytest.mark.parametrize(("match", "in_bulk"), [("app == 'portal'", True), ("pool == 'a'", False)])
+def test_plain_rotations_are_read_in_bulk_unless_a_custom_source_could_match(match, in_bulk):
+    normalizer = Normalizer(r.settings(sources=[IN_HOUSE | {"match": match}]))
+    records = [json.dumps(r.plain(f"user-{n}")).encode() for n in range(30)]
+
+    found = normalizer.rotations(records)
+
+    assert found == [normalizer.observations(each)[0] if in_bulk else None for each in records]
+
+
+def test_a_custom_source_gets_a_plain_event_that_also_has_its_key():
+    record = json.dumps(r.plain("bo") | portal()).encode()
+
+    (taken,) = Normalizer(r.settings(sources=[IN_HOUSE])).observations(record)
+
+    assert (taken.source, taken.subject) == ("portal", "ana")
 
 
 def test_splunk_cim_is_read_inside_its_envelope():
@@ -147,40 +176,3 @@ def test_a_faulty_source_is_refused_with_the_cause(change, message):
 def test_a_misused_function_is_refused_before_any_record_is_read(match):
     with pytest.raises(ValidationError, match=r"starts_?with\(\)"):
         r.settings(sources=[IN_HOUSE | {"match": match}])
-
-
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    def install(module, code):
-        (tmp_path / f"{module}.py").write_text(code)
-        metadata = tmp_path / f"{module}-1.dist-info"
-        metadata.mkdir()
-        (metadata / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1\n")
-        (metadata / "entry_points.txt").write_text(
-            f"[rotation_advisor.sources]\nbadge = {module}:read"
-        )
-        monkeypatch.syspath_prepend(tmp_path)
-        plugins.cache_clear()
-
-    yield install
-    plugins.cache_clear()
-
-
-def test_a_package_adds_a_source_and_its_faults_cost_one_record(install):
-    install(
-        "badge_source",
-        "def read(record):\n"
-        "    if 'badge' in record:\n"
-        "        return [{'type': 'rotation', 'time': record['at'], 'subject': record['badge']}]\n",
-    )
-
-    assert one({"badge": "b-1", "at": TIME}).source == "badge"
-    assert one({"badge": "b-1"}) == Rejected("badge: the source failed with KeyError")
-    assert one(r.okta()).source == "okta"
-
-
-def test_a_package_that_cannot_be_loaded_is_an_error(install):
-    install("broken_source", "import no_such_module")
-
-    with pytest.raises(SettingsError, match="cannot load the source 'badge'"):
-        Normalizer(r.settings())

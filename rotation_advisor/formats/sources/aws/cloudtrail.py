@@ -2,18 +2,17 @@
 
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, UNNAMED_ACCESS_KEY
-from rotation_advisor.formats.sources.base import (
+from rotation_advisor.formats.sources.base import Draft, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft, if_successful, required
+from rotation_advisor.formats.sources.fields import (
     SIEM_TIME,
-    BuiltIn,
-    Draft,
-    Record,
-    SourceResult,
-    draft,
-    if_successful,
-    required,
+    dig,
+    in_utc,
+    objects,
+    text,
     under,
+    words,
 )
-from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text, words
 
 NAME = "cloudtrail"
 
@@ -112,7 +111,7 @@ def _user(record: Record, name: str, event: Draft) -> SourceResult:
     return event
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("eventSource",),),
@@ -126,8 +125,8 @@ SOURCE = BuiltIn(
         *under("responseElements", "arn", "PasswordUpdated"),
         *under("responseElements.accessKey", "userName", "accessKeyId"),
     ),
-    selector="eventName",
-    events=_NAMES,
-    dismissal=(_OTHER, ("eventSource",)),
+    type_field="eventName",
+    relevant_types=_NAMES,
+    skip_rule=(_OTHER, ("eventSource",)),
     resolver=ACCESS_KEYS,
 )

@@ -6,7 +6,8 @@ import io
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEY_SLOTS, ACCESS_KEYS
-from rotation_advisor.formats.sources.base import BuiltIn, Parsed, Record, SourceResult, draft
+from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
 from rotation_advisor.formats.sources.fields import in_utc, text, yes_or_no
 
 NAME = "credential_report"
@@ -56,7 +57,7 @@ def _row(row: Record, taken: object) -> list[Parsed]:
     return results or [Ignored("credential_report: no active credential with a date")]
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("ReportFormat",), *((switch,) for _, switch, _ in _CREDENTIALS)),

@@ -4,15 +4,9 @@ from collections.abc import Iterator
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, UNNAMED_ACCESS_KEY
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    NotListed,
-    Record,
-    SourceResult,
-    draft,
-    under,
-)
-from rotation_advisor.formats.sources.fields import dig, in_utc, is_true, objects, text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import NotListed, draft
+from rotation_advisor.formats.sources.fields import dig, in_utc, is_true, objects, text, under
 
 NAME = "guardduty"
 SEQUENCE_FIELDS = under("actors[].user", "name", "type", "credentialUid")
@@ -91,7 +85,7 @@ def key_in_resource(details: object, resource_id: str) -> dict[str, object]:
     return known | {"accessKeyId": key_id}
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("schemaVersion", "service"),),

@@ -4,15 +4,9 @@ import re
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, KEY_ID, leaked_key
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    under,
-)
-from rotation_advisor.formats.sources.fields import in_utc, objects, text
+from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import in_utc, objects, text, under
 
 NAME = "aws_health"
 
@@ -42,7 +36,7 @@ def read(record: Record) -> SourceResult:
     return results
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("eventTypeCode",),),

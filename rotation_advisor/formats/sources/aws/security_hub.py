@@ -3,16 +3,9 @@
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws import guardduty
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    NotListed,
-    Record,
-    SourceResult,
-    draft,
-    required,
-    under,
-)
-from rotation_advisor.formats.sources.fields import dig, in_utc, is_true, objects, text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import NotListed, draft, required
+from rotation_advisor.formats.sources.fields import dig, in_utc, is_true, objects, text, under
 
 _FALSE_ALARMS = ("FALSE_POSITIVE", "BENIGN_POSITIVE")
 
@@ -53,7 +46,7 @@ def read(record: Record) -> SourceResult:
     )
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     guardduty.NAME,
     read,
     marks=(("ProductArn",),),

@@ -4,18 +4,9 @@ import re
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.azure import entra_risk
-from rotation_advisor.formats.sources.base import (
-    SIEM_TIME,
-    BuiltIn,
-    NotListed,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    if_successful,
-    under,
-)
-from rotation_advisor.formats.sources.fields import code_of, objects, text
+from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import NotListed, draft, if_successful
+from rotation_advisor.formats.sources.fields import SIEM_TIME, code_of, objects, text, under
 
 NAME = entra_risk.NAME
 
@@ -123,7 +114,7 @@ _BODY = (
     ),
     *entra_risk.FIELDS,
 )
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(
@@ -132,6 +123,6 @@ SOURCE = BuiltIn(
     ),
     fields=_BODY,
 )
-DIAGNOSTIC = BuiltIn(
+DIAGNOSTIC = Source(
     NAME, _read_diagnostic, marks=(("properties",),), fields=under("properties", *_BODY)
 )

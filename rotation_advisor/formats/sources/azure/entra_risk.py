@@ -2,7 +2,8 @@
 
 from rotation_advisor.events.model import VERDICT_ID
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import NotListed, Record, SourceResult, draft, required
+from rotation_advisor.formats.sources.base import Record, SourceResult
+from rotation_advisor.formats.sources.drafts import NotListed, draft, required
 from rotation_advisor.formats.sources.fields import code_of, is_true, objects, text, words
 
 NAME = "entra"

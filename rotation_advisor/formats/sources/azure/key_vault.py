@@ -3,16 +3,9 @@
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import (
-    SIEM_TIME,
-    BuiltIn,
-    Draft,
-    Record,
-    SourceResult,
-    draft,
-    if_successful,
-)
-from rotation_advisor.formats.sources.fields import in_utc, text
+from rotation_advisor.formats.sources.base import Draft, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft, if_successful
+from rotation_advisor.formats.sources.fields import SIEM_TIME, in_utc, text
 
 NAME = "key_vault"
 
@@ -61,7 +54,7 @@ def _event(record: Record, kind: str, credential: str, address: str) -> Draft:
     return draft(NAME, kind, time, match and f"{match[1]}/{match[2]}", credential=credential)
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(
@@ -74,6 +67,6 @@ SOURCE = BuiltIn(
         *("operationName", "resourceId|_ResourceId", "resultSignature"),
         *(f"properties.{name}|{name}" for name in ("id", "requestUri", "httpStatusCode")),
     ),
-    selector="operationName",
-    events=_OPERATIONS,
+    type_field="operationName",
+    relevant_types=_OPERATIONS,
 )

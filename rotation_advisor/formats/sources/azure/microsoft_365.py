@@ -3,8 +3,8 @@
 import re
 
 from rotation_advisor.formats.sources.azure import entra
-from rotation_advisor.formats.sources.base import SIEM_TIME, BuiltIn, Record, SourceResult, under
-from rotation_advisor.formats.sources.fields import in_utc, objects, text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.fields import SIEM_TIME, in_utc, objects, text, under
 
 _ACTIVITIES = frozenset(entra.KINDS) | entra.APPLICATION_SECRETS
 _APPLICATION = re.compile(r"(?:Application|ServicePrincipal)_([\w-]+)")
@@ -53,7 +53,7 @@ def _application(record: Record) -> Record:
     }
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     entra.NAME,
     read,
     marks=(("Workload",), ("Workload", "Operation")),
@@ -63,6 +63,6 @@ SOURCE = BuiltIn(
         *under("ModifiedProperties[]", "Name", "OldValue", "NewValue"),
         *under("ModifiedProperties[].KeyDescription", "OldValue", "NewValue"),
     ),
-    selector="Operation",
-    events=_ACTIVITIES,
+    type_field="Operation",
+    relevant_types=_ACTIVITIES,
 )
