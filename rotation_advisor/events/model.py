@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     BaseModel,
@@ -97,13 +97,7 @@ class Inventory(_Event):
 
 Event = Rotation | Compromise | Retraction | Retirement | Inventory
 
-_MODELS: dict[str, type[Event]] = {
-    "rotation": Rotation,
-    "compromise": Compromise,
-    "retraction": Retraction,
-    "retirement": Retirement,
-    "inventory": Inventory,
-}
+_MODELS: dict[str, type[Event]] = {m.model_fields["type"].default: m for m in get_args(Event)}
 FIELDS = frozenset(name for model in _MODELS.values() for name in model.model_fields)
 """The name of every field of any event type."""
 

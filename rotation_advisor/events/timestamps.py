@@ -1,10 +1,10 @@
 """Read the time of an event, however it is spelled, and never guess at it."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from typing import NamedTuple, Self
-from zoneinfo import ZoneInfo
 
 from rotation_advisor.settings.inputs import DateOrder, InputSettings, find_zone
 from rotation_advisor.units import EPOCH
@@ -198,8 +198,6 @@ def _zone(text: str) -> tzinfo:
         return timezone(-offset if match[1] == "-" else offset)
     # Abbreviations are not looked up: CST and IST each name three zones.
     if "/" in text:
-        try:
-            return ZoneInfo(text)
-        except (KeyError, ValueError, OSError):
-            pass
+        with suppress(ValueError):
+            return find_zone(text)
     raise ValueError("the zone is unknown or ambiguous; write an offset such as +01:00")

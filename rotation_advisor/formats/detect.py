@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from itertools import filterfalse, islice
+from itertools import chain, filterfalse, islice
 from typing import Any
 
 import msgspec
@@ -57,19 +57,19 @@ class SourceDetector:
 
     def _any(self, record: object, depth: int) -> list[Parsed]:
         """Read a value of any type. `depth` counts the envelopes around it."""
-        if type(record) is not dict:
-            if isinstance(record, Ignored | Rejected):
-                return [record]
-            if isinstance(record, str):
-                record = record.encode(errors="surrogatepass")
-            if isinstance(record, bytes | bytearray | memoryview):
-                return self._bytes(bytes(record), depth)
-            if isinstance(record, list):
-                return self._each(record, depth)
-            if not isinstance(record, Mapping):
-                return [_EMPTY if record is None else _NOT_AN_OBJECT]
-            record = dict(record)
-        return self._object(record, depth)
+        if type(record) is dict:
+            return self._object(record, depth)
+        if isinstance(record, Ignored | Rejected):
+            return [record]
+        if isinstance(record, str):
+            record = record.encode(errors="surrogatepass")
+        if isinstance(record, bytes | bytearray | memoryview):
+            return self._bytes(bytes(record), depth)
+        if isinstance(record, list):
+            return self._each(record, depth)
+        if isinstance(record, Mapping):
+            return self._object(dict(record), depth)
+        return [_EMPTY if record is None else _NOT_AN_OBJECT]
 
     def _each(self, records: list[Any], depth: int) -> list[Parsed]:
         if depth >= _MOST_ENVELOPES:
@@ -233,15 +233,9 @@ def _is_understood(results: Iterable[Parsed]) -> bool:
 def _is_deeper(record: Record, limit: int) -> bool:
     level: list[Any] = [record]
     for _ in range(limit):
-        # Keyed by identity, since a caller's own dictionary may hold itself.
-        level = list(
-            {
-                id(child): child
-                for parent in level
-                for child in (parent.values() if isinstance(parent, dict) else parent)
-                if type(child) is dict or type(child) is list
-            }.values()
-        )
+        children = chain.from_iterable(p.values() if isinstance(p, dict) else p for p in level)
+        # Keyed by identity, since a caller's own dictionary may contain itself.
+        level = list({id(c): c for c in children if type(c) is dict or type(c) is list}.values())
         if not level:
             return False
     return True

@@ -18,7 +18,7 @@ from rotation_advisor.formats.detect import MOST_CONTAINERS, SourceDetector
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.skim import Skimmed, Skimmer
 from rotation_advisor.formats.sources import plain
-from rotation_advisor.formats.sources.base import Draft
+from rotation_advisor.formats.sources.base import Parsed
 from rotation_advisor.formats.sources.drafts import FROM_SCAN, NO_OUTCOME
 from rotation_advisor.formats.sources.fields import text
 from rotation_advisor.settings import Settings
@@ -69,10 +69,7 @@ class Normalizer:
 
     def events(self, record: object) -> Sequence[Event | Ignored | Rejected]:
         """Return at least one outcome for a record given as bytes, text, a mapping or `None`."""
-        return [
-            self._event(self._complete(result)) if isinstance(result, dict) else result
-            for result in self._detector.read(record)
-        ]
+        return [self._event(self._complete(result)) for result in self._detector.read(record)]
 
     def observations(self, record: object) -> Sequence[Observation | Ignored | Rejected]:
         """Return the same outcomes as `events`, in the core's form."""
@@ -101,10 +98,7 @@ class Normalizer:
             if (skimmer := self._skimmers.get(results[0])) and type(record) is dict:
                 skimmer.learn(record)
             return results
-        return [
-            self._observation(self._complete(result)) if isinstance(result, dict) else result
-            for result in results
-        ]
+        return [self._observation(self._complete(result)) for result in results]
 
     def rotations(self, records: Sequence[Any]) -> Sequence[Observation | None]:
         """Return the outcome of each record that is a plain rotation, and `None` for the rest.
@@ -129,12 +123,14 @@ class Normalizer:
         unread, counts = [True] * len(records), {}
         for skimmer in self._skimmers.values():
             # No record is passed by two, since each must be its first source.
-            if skimmer.is_ready and any(passed := skimmer.skim(records)):
+            if any(passed := skimmer.skim(records)):
                 unread, counts[skimmer.outcome] = list(map(gt, unread, passed)), sum(passed)
         return Skimmed(unread, counts) if counts else None
 
-    def _complete(self, draft: Draft) -> Draft | Rejected:
-        """Add what only the settings know."""
+    def _complete(self, draft: Parsed) -> Parsed:
+        """Apply `assume_success`, the snapshot time and the aliases to a draft."""
+        if not isinstance(draft, dict):
+            return draft
         if NO_OUTCOME in draft and not self._assume_success:
             return Rejected(f"{draft['source']}: {_NO_OUTCOME}")
         if FROM_SCAN in draft:
@@ -146,14 +142,14 @@ class Normalizer:
             draft = draft | {"observed_at": self._snapshot}
         return self._names.apply(draft) if self._names else draft
 
-    def _observation(self, draft: Draft | Rejected) -> Observation | Rejected:
+    def _observation(self, draft: Parsed) -> Observation | Ignored | Rejected:
         if isinstance(draft, dict) and (observation := fast_observation(draft, self._style)):
             return observation
         event = self._event(draft)
-        return event if isinstance(event, Rejected) else observe(event)
+        return event if isinstance(event, Ignored | Rejected) else observe(event)
 
-    def _event(self, draft: Draft | Rejected) -> Event | Rejected:
-        if isinstance(draft, Rejected):
+    def _event(self, draft: Parsed) -> Event | Ignored | Rejected:
+        if not isinstance(draft, dict):
             return draft
         try:
             return parse_event(draft, self._style)

@@ -14,6 +14,7 @@ import msgspec
 
 from rotation_advisor.events.bulk import decode_each
 from rotation_advisor.formats.outcomes import Ignored
+from rotation_advisor.formats.readers.encoding import decode
 from rotation_advisor.formats.shapes import Shapes
 from rotation_advisor.formats.sources.base import Source
 
@@ -69,17 +70,13 @@ class Skimmer:
             if len(keys) <= _MOST_KEYS and self._build(keys):
                 return
 
-    @property
-    def is_ready(self) -> bool:
-        """Whether it has learned enough to pass over anything."""
-        return self._decode is not None
-
     def skim(self, records: Sequence[Any]) -> list[bool]:
-        """Return whether each record surely comes to `outcome`."""
-        assert self._decode is not None
+        """Return whether each record is certain to give `outcome`, or nothing before learning."""
+        if self._decode is None:
+            return []
         names = self._names
         passed = [
-            each is not None and each.selector in names
+            each is not None and each.event_type in names
             for each in decode_each(self._decode, records)
         ]
         # One look at many records together usually settles it for all.
@@ -94,20 +91,18 @@ class Skimmer:
         # With an empty field it may be a table's row, and so another source's.
         if not self._is_last and any(b'""' in record for record in records):
             return False
-        return all(map(_is_utf8, filterfalse(bytes.isascii, records)))
+        return all(decode(record, None) for record in filterfalse(bytes.isascii, records))
 
     def _build(self, keys: dict[str, None]) -> bool:
         """Decode records with any of these keys, if no other source or carrier could come first."""
         source, needed, shape = self._source, self._needed, self._shapes[tuple(keys)]
         if not shape.goes_straight_to(source) or not all(key in keys for key in needed):
             return False
-        others = [key for key in keys if key != source.type_field]
-        fields: list[Any] = [("selector", str)]
-        fields += [
-            (f"f{n}", msgspec.Raw) if key in needed else (f"f{n}", msgspec.Raw, None)
-            for n, key in enumerate(others)
-        ]
-        spelled = {"selector": source.type_field} | {f"f{n}": key for n, key in enumerate(others)}
+        others = {f"f{n}": key for n, key in enumerate(keys) if key != source.type_field}
+        fields: list[Any] = [("event_type", str)]
+        for name, key in others.items():
+            fields.append((name, msgspec.Raw) if key in needed else (name, msgspec.Raw, None))
+        spelled = others | {"event_type": source.type_field}
         try:
             struct = msgspec.defstruct(
                 "Record", fields, rename=spelled, kw_only=True, forbid_unknown_fields=True, gc=False
@@ -117,11 +112,3 @@ class Skimmer:
         self._keys, self._is_last = keys, len(shape.matches) == 1
         self._decode = msgspec.json.Decoder(struct).decode
         return True
-
-
-def _is_utf8(record: bytes) -> bool:
-    try:
-        record.decode()
-    except UnicodeDecodeError:
-        return False
-    return True

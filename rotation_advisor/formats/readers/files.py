@@ -4,10 +4,10 @@ import hashlib
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from itertools import chain, repeat
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import orjson
 
@@ -79,13 +79,11 @@ def read_tables(
         if head.startswith(ZIP):
             yield from read_sheets(name, chunks, known, settings.limits)
         elif head.strip():
-            head, chunks = _peek(_unix_lines(to_utf8(chunks, settings.input.encoding)))
-            layout = find_layout(head, known, is_table=True)
-            yield (
-                table_at(name, layout.line, Rows(name, chunks, layout, settings))
-                if layout
-                else Table(name, [], iter([(1, _NO_TABLE)]))
-            )
+            head, chunks = _as_text(chunks, settings)
+            if layout := find_layout(head, known, is_table=True):
+                yield table_at(name, layout.line, Rows(name, chunks, layout, settings))
+            else:
+                yield Table(name, [], iter([(1, _NO_TABLE)]))
         if content.problem:
             raise AdvisorError(f"{name}: {content.problem.reason}")
 
@@ -113,15 +111,13 @@ def list_files(paths: Sequence[Path]) -> list[Path]:
     files: list[Path] = []
     for path in map(Path, paths):
         try:
-            if path != STANDARD_INPUT and path.stat() and path.is_dir():
-                found = sorted(_walk(path))
-                if not found:
-                    raise AdvisorError(f"the folder {path} holds no files")
-                files += found
-            else:
-                files.append(path)
+            is_folder = path != STANDARD_INPUT and path.stat() and path.is_dir()
+            found = sorted(_walk(path)) if is_folder else [path]
         except OSError as error:
             raise AdvisorError(f"cannot read {error.filename}: {error.strerror}") from None
+        if not found:
+            raise AdvisorError(f"the folder {path} holds no files")
+        files += found
     return files
 
 
@@ -146,10 +142,7 @@ def _opened(
     path: Path, progress: Progress | None, checksums: dict[str, str] | None = None
 ) -> Iterator[Content]:
     try:
-        opened: AbstractContextManager[BinaryIO] = (
-            nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else path.open("rb")
-        )
-        with opened as file:
+        with nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else path.open("rb") as file:
             digest = None if checksums is None else hashlib.sha256()
             yield (content := Content(file, progress, digest))
             if digest and checksums is not None:
@@ -185,7 +178,7 @@ def read_blocks(
         elif is_framed(head):
             yield Block(name, [1], [_message(chunks, settings)])
         else:
-            head, chunks = _peek(_unix_lines(to_utf8(chunks, settings.input.encoding)))
+            head, chunks = _as_text(chunks, settings)
             is_table = is_table_name(path)
             layout = find_layout(head, rows.count_known, is_table=is_table)
             if layout and (
@@ -220,9 +213,9 @@ def _message(chunks: Iterator[bytes], settings: Settings) -> bytes | Rejected:
     return bytes(message)
 
 
-def _unix_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Turn carriage returns into line feeds, in a file that ends its lines with those alone."""
-    head = next(chunks, b"")
-    if head.count(b"\r") > 2 * head.count(b"\n"):
-        return (chunk.replace(b"\r", b"\n") for chunk in chain([head], chunks))
-    return chain([head], chunks)
+def _as_text(chunks: Iterator[bytes], settings: Settings) -> tuple[bytes, Iterator[bytes]]:
+    """Convert chunks to UTF-8 whose lines end in line feeds, and return them as `_peek` does."""
+    head, chunks = _peek(to_utf8(chunks, settings.input.encoding))
+    if head.count(b"\r") > 2 * head.count(b"\n"):  # Lines end with carriage returns alone.
+        return _peek(chunk.replace(b"\r", b"\n") for chunk in chunks)
+    return head, chunks

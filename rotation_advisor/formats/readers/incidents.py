@@ -79,11 +79,8 @@ def read_incidents(
             say(tickets.description())
             warnings += tickets.warnings()
         if len(skipped) == sheets:
-            kind = (
-                SettingsError
-                if any(isinstance(e, SettingsError) for _, e in skipped)
-                else AdvisorError
-            )
+            lacks_column = any(isinstance(error, SettingsError) for _, error in skipped)
+            kind = SettingsError if lacks_column else AdvisorError
             raise kind("\n".join(f"{name}: {e}" for name, e in skipped) or f"{path} is empty")
         warnings += [f"{name} was left out: {error}." for name, error in skipped]
     return records, warnings

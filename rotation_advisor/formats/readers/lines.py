@@ -45,7 +45,7 @@ def parse_text(text: str, limits: Limits, *, skim: bool, wrapped: bool) -> Any:
         wrapped: Whether it came in an envelope, where any prose is an ordinary log message.
     """
     if XML_EVENT.match(text):
-        return _xml(text, skim=skim)
+        return windows_text.parse_xml(text, skim=skim)
     if _JSON_START.match(text):
         return _json(text, limits)
     is_log_line = _LOG_LINE.match(text)
@@ -58,7 +58,7 @@ def parse_text(text: str, limits: Limits, *, skim: bool, wrapped: bool) -> Any:
     if is_log_line and not holds_record(text):
         return UNRECOGNISED_TEXT
     if is_log_line and (start := XML_EVENT.search(text)):
-        return _xml(text[start.start() :], skim=skim)
+        return windows_text.parse_xml(text[start.start() :], skim=skim)
     if windows_text.CLASSIC.match(text):
         return windows_text.parse_classic(text)
     if cef.START.search(text):
@@ -70,10 +70,6 @@ def parse_text(text: str, limits: Limits, *, skim: bool, wrapped: bool) -> Any:
     if _SIGNED_TOKEN.fullmatch(text):
         return Rejected("a signed token; verify it upstream and send its payload")
     return UNRECOGNISED_TEXT if is_log_line or wrapped else _NOT_A_RECORD
-
-
-def _xml(xml: str, *, skim: bool) -> Any:
-    return (skim and windows_text.skim_xml(xml)) or windows_text.parse_xml(xml)
 
 
 def _json(text: str, limits: Limits) -> Any:

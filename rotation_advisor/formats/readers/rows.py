@@ -18,6 +18,7 @@ _NULLS = frozenset({"NULL", "null", "N/A", "n/a", "NA", "NaN", "nan", "None", "\
 _RAW_COLUMNS = {
     column_name(name): name for name in (*ORIGINALS, "event.original", "message", "log")
 }
+_CONFLICT = "the header has two columns named {}, and their values differ"
 _ATTRIBUTE = "attributes."
 _REQUIRED = frozenset({"type", "time", "subject"})
 
@@ -51,17 +52,13 @@ class RowReader:
         row_checks = [found for check in self._header_checks if (found := check(columns))]
         repeated = self._repeated(columns)
         described = [c for c in columns if c.lower().startswith(_ATTRIBUTE) and _is_plain(columns)]
-        for number, cells in table.rows:
-            if isinstance(cells, Rejected):
-                yield number, cells
-                continue
-            if problem:
-                yield number, problem
-                continue
+
+        def to_record(cells: list[str]) -> dict[str, Any] | Rejected:
             row: dict[str, Any] = dict(zip(columns, cells, strict=True))
-            if repeated and (clash := _merge(row, cells, repeated)):
-                yield number, clash
-                continue
+            for name, positions in repeated.items():
+                row[name], *others = {cells[n] for n in positions if cells[n]} or [""]
+                if others:
+                    return Rejected(_CONFLICT.format(name))
             row.pop("", None)
             for column in optional:
                 if row[column] in _NULLS:
@@ -69,8 +66,13 @@ class RowReader:
             if described:
                 cells_by_name = {column[len(_ATTRIBUTE) :]: row[column] for column in described}
                 row["attributes"] = {n: v for n, v in cells_by_name.items() if v not in _NULLS}
-            rejections = [rejected for check in row_checks if (rejected := check(row))]
-            yield number, rejections[0] if rejections else row
+            for check in row_checks:
+                if rejection := check(row):
+                    return rejection
+            return row
+
+        for number, cells in table.rows:
+            yield number, cells if isinstance(cells, Rejected) else problem or to_record(cells)
 
     def _repeated(self, columns: list[str]) -> dict[str, list[int]]:
         """Return the positions of each column that is read and that the header has twice."""
@@ -91,17 +93,6 @@ class RowReader:
             else spellings.get(squash(name)) or _RAW_COLUMNS.get(column_name(name), name)
             for name in header
         ]
-
-
-def _merge(
-    row: dict[str, str], cells: list[str], repeated: dict[str, list[int]]
-) -> Rejected | None:
-    """Give each repeated column its one value, or return a rejection if it has two."""
-    for name, positions in repeated.items():
-        row[name], *others = {cells[n] for n in positions if cells[n]} or [""]
-        if others:
-            return Rejected(f"the header has two columns named {name}, and their values differ")
-    return None
 
 
 def _is_plain(header: list[str]) -> bool:

@@ -87,10 +87,8 @@ class SchemaRegistry:
     def _with_references(self, schema: Any) -> list[str]:
         """Return a schema's text after those of the schemas whose types it uses."""
         used = (self._confluent.get_version(r.subject, r.version) for r in schema.references or ())
-        return [
-            *(t for each in used for t in self._with_references(each.schema)),
-            schema.schema_str,
-        ]
+        texts = [text for each in used for text in self._with_references(each.schema)]
+        return [*texts, schema.schema_str]
 
     def _from_glue(self, version: uuid.UUID | int) -> list[str] | Rejected:
         import boto3

@@ -18,15 +18,11 @@ _MOST_TAGS = 2000  # The largest Security events have about a hundred.
 _MONTH_FIRST = re.compile(r"(0?\d|1[0-2])/(\d\d?)/(\d{4}) (.+[AP]M)")
 
 
-def skim_xml(xml: str) -> Ignored | None:
-    """Dismiss a whole event of another id without the cost of parsing it."""
-    match = _EVENT_ID.search(xml)
-    is_other = match and match[1] not in windows.KINDS and xml.endswith("</Event>")
-    return windows.OTHER if is_other else None
-
-
-def parse_xml(xml: str) -> dict[str, Any] | Rejected:
-    """Return an `<Event>` as a flat record."""
+def parse_xml(xml: str, *, skim: bool) -> dict[str, Any] | Ignored | Rejected:
+    """Return an `<Event>` as a flat record. With `skim`, irrelevant event ids are not parsed."""
+    event_id = _EVENT_ID.search(xml) if skim else None
+    if event_id and event_id[1] not in windows.KINDS and xml.endswith("</Event>"):
+        return windows.OTHER
     if xml.count("<") > _MOST_TAGS:
         return Rejected(f"XML with more than {_MOST_TAGS} tags")
     try:

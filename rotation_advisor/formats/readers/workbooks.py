@@ -76,10 +76,8 @@ def _open(chunks: Iterator[bytes], limits: Limits) -> Any:
     warnings.filterwarnings("ignore", module="openpyxl")
     try:
         # `zipfile` never gives more of a member than its stated size.
-        if (
-            sum(each.file_size for each in zipfile.ZipFile(content).infolist())
-            > limits.workbook_bytes
-        ):
+        unpacked = sum(each.file_size for each in zipfile.ZipFile(content).infolist())
+        if unpacked > limits.workbook_bytes:
             return oversize
         return load_workbook(content, read_only=True, data_only=True, keep_links=False)
     except Exception:  # noqa: BLE001 (damage raises many kinds)
@@ -92,16 +90,14 @@ def _rows(sheet: Any, limits: Limits) -> Iterator[Row]:
         sheet.reset_dimensions()  # Some writers state a size that leaves rows out.
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
             if number > _MOST_ROWS:
-                break
+                yield number + 1, _DAMAGED
+                return
             cells = list(map(_text, values))
             while cells and not cells[-1]:
                 cells.pop()
             yield number, too_large(limits) if sum(map(len, cells)) > limits.record_bytes else cells
-        else:
-            return
-    except Exception:  # noqa: BLE001, S110 (reported below)
-        pass
-    yield number + 1, _DAMAGED
+    except Exception:  # noqa: BLE001 (damage raises many kinds)
+        yield number + 1, _DAMAGED
 
 
 def _text(value: object) -> str:

@@ -10,14 +10,11 @@ from rotation_advisor.formats.sources.fields import SIEM_TIME, code_of, dig, in_
 NAME = "google_cloud"
 
 _METHODS = {
-    f"google.iam.admin.v1.{method}": kind
-    for method, kind in (
-        ("CreateServiceAccountKey", "rotation"),
-        ("UploadServiceAccountKey", "rotation"),
-        ("DeleteServiceAccountKey", "retirement"),
-        ("DeleteServiceAccount", "retirement"),
-        ("DisableServiceAccountKey", "compromise"),
-    )
+    "google.iam.admin.v1.CreateServiceAccountKey": "rotation",
+    "google.iam.admin.v1.UploadServiceAccountKey": "rotation",
+    "google.iam.admin.v1.DeleteServiceAccountKey": "retirement",
+    "google.iam.admin.v1.DeleteServiceAccount": "retirement",
+    "google.iam.admin.v1.DisableServiceAccountKey": "compromise",
 }
 _ACCOUNT = re.compile(r"serviceAccounts/([^/@]+@[^/]+)")
 _KEY = re.compile(r"/keys/([\w-]+)$")
@@ -44,11 +41,8 @@ def read(record: Record) -> SourceResult:
         or text(call, "authenticationInfo", "principalEmail") == _LEAK_RESPONDER
     ):
         return Ignored("google_cloud: a key was disabled for another reason than a leak")
-    names = (
-        text(call, "response", "name"),
-        text(call, "request", "name"),
-        text(call, "resourceName"),
-    )
+    names = [text(call, key, "name") for key in ("response", "request")]
+    names.append(text(call, "resourceName"))
     # Some entries name the account by number, which would make a second owner beside its address.
     account = _first(_ACCOUNT, *names) or text(record, "resource", "labels", "email_id")
     event = draft(NAME, kind, in_utc(record.get("timestamp")), account, id=text(record, "insertId"))

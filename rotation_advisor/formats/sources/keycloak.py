@@ -70,13 +70,8 @@ def parse_line(line: str) -> dict[str, Any]:
         pairs.setdefault(key, quoted or bare.strip())
     details = {key: value for key, value in pairs.items() if value != "null"}
     stamp = _STAMP.search(prefix)
-    return {
-        "realmId": "",
-        "type": "none",
-        **details,
-        "details": details,
-        "time": stamp and stamp[0],
-    }
+    defaults = {"realmId": "", "type": "none"}
+    return {**defaults, **details, "details": details, "time": stamp and stamp[0]}
 
 
 SOURCE = Source(

@@ -7,7 +7,7 @@ from rotation_advisor.formats.carriers.paths import parsed
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
 from rotation_advisor.formats.sources.aws.guardduty import key_in_resource, key_owner
-from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
 from rotation_advisor.formats.sources.drafts import NotListed, draft, required
 from rotation_advisor.formats.sources.fields import (
     code_of,
@@ -133,10 +133,10 @@ def _finding(record: Record) -> SourceResult:
         return NotListed("ocsf: a finding that is not about a user's stolen credential")
 
     uid, reported = text(info, "uid"), _time(record, "time")
-    event: Parsed
     if retracted:
-        verdict_time = _time(info, "modified_time") or reported
-        event = required(draft(NAME, "retraction", verdict_time, None, ref=uid), "ref")
+        event = draft(NAME, "retraction", _time(info, "modified_time") or reported, None, ref=uid)
+        if not uid:
+            return required(event, "ref")
     else:
         # An update has a later `time`, but is the same compromise.
         detected = _time(info, "created_time") or reported
@@ -144,9 +144,7 @@ def _finding(record: Record) -> SourceResult:
         # What was first seen of a leak is the leaked copy, which dates no intrusion.
         event["observed_at"] = None if _LEAK.search(topic) else detected
         event["confidence"] = "confirmed" if is_true and is_theft else "suspected"
-    return (
-        [event | owner for owner in reversed(named.values())] if isinstance(event, dict) else event
-    )
+    return [event | owner for owner in reversed(named.values())]
 
 
 def _topic(record: Record, info: object) -> str:
@@ -162,9 +160,8 @@ def _key_owners(record: Record) -> Iterator[dict[str, str]]:
         if text(resource, "type").lower() in _ACCESS_KEY_TYPES:
             data = parsed(resource.get("data"))
             details = dig(data, "accessKeyDetails") or dig(data, "awsIamAccessKey") or data
-            if owner := key_owner(
-                key_in_resource(details, text(resource, "uid")), _account(record)
-            ):
+            key = key_in_resource(details, text(resource, "uid"))
+            if owner := key_owner(key, _account(record)):
                 yield owner
 
 

@@ -13,18 +13,10 @@ from rotation_advisor.formats.sources.base import Draft, Parsed, Record, Source,
 from rotation_advisor.formats.sources.drafts import FROM_SCAN, draft
 from rotation_advisor.formats.sources.fields import dig, is_true, objects, text, under
 
-_PLACES = (
-    "Git",
-    "Github",
-    "Gitlab",
-    "Bitbucket",
-    "AzureRepos",
-    "Filesystem",
-    "S3",
-    "Gcs",
-    "Docker",
-)
-_IN_COMMITS = _PLACES[:5]
+_GIT_PLACES = ("Git", "Github", "Gitlab", "Bitbucket", "AzureRepos")
+_PLACES = (*_GIT_PLACES, "Filesystem", "S3", "Gcs", "Docker")
+"""The kinds of location that TruffleHog scans."""
+_PLACE_FIELDS = ("repository", "bucket", "image", "file", "filename", "commit", "timestamp")
 _SCHEME_AND_LOGIN = re.compile(r"^\w+://(?:[^/]*@)?")
 _SHORTEST_SECRET = 8
 """A shorter one, such as `admin`, may be part of a file's name by chance."""
@@ -57,7 +49,7 @@ def _trufflehog(record: Record) -> SourceResult:
     store = text(where, "repository") or text(where, "bucket") or text(where, "image")
     names = _SCHEME_AND_LOGIN.sub("", store), text(where, "file") or text(where, "filename")
     # Other places are stamped with their last change, which need not be the leak.
-    time = where.get("timestamp") if kind in _IN_COMMITS else None
+    time = where.get("timestamp") if kind in _GIT_PLACES else None
     rule, verified = text(record, "DetectorName"), is_true(record.get("Verified"))
     event = _finding("trufflehog", time, "/".join(filter(None, names)), rule, verified=verified)
     secrets = [text(record, "Raw"), text(record, "RawV2")]
@@ -83,19 +75,7 @@ TRUFFLEHOG = Source(
     fields=(
         *("DetectorName", "Verified", "Raw", "RawV2", "Redacted"),
         *under("ExtraData", "arn", "is_canary"),
-        *(
-            f"SourceMetadata.Data.{place}.{field}"
-            for place in _PLACES
-            for field in (
-                "repository",
-                "bucket",
-                "image",
-                "file",
-                "filename",
-                "commit",
-                "timestamp",
-            )
-        ),
+        *(f"SourceMetadata.Data.{place}.{field}" for place in _PLACES for field in _PLACE_FIELDS),
     ),
     resolver=ACCESS_KEYS,
 )

@@ -9,24 +9,17 @@ from rotation_advisor.formats.sources.fields import SIEM_TIME, dig, in_utc, text
 
 NAME = "vault"
 
+_DIRECTORY_ROTATION = r"(.+)/rotate-(?:role/|(?=root$))([^/]+)"
 # By mount type: the credential, the path that rotates it and the path that deletes it. A mount's
 # name is arbitrary and may hold slashes.
 _MOUNTS = {
-    mount: (credential, re.compile(rotate), re.compile(delete))
-    for mount, credential, rotate, delete in (
-        ("database", "password", r"(.+)/rotate-ro(?:le|ot)/([^/]+)", r"(.+)/static-roles/([^/]+)"),
-        *(
-            (mount, "password", r"(.+)/rotate-(?:role/|(?=root$))([^/]+)", rf"(.+)/{roles}/([^/]+)")
-            for mount, roles in (
-                ("ldap", "static-role"),
-                ("openldap", "static-role"),
-                ("ad", "roles"),
-            )
-        ),
-        ("transit", "key", r"(.+)/keys/([^/]+)/rotate", r"(.+)/keys/([^/]+)"),
-        ("userpass", "password", r"auth/(.+)/users/([^/]+)/password", r"auth/(.+)/users/([^/]+)"),
-        ("kv", "secret", r"(?s)(.+?)/data/(.+)", r"(?s)(.+?)/metadata/(.+)"),
-    )
+    "database": ("password", r"(.+)/rotate-ro(?:le|ot)/([^/]+)", r"(.+)/static-roles/([^/]+)"),
+    "ldap": ("password", _DIRECTORY_ROTATION, r"(.+)/static-role/([^/]+)"),
+    "openldap": ("password", _DIRECTORY_ROTATION, r"(.+)/static-role/([^/]+)"),
+    "ad": ("password", _DIRECTORY_ROTATION, r"(.+)/roles/([^/]+)"),
+    "transit": ("key", r"(.+)/keys/([^/]+)/rotate", r"(.+)/keys/([^/]+)"),
+    "userpass": ("password", r"auth/(.+)/users/([^/]+)/password", r"auth/(.+)/users/([^/]+)"),
+    "kv": ("secret", r"(?s)(.+?)/data/(.+)", r"(?s)(.+?)/metadata/(.+)"),
 }
 # A secret may itself be called data or metadata, so the first such word decides.
 _KV_VERB = re.compile(r"/(data|metadata|delete|undelete|destroy|subkeys)/")
@@ -49,7 +42,7 @@ def read(record: Record) -> SourceResult:
         return _OTHER
     credential, rotate, delete = _MOUNTS[mount]
     path, deleted = text(request, "path"), operation == "delete"
-    match = (delete if deleted else rotate).fullmatch(path)
+    match = re.fullmatch(delete if deleted else rotate, path)
     if not match or (mount == "kv" and _KV_VERB.search(f"{match[1]}/")):
         return _OTHER
     if record.get("error") or (mount != "kv" and dig(record, "response", "data", "error")):
@@ -72,9 +65,8 @@ SOURCE = Source(
     marks=(("request", "type"),),
     fields=(
         *("type", f"time|{SIEM_TIME}", "error", "response.mount_type", "response.data.error"),
-        *under(
-            "request", "id", "operation", "mount_type", "path", "namespace.id", "namespace.path"
-        ),
+        *under("request", "id", "operation", "mount_type", "path"),
+        *under("request.namespace", "id", "path"),
     ),
     type_field="type",
     relevant_types=("request", "response"),

@@ -15,6 +15,7 @@ OTHER = Ignored("windows: another event id")
 
 TARGET = ("TargetUserName", "TargetDomainName", "TargetSid")
 """In all three events these are the first insertion strings, in this order."""
+_OTHER_CHANNEL = Rejected("windows: an account's event, but not in the Security log")
 _AUDIT_BITS = {1 << 53: "success", 1 << 52: "failure"}
 _DATA = re.compile(r"""<Data Name=["'](Target\w+)["']>([^<]*)<""")
 _RENDERED = re.compile(
@@ -35,9 +36,7 @@ def read(record: Record) -> SourceResult:
     user, domain, sid = _target(record)
     # Any program may use these ids in a channel of its own.
     if (text(record, "Channel").lower() or "security") not in ("security", "forwardedevents"):
-        return (
-            Rejected("windows: an account's event, but not in the Security log") if user else OTHER
-        )
+        return _OTHER_CHANNEL if user else OTHER
     if user.endswith("$"):
         return Ignored("windows: a computer account")
     number = code_of(record, "EventRecordID")

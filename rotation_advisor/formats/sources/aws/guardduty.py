@@ -11,6 +11,7 @@ from rotation_advisor.formats.sources.fields import dig, in_utc, is_true, object
 NAME = "guardduty"
 SEQUENCE_FIELDS = under("actors[].user", "name", "type", "credentialUid")
 
+_KEY_FIELDS = under("accessKeyDetails", "userName", "userType", "accessKeyId")
 _HIGH_SEVERITY = 7
 _WITH_LASTING_KEYS = ("IAMUser", "Root")
 
@@ -20,10 +21,8 @@ def read(record: Record) -> SourceResult:
     service = record.get("service")
     if text(service, "serviceName") != "guardduty":
         return None
-    key, sequence = (
-        dig(record, "resource", "accessKeyDetails"),
-        dig(service, "detection", "sequence"),
-    )
+    key = dig(record, "resource", "accessKeyDetails")
+    sequence = dig(service, "detection", "sequence")
     if not key and not sequence:
         return Ignored("guardduty: not about an access key")
     extra = dig(service, "additionalInfo")
@@ -70,10 +69,8 @@ def key_owner(key: object, account: str, partition: str = "") -> dict[str, str] 
     if user.startswith("GeneratedFinding") or kind not in (*_WITH_LASTING_KEYS, ""):
         return None
     if kind == "Root" and account:
-        return {
-            "subject": f"arn:{partition or 'aws'}:iam::{account}:root",
-            "credential": credential,
-        }
+        root = f"arn:{partition or 'aws'}:iam::{account}:root"
+        return {"subject": root, "credential": credential}
     return {"subject": user, "scope": account, "credential": credential} if user else None
 
 
@@ -92,10 +89,7 @@ SOURCE = Source(
     fields=(
         *("schemaVersion", "accountId", "partition", "id", "type|ActivityType"),
         *("severity|severity.code", "createdAt|TimeCreated"),
-        *under(
-            "resource.accessKeyDetails|ResourceDetails.accessKeyDetails", "userName", "userType"
-        ),
-        "resource.accessKeyDetails.accessKeyId|ResourceDetails.accessKeyDetails.accessKeyId",
+        *under("resource|ResourceDetails", *_KEY_FIELDS),
         *under(
             "service|ServiceDetails",
             *("serviceName", "eventFirstSeen", "additionalInfo.sample", "additionalInfo.value"),

@@ -4,7 +4,7 @@ import re
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, KEY_ID, leaked_key
-from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
 from rotation_advisor.formats.sources.drafts import draft
 from rotation_advisor.formats.sources.fields import in_utc, objects, text, under
 
@@ -32,8 +32,7 @@ def read(record: Record) -> SourceResult:
     time = in_utc(record.get("startTime"))
     event = draft(NAME, "compromise", time, None, id=text(record, "eventArn"), note=code)
     arn = f"arn:aws:iam::{account}:user/{user}"
-    results: list[Parsed] = [event | leaked_key(key, arn) for key in keys]
-    return results
+    return [event | leaked_key(key, arn) for key in keys]
 
 
 SOURCE = Source(

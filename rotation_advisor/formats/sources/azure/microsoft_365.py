@@ -7,6 +7,8 @@ from rotation_advisor.formats.sources.base import Record, Source, SourceResult
 from rotation_advisor.formats.sources.fields import SIEM_TIME, in_utc, objects, text, under
 
 _ACTIVITIES = frozenset(entra.KINDS) | entra.APPLICATION_SECRETS
+_RENAMED = {"Name": "displayName", "OldValue": "oldValue", "NewValue": "newValue"}
+"""The keys of a modified property, and Entra's names for them."""
 _APPLICATION = re.compile(r"(?:Application|ServicePrincipal)_([\w-]+)")
 
 
@@ -29,10 +31,8 @@ def read(record: Record) -> SourceResult:
 
 
 def _application(record: Record) -> Record:
-    names = [
-        *(text(each, "ID") for each in objects(record.get("Target"))),
-        text(record, "ObjectId"),
-    ]
+    names = [text(each, "ID") for each in objects(record.get("Target"))]
+    names.append(text(record, "ObjectId"))
     changes = objects(record.get("ModifiedProperties"))
     # Elastic keys the changes by name.
     changes += [
@@ -42,14 +42,7 @@ def _application(record: Record) -> Record:
     ]
     return {
         "id": next((match[1] for match in map(_APPLICATION.fullmatch, names) if match), None),
-        "modifiedProperties": [
-            {
-                "displayName": c.get("Name"),
-                "oldValue": c.get("OldValue"),
-                "newValue": c.get("NewValue"),
-            }
-            for c in changes
-        ],
+        "modifiedProperties": [{new: c.get(old) for old, new in _RENAMED.items()} for c in changes],
     }
 
 
