@@ -17,15 +17,15 @@ LONGEST_NAME: Final = 64
 LONGEST_VALUE: Final = 256
 COMPROMISED_BEFORE: Final = "compromised_before"
 DROPPED: Final = "attributes_dropped"
-"""Set to `true` on an event that lost some attributes to the limits. The event itself counts."""
+"""Set to `true` on an event that lost some attributes to the limits. The event is still used."""
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-"""What breaks a line or turns text around. A no-break space and a joiner are ordinary text."""
+"""Control, line-break and bidirectional characters. No-break spaces and joiners are allowed."""
 
 
 def read_attributes(given: object) -> Attributes:
     """Return the usable attributes of a map, or of JSON text that holds one.
 
-    Log shippers put objects of their own under this name, which must not cost the event.
+    Log shippers use this name for their own objects, so unusable values never reject the event.
 
     >>> read_attributes({"MFA": False, "Unit": " Sales ", "note": None})
     (('mfa', 'false'), ('unit', 'sales'))
@@ -39,7 +39,7 @@ def read_attributes(given: object) -> Attributes:
         return ()
     kept, dropped = {}, False
     for name, value in given.items():
-        text = attribute_text(value)
+        text = _as_text(value)
         name = fold_case(name.strip()) if isinstance(name, str) else ""
         if text and _fits(name, LONGEST_NAME) and _fits(fold_case(text), LONGEST_VALUE):
             kept[name] = fold_case(text)
@@ -52,8 +52,8 @@ def read_attributes(given: object) -> Attributes:
     return shared(tuple(pairs))
 
 
-def attribute_text(value: object) -> str | None:
-    """Return a value as text, which is empty if it is absent; or `None` if it is no plain value."""
+def _as_text(value: object) -> str | None:
+    """Return a scalar as text, an absent value as an empty string, and anything else as `None`."""
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, bool):
@@ -67,7 +67,7 @@ def attribute_text(value: object) -> str | None:
 
 @lru_cache(maxsize=2**16)
 def shared(attributes: Attributes) -> Attributes:
-    """Return one object for equal attributes, so that a million credentials can share a few."""
+    """Intern attributes, so that credentials with equal attributes share one object."""
     return attributes
 
 

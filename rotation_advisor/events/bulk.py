@@ -1,6 +1,7 @@
 """Read many plain rotations at once, which is most of a long log in our own format.
 
-It gives what `fast_observation` gives, in a third of the time, and declines whatever is unusual.
+The results equal those of `fast_observation`, in a third of the time. Unusual records are left
+to be read one at a time.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -10,14 +11,14 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
-from rotation_advisor.events.fast_path import LAST_INSTANT, fast_observation, past_the_second
+from rotation_advisor.events.fast_path import LAST_INSTANT, fast_observation, suffix_offset
 from rotation_advisor.events.model import MAX_FIELD_LENGTH
 from rotation_advisor.events.observation import ROTATION, Observation
 from rotation_advisor.events.timestamps import DEFAULT_STYLE
 
 _LAYOUT = np.frombuffer(b"0000-00-00T00:00:00", np.uint8)
 _DIGITS_TO_ZERO = np.frombuffer(bytes.maketrans(b"123456789", b"0" * 9), np.uint8)
-_FAR_BACK = -2 * LAST_INSTANT
+_INVALID_OFFSET = -2 * LAST_INSTANT
 _new = tuple.__new__
 
 
@@ -73,19 +74,19 @@ def _instants(times: list[str]) -> list[int]:
         seconds = heads.astype("datetime64[ms]").astype(np.int64)
     except ValueError:  # Such as the 30th of February.
         return [-1] * len(times)
-    return list(map(int.__add__, seconds.tolist(), [_ending(time[19:30]) for time in times]))
+    return list(map(int.__add__, seconds.tolist(), [_suffix_offset(time[19:30]) for time in times]))
 
 
 @lru_cache(maxsize=32768)
-def _ending(text: str) -> int:
-    found = past_the_second(text)
-    return _FAR_BACK if found is None else found
+def _suffix_offset(text: str) -> int:
+    found = suffix_offset(text)
+    return _INVALID_OFFSET if found is None else found
 
 
 @lru_cache(maxsize=4096)
 def _other_fields(credential: str, scope: str, pool: str, source: str) -> tuple[Any, ...]:
     """Return an observation's fields from `credential` to `suspected`, or none if in doubt."""
     named = {"credential": credential, "scope": scope, "pool": pool, "source": source}
-    least = {"type": "rotation", "time": "2000-01-01T00:00:00Z", "subject": "x"}
-    found = fast_observation(least | named, DEFAULT_STYLE)
+    minimal = {"type": "rotation", "time": "2000-01-01T00:00:00Z", "subject": "x"}
+    found = fast_observation(minimal | named, DEFAULT_STYLE)
     return found[3:10] if found else ()

@@ -1,7 +1,7 @@
 """The fast path: from an ordinary, well-formed record straight to an observation.
 
-It gives what `observe(parse_event(record))` gives, in a fraction of the time, and declines every
-record that it has a doubt about. It never rejects one: errors are worded in one place.
+The result equals `observe(parse_event(record))`, in a fraction of the time. Any unusual record is
+left to `parse_event`, so that all error messages come from one place.
 """
 
 from functools import lru_cache
@@ -29,7 +29,7 @@ _KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
 _SUSPECTED = {"confirmed": False, "suspected": True, "": False, None: False}
 _WITHDRAWS = {"suspected": True, "": False, None: False}
 _POOL_NAME = TypeAdapter(PoolName)
-_NONE: Attributes = ()
+_NO_ATTRIBUTES: Attributes = ()
 _ONLY_TEXT = frozenset({str})
 _new = tuple.__new__  # Skips the Python-level constructor that a named tuple has.
 
@@ -52,10 +52,10 @@ def _day(date: str) -> int:
     return instant(parse_time(f"{date}T00:00:00Z"))
 
 
-def past_the_second(ending: str) -> int | None:
-    """Return what the end of a time adds to it, or `None` if that is unusual.
+def suffix_offset(ending: str) -> int | None:
+    """Return the milliseconds that a time's fraction and zone add, or `None` if they are unusual.
 
-    >>> past_the_second(".250+00:15")
+    >>> suffix_offset(".250+00:15")
     -899750
     """
     fraction = _FRACTIONS.get(ending[:4])
@@ -64,7 +64,7 @@ def past_the_second(ending: str) -> int | None:
 
 
 def _instant(time: Any, style: TimeStyle) -> int:
-    if type(time) is str and (ending := past_the_second(time[19:])) is not None:
+    if type(time) is str and (ending := suffix_offset(time[19:])) is not None:
         found = _day(time[:10]) + _MINUTES[time[10:17]] + _SECONDS[time[17:19]] + ending
         if 0 <= found < LAST_INSTANT:
             return found
@@ -80,21 +80,21 @@ def _text(value: Any) -> str:
     return str.strip(value)
 
 
-# These fields take few values. Remembering them also lets a million events share one string.
-_remember = lru_cache(maxsize=1024)
-_word = _remember(_text)
-_credential = _remember(lambda value: credential_name(_text(value)))
-_scope = _remember(lambda value: fold_case(_text(value)))
-_pool = _remember(lambda value: _text(value) and _POOL_NAME.validate_python(_text(value)))
+# These fields take few values. Caching them also lets a million events share one string.
+_cached = lru_cache(maxsize=1024)
+_source = _cached(_text)
+_credential = _cached(lambda value: credential_name(_text(value)))
+_scope = _cached(lambda value: fold_case(_text(value)))
+_pool = _cached(lambda value: _text(value) and _POOL_NAME.validate_python(_text(value)))
 
 
-_described = lru_cache(maxsize=4096)(lambda items: read_attributes(dict(items)))
+_cached_attributes = lru_cache(maxsize=4096)(lambda items: read_attributes(dict(items)))
 
 
 def _attributes(given: Any) -> Attributes:
-    # Only text is remembered, since True and 1 would be one key.
+    # Only text values are cached, since True and 1 would be the same cache key.
     if type(given) is dict and len(given) <= 8 and _ONLY_TEXT.issuperset(map(type, given.values())):
-        return _described(tuple(given.items()))
+        return _cached_attributes(tuple(given.items()))
     return read_attributes(given)
 
 
@@ -114,7 +114,7 @@ def fast_observation(record: dict[str, Any], style: TimeStyle) -> Observation | 
 
         credential = ALL_CREDENTIALS if kind == RETIREMENT else DEFAULT_CREDENTIAL
         scope = pool = source = ref = ""
-        observed, suspected, attributes = None, False, _NONE
+        observed, suspected, attributes = None, False, _NO_ATTRIBUTES
         if len(record) > 3:
             if "credential" in record:
                 credential = _credential(record["credential"]) or credential
@@ -123,7 +123,7 @@ def fast_observation(record: dict[str, Any], style: TimeStyle) -> Observation | 
             if "scope" in record:
                 scope = _scope(record["scope"])
             if "source" in record:
-                source = _word(record["source"])
+                source = _source(record["source"])
             if "observed_at" in record and record["observed_at"] not in (None, ""):
                 observed = _instant(record["observed_at"], style)
             if "attributes" in record:

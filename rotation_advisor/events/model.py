@@ -29,7 +29,7 @@ from rotation_advisor.units import instant
 MAX_FIELD_LENGTH = 2048
 """In characters. The longest ARN that AWS allows."""
 VERDICT_ID = "verdict:"
-"""Begins the `id` of a compromise that is dated at an analyst's verdict, often after the reset."""
+"""The `id` prefix of a compromise whose time is an analyst's verdict, often after the reset."""
 
 
 def _time(value: object, info: ValidationInfo) -> datetime:
@@ -101,8 +101,8 @@ _MODELS: dict[str, type[Event]] = {m.model_fields["type"].default: m for m in ge
 FIELDS = frozenset(name for model in _MODELS.values() for name in model.model_fields)
 """The name of every field of any event type."""
 
-# Log shippers add fields of their own under names like these, which must not cost the event.
-_REMARKS = frozenset({"source", "subject_id", "note"})
+# Log shippers use these names for their own fields, so an unusable value is dropped, not rejected.
+_INFORMATIONAL_FIELDS = frozenset({"source", "subject_id", "note"})
 _PROBLEMS = {
     "missing": "missing",
     "string_type": "not text",
@@ -144,7 +144,7 @@ def _tidy(record: Mapping[str, Any]) -> dict[str, Any]:
                 value = credential_name(value)
         else:
             value = whole_number(value) or value
-        if name in _REMARKS and not _is_remark(value):
+        if name in _INFORMATIONAL_FIELDS and not _is_printable_text(value):
             continue
         if value is not None:
             fields[name] = value
@@ -155,17 +155,17 @@ def whole_number(value: object) -> str | None:
     """Return a whole number as text, also where a data frame has written it as `4724.0`."""
     if type(value) is int and value.bit_length() <= 256:
         return str(value)
-    # A larger float has lost digits, and would name someone else.
+    # A larger float has lost digits, so as an id it could name the wrong subject.
     exact = type(value) is float and value.is_integer() and abs(value) < 2**53
     return f"{value:.0f}" if exact else None
 
 
-def _is_remark(value: object) -> bool:
+def _is_printable_text(value: object) -> bool:
     return isinstance(value, str) and len(value) <= MAX_FIELD_LENGTH and value.isprintable()
 
 
 def credential_name(name: str) -> str:
-    """Return `password` for that word in any case. Other names may be ids, so they keep theirs."""
+    """Lower-case the name `password`. Other names may be case-sensitive ids, and are unchanged."""
     return DEFAULT_CREDENTIAL if name.lower() == DEFAULT_CREDENTIAL else name
 
 

@@ -1,4 +1,4 @@
-"""Read the time of an event, however it is spelled, and never guess at it."""
+"""Parse event times in many formats, and reject those that are ambiguous."""
 
 import re
 from contextlib import suppress
@@ -11,7 +11,7 @@ from rotation_advisor.units import EPOCH
 
 
 class TimeStyle(NamedTuple):
-    """What a time may leave unsaid."""
+    """The zone and date order to assume for times that do not state them."""
 
     zone: tzinfo = UTC
     date_order: DateOrder | None = None
@@ -30,7 +30,7 @@ _AMBIGUOUS = (
     'the date could be day-first or month-first; set input.date_order to "day-first" or '
     '"month-first" (or pass --date-order)'
 )
-_LONGEST_TEXT = 100
+_MAX_TEXT_LENGTH = 100
 _FILETIME_AT_EPOCH = 116_444_736 * 10**9
 
 _MONTH_NAMES = (
@@ -73,7 +73,7 @@ def parse_time(value: object, style: TimeStyle = DEFAULT_STYLE) -> datetime:
     """Return a time in UTC, cut to microseconds.
 
     Raises:
-        ValueError: It is no time, or could be several. The message never quotes the value.
+        ValueError: The value is not a time, or is ambiguous. The message never quotes the value.
     """
     try:
         moment = _read(value, style)
@@ -102,13 +102,13 @@ def _read(value: object, style: TimeStyle) -> datetime:
 
 
 def _from_text(text: str, style: TimeStyle) -> datetime:
-    if len(text) > _LONGEST_TEXT:
+    if len(text) > _MAX_TEXT_LENGTH:
         raise ValueError(_UNREADABLE)
     if _ISO.fullmatch(text):
         try:
             return datetime.fromisoformat(text)
         except ValueError:
-            pass  # The general reader knows leap seconds, and words the error.
+            pass  # The code below handles leap seconds, and gives a better error.
     text = " ".join(text.replace("\N{MINUS SIGN}", "-").split())
     # As epochs, numbers of 8, 12 or 14 digits that start 19 or 20 lie in 1970, 1976 or after 2570.
     if match := _COMPACT.fullmatch(text):
@@ -130,7 +130,7 @@ def _from_text(text: str, style: TimeStyle) -> datetime:
 
 
 def _from_number(number: Decimal) -> datetime:
-    """Tell the unit by magnitude, since senders do not keep to their specifications."""
+    """Infer an epoch time's unit from its size, since senders often use the wrong one."""
     if number < 0:
         raise OverflowError
     if number < 10**8:

@@ -1,4 +1,4 @@
-"""Formats: from the records and files that pipelines really produce to events."""
+"""Read files and vendors' records, and turn them into events."""
 
 from rotation_advisor.formats.normalizer import Normalizer
 from rotation_advisor.formats.outcomes import Ignored, Rejected

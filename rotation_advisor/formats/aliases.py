@@ -1,7 +1,7 @@
-r"""Give one owner one name, by rewrite rules and an alias file.
+r"""Rename subjects with rewrite rules and an alias file, so that each owner has one name.
 
-Both see a subject that has a scope as `SCOPE\subject`, the way Windows writes it. What they give
-is the whole new name, with no scope, so equal names in different scopes join only when asked to.
+A subject that has a scope is matched as `SCOPE\subject`, the way Windows writes it. The new name
+replaces both parts, so equal names in different scopes are merged only if a rule or alias says so.
 """
 
 import re
@@ -24,23 +24,23 @@ class _Rule(NamedTuple):
 
 
 class Aliases:
-    """Applies the first rule that fits a name, and then the alias file."""
+    """Renames a subject by its alias, or else by the first matching rule and then any alias."""
 
     def __init__(self, settings: Settings) -> None:
         rules, path = settings.input.rewrite, settings.input.alias_file
         self._rules = [_compile(rule) for rule in rules]
         self._aliases = {} if path is None else read_aliases(path, settings)
         targets = [rule.to for rule in rules] + list(self._aliases.values())
-        # Where names are rewritten to CORP\..., those already in the scope CORP must meet them.
+        # If names are rewritten to CORP\..., subjects in the scope CORP must take that form too.
         self._target_scopes = {fold_case(to.partition("\\")[0]) for to in targets if "\\" in to}
 
     def apply(self, event: Draft) -> Draft:
-        """Return the draft under its owner's one name."""
+        """Return the draft with its subject renamed, if an alias or a rule applies."""
         subject, scope = text(event, "subject"), text(event, "scope")
         if not subject or len(subject) + len(scope) > 2 * MAX_FIELD_LENGTH:
             return event
         name = f"{scope}\\{subject}" if scope else subject
-        # An alias names one owner, so it outranks a rule for many.
+        # An alias is more specific than a rule, so it takes precedence.
         renamed = self._aliases.get(fold_case(name))
         if renamed is None:
             renamed = self._rewritten(name, text(event, "source"))
@@ -63,7 +63,7 @@ def _compile(rule: RewriteRule) -> _Rule:
     flags = re.IGNORECASE | re.DOTALL
     if rule.match is None:
         return _Rule(rule.source, re.compile(rule.regex or "", flags), lambda m: m.expand(rule.to))
-    # A bare * leaves alone what already has the new form, so normalizing twice does no harm.
+    # A bare * skips names that already have the new form, so normalizing twice does no harm.
     done = f"(?!{_wildcard(rule.to, '.+')}$)" if rule.match == "*" else ""
     pattern = re.compile(done + _wildcard(rule.match, "(.+)"), flags)
     return _Rule(rule.source, pattern, lambda m: rule.to.replace("*", "".join(m.groups())))

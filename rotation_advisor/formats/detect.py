@@ -1,4 +1,4 @@
-"""Find the source of a record, through whatever carriers and encodings surround it."""
+"""Decode a record, unwrap the carriers around it, and pass it to the source that recognises it."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -27,17 +27,17 @@ from rotation_advisor.formats.sources.base import Parsed, Record
 from rotation_advisor.formats.sources.drafts import is_complete
 from rotation_advisor.settings import Settings
 
-MOST_CONTAINERS = 1_000_000
-_MOST_ENVELOPES = 8
-_MOST_RECORDS = 250_000
+MAX_CONTAINERS = 1_000_000
+_MAX_ENVELOPES = 8
+_MAX_RECORDS = 250_000
 
 _EMPTY = Rejected("an empty record")
-_CROWDED = Rejected(f"more than {_MOST_RECORDS} records in one message")
+_TOO_MANY_RECORDS = Rejected(f"more than {_MAX_RECORDS} records in one message")
 _NOT_AN_OBJECT = Rejected("not a JSON object")
 
 
 class SourceDetector:
-    """Reads a record into drafts, with the sources that the settings and packages add first."""
+    """Reads a record into drafts, using the sources that the settings give."""
 
     def __init__(self, settings: Settings, schemas: framing.Schemas | None = None) -> None:
         self._input = settings.input
@@ -47,92 +47,95 @@ class SourceDetector:
         self.shapes = Shapes(self.sources)
         self.has_added_sources = self.sources[0] not in BUILT_IN
         """Whether there are custom sources or plugins."""
-        self._room = 0
-        """How many more bytes the record in hand may give by being decompressed."""
+        self._decompression_budget = 0
+        """How many more bytes decompression may produce for the current record."""
 
     def read(self, record: object) -> list[Parsed]:
-        """Return at least one result."""
-        self._room = self._limits.record_bytes
-        return self._object(record, 0) if type(record) is dict else self._any(record, 0)
+        """Return the drafts and other outcomes for a record. There is always at least one."""
+        self._decompression_budget = self._limits.record_bytes
+        return self._read_value(record, 0)
 
-    def _any(self, record: object, depth: int) -> list[Parsed]:
+    def _read_value(self, record: object, depth: int) -> list[Parsed]:
         """Read a value of any type. `depth` counts the envelopes around it."""
         if type(record) is dict:
-            return self._object(record, depth)
+            return self._read_object(record, depth)
         if isinstance(record, Ignored | Rejected):
             return [record]
         if isinstance(record, str):
             record = record.encode(errors="surrogatepass")
         if isinstance(record, bytes | bytearray | memoryview):
-            return self._bytes(bytes(record), depth)
+            return self._read_bytes(bytes(record), depth)
         if isinstance(record, list):
-            return self._each(record, depth)
+            return self._read_list(record, depth)
         if isinstance(record, Mapping):
-            return self._object(dict(record), depth)
+            return self._read_object(dict(record), depth)
         return [_EMPTY if record is None else _NOT_AN_OBJECT]
 
-    def _each(self, records: list[Any], depth: int) -> list[Parsed]:
-        if depth >= _MOST_ENVELOPES:
-            return [Rejected(f"nested in more than {_MOST_ENVELOPES} envelopes or arrays")]
-        if len(records) > _MOST_RECORDS:
-            return [_CROWDED]
-        results = [result for record in records for result in self._any(record, depth + 1)]
+    def _read_list(self, records: list[Any], depth: int) -> list[Parsed]:
+        if depth >= _MAX_ENVELOPES:
+            return [Rejected(f"nested in more than {_MAX_ENVELOPES} envelopes or arrays")]
+        if len(records) > _MAX_RECORDS:
+            return [_TOO_MANY_RECORDS]
+        results = [result for record in records for result in self._read_value(record, depth + 1)]
         return results or [Ignored("an empty batch")]
 
-    def _bytes(self, data: bytes, depth: int, *, whole: bool = False) -> list[Parsed]:
-        """Read a message. It may hold several records, unless it is known to be one `whole`."""
+    def _read_bytes(self, data: bytes, depth: int, *, whole: bool = False) -> list[Parsed]:
+        """Read a message. It may hold several records, unless `whole` says that it is one."""
         if len(data) > self._limits.record_bytes:
             return [too_large(self._limits)]
-        # Parsed, each of these takes about thirty times the bytes that it does here.
-        if len(data) > MOST_CONTAINERS and data.count(b"{") + data.count(b"[") > MOST_CONTAINERS:
-            return [Rejected(f"more than {MOST_CONTAINERS} objects and arrays in one message")]
+        # A parsed object or array takes about thirty times as much memory as its JSON text.
+        if len(data) > MAX_CONTAINERS and data.count(b"{") + data.count(b"[") > MAX_CONTAINERS:
+            return [Rejected(f"more than {MAX_CONTAINERS} objects and arrays in one message")]
         if (
             data.startswith(b"<Event ")
             and data.endswith(b"</Event>")
             and data.count(b"</Event>") == 1
         ):
-            return self._decoded(data, depth)  # Most of a Windows topic, so it goes straight on.
+            return self._read_text(data, depth)  # A shortcut for the usual Windows message.
         try:
             value = _loads(data)
         except (ValueError, RecursionError):
             pass
         else:
-            if isinstance(value, str) and not holds_record(value):
-                return [_NOT_AN_OBJECT] if depth == 0 else [UNRECOGNISED_TEXT]
-            return self._each([value], depth) if isinstance(value, str) else self._any(value, depth)
+            if not isinstance(value, str):
+                return self._read_value(value, depth)
+            if holds_record(value):
+                return self._read_list([value], depth)
+            return [_NOT_AN_OBJECT] if depth == 0 else [UNRECOGNISED_TEXT]
         if data.startswith(framing.FIRST_BYTES):
-            content = framing.unframe(data, self._room, self._schemas)
+            budget = self._decompression_budget
+            content = framing.unframe(data, budget, self._schemas)
             if content is not None:
-                # Charged in full if it fails, so that a batch of bombs costs as much as one.
-                self._room -= len(content) if isinstance(content, bytes) else self._room
-                return self._each([content], depth)
-        return self._decoded(data, depth) if whole else self._pieces(data, depth)
+                # A failure uses up the budget, so many decompression bombs cost no more than one.
+                self._decompression_budget -= len(content) if type(content) is bytes else budget
+                return self._read_list([content], depth)
+        return self._read_text(data, depth) if whole else self._split_message(data, depth)
 
-    def _pieces(self, data: bytes, depth: int) -> list[Parsed]:
+    def _split_message(self, data: bytes, depth: int) -> list[Parsed]:
         if wide_encoding(data):
             data = b"".join(to_utf8(iter([data]), None))
         batches = Splitter(iter([data]), self._limits)
-        pieces = list(islice((piece for _, batch in batches for piece in batch), _MOST_RECORDS + 1))
-        if len(pieces) > _MOST_RECORDS:
-            return [_CROWDED]
+        pieces = list(islice((piece for _, batch in batches for piece in batch), _MAX_RECORDS + 1))
+        if len(pieces) > _MAX_RECORDS:
+            return [_TOO_MANY_RECORDS]
         results: list[Parsed] = []
         for piece in pieces:
             results += (
-                self._bytes(piece, depth, whole=True) if isinstance(piece, bytes) else [piece]
+                self._read_bytes(piece, depth, whole=True) if isinstance(piece, bytes) else [piece]
             )
         return results or [_EMPTY]
 
-    def _decoded(self, data: bytes, depth: int) -> list[Parsed]:
-        """Read what is not JSON in UTF-8."""
+    def _read_text(self, data: bytes, depth: int) -> list[Parsed]:
+        """Read a record that is not UTF-8 JSON, such as XML, CEF or text in a code page."""
         text = decode(data, self._input.encoding)
         if text is None:
             return [UNDECODABLE]
         # The keys of an XML event are unknown until it is parsed, so an added source may want it.
         skim = not self.has_added_sources
         found = parse_text(text.strip(), self._limits, skim=skim, wrapped=depth > 0)
-        return [found] if isinstance(found, Ignored) else self._any(found, depth)
+        return [found] if isinstance(found, Ignored) else self._read_value(found, depth)
 
-    def _object(self, record: Record, depth: int) -> list[Parsed]:
+    def _read_object(self, record: Record, depth: int) -> list[Parsed]:
         """Try the sources and carriers that the record's shape allows, in order."""
         shape = self.shapes[tuple(record)]
         if shape.raw_matches:
@@ -142,24 +145,24 @@ class SourceDetector:
         original = None
         for key in shape.originals:
             if record[key]:
-                original = self._each([record[key]], depth)
-                # One that is cut short or unknown may still have been understood by the SIEM.
-                if _is_understood(original):
+                original = self._read_list([record[key]], depth)
+                # If the original is truncated or unknown, the SIEM's fields may still be usable.
+                if _any_recognised(original):
                     return original
         results = self._dispatch(record, shape.matches) if shape.matches else None
         if results is None:
             for unwrap in shape.envelopes:
                 if (inner := unwrap(record)) is not None:
-                    return self._each(inner, depth)
+                    return self._read_list(inner, depth)
         elif type(results[0]) is Ignored or all(map(is_complete, results)):
             return results
-        # Fields that are too few to use may stand beside the record that they were taken from.
-        carried = self._carried(record, shape, depth) if shape.payloads else None
-        if carried and _is_understood(carried):
-            return carried
+        # Incomplete fields may have been extracted from a full record that is embedded here.
+        embedded = self._read_payloads(record, shape, depth) if shape.payloads else None
+        if embedded and _any_recognised(embedded):
+            return embedded
         if not results and shape.fallbacks:
             results = self._dispatch(record, shape.fallbacks)
-        return results or original or carried or [shape.unrecognised]
+        return results or original or embedded or [shape.unrecognised]
 
     def _dispatch(self, record: Record, matches: list[Match]) -> list[Parsed] | None:
         """Return the results of the first source that recognises the record, if any does."""
@@ -186,28 +189,28 @@ class SourceDetector:
                 ignored = ignored or [found]
         return ignored
 
-    def _carried(self, record: Record, shape: Shape, depth: int) -> list[Parsed] | None:
-        """Read the record that a shipper kept in a field, if a source knows it.
+    def _read_payloads(self, record: Record, shape: Shape, depth: int) -> list[Parsed] | None:
+        """Read the first record that a shipper embedded in a field and that a source recognises.
 
-        Failing that, return the outcome of one that is plainly a record, though of no source.
+        If there is none, return the outcome of any embedded text that was an unrecognised record.
         """
         unknown = None
         for get_payload in shape.payloads:
             inner = get_payload(record)
             if type(inner) is str:
                 if holds_record(inner):
-                    results = self._each([inner], depth)
-                    if _is_understood(results):
+                    results = self._read_list([inner], depth)
+                    if _any_recognised(results):
                         return results
                     unknown = unknown or (results if results[0] is not NOT_JSON else None)
-            elif inner is not None and depth + 1 < _MOST_ENVELOPES:
+            elif inner is not None and depth + 1 < _MAX_ENVELOPES:
                 results = []
                 if type(inner) is dict:
-                    results = self._object(inner, depth + 1)
+                    results = self._read_object(inner, depth + 1)
                 elif type(inner) is list and inner and type(inner[0]) is dict:
-                    results = self._each(inner, depth)
+                    results = self._read_list(inner, depth)
                 # An application's own object may have a `type` or a `subject` by chance.
-                if _is_understood(filterfalse(plain.is_lookalike, results)):
+                if _any_recognised(filterfalse(plain.is_lookalike, results)):
                     return results
         return unknown
 
@@ -223,7 +226,7 @@ def _loads(data: bytes) -> Any:
     return json.loads(data.decode(), parse_int=str, parse_float=str)
 
 
-def _is_understood(results: Iterable[Parsed]) -> bool:
+def _any_recognised(results: Iterable[Parsed]) -> bool:
     for each in results:  # noqa: SIM110 (a generator would double the cost)
         if type(each) is not Unrecognised and each is not NOT_JSON:
             return True

@@ -14,7 +14,7 @@ from rotation_advisor.events.model import FIELDS, Event, observe, parse_event
 from rotation_advisor.events.timestamps import TimeStyle, parse_time
 from rotation_advisor.formats.aliases import Aliases
 from rotation_advisor.formats.carriers.framing import Schemas
-from rotation_advisor.formats.detect import MOST_CONTAINERS, SourceDetector
+from rotation_advisor.formats.detect import MAX_CONTAINERS, SourceDetector
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.skim import Skimmed, Skimmer
 from rotation_advisor.formats.sources import plain
@@ -23,7 +23,7 @@ from rotation_advisor.formats.sources.drafts import FROM_SCAN, NO_OUTCOME
 from rotation_advisor.formats.sources.fields import text
 from rotation_advisor.settings import Settings
 
-_MANY = 20
+_MIN_BULK_RECORDS = 20
 _CONTAINERS = frozenset({dict, list})
 _NO_OUTCOME = (
     "no outcome, so the attempt may have failed; if the export holds only successes, set "
@@ -37,10 +37,10 @@ class Normalizer:
 
     Args:
         settings: The product's settings.
-        schemas: Looks up the schemas of Avro messages. Whatever it raises is passed on.
+        schemas: Looks up the schemas of Avro messages. Its exceptions reach the caller.
 
     Raises:
-        SettingsError: The alias file, the snapshot time or a source's package is unusable.
+        SettingsError: The alias file, the snapshot time or a plugin is unusable.
     """
 
     def __init__(self, settings: Settings, schemas: Schemas | None = None) -> None:
@@ -48,23 +48,25 @@ class Normalizer:
         self._style = TimeStyle.of(given)
         self._detector = SourceDetector(settings, schemas)
         self._assume_success = given.assume_success
-        self._names = Aliases(settings) if given.rewrite or given.alias_file else None
+        self._aliases = Aliases(settings) if given.rewrite or given.alias_file else None
         try:
             self._snapshot = given.snapshot_time and parse_time(given.snapshot_time, self._style)
         except ValueError as error:
             raise SettingsError(f"input.snapshot_time (--snapshot-time): {error}") from None
         self._nesting = settings.limits.nesting
-        self._surely_small = min(settings.limits.record_bytes, MOST_CONTAINERS)
-        # A level of nesting takes two bytes, and an event's three fields take over fifty.
-        self._surely_shallow = 2 * settings.limits.nesting + 50
+        # A record of up to this size cannot exceed the limits on bytes or on containers.
+        self._safe_bytes = min(settings.limits.record_bytes, MAX_CONTAINERS)
+        # An event of up to this size cannot be nested too deeply: each level takes two bytes,
+        # and the three required fields take over fifty.
+        self._shallow_bytes = 2 * settings.limits.nesting + 50
         sources, shapes = self._detector.sources, self._detector.shapes
         self._source_names = {source.name for source in sources}
-        skimmers = (Skimmer(each, shapes, self._surely_small) for each in sources if each.skip_rule)
+        skimmers = (Skimmer(each, shapes, self._safe_bytes) for each in sources if each.skip_rule)
         self._skimmers = {skimmer.outcome: skimmer for skimmer in skimmers}
         # Events in our own format bypass the detector, unless the settings could change them or
         # an added source could claim them.
         is_unclaimed = shapes[tuple(FIELDS)].goes_straight_to(plain.SOURCE)
-        self._direct = is_unclaimed and not (self._names or self._snapshot)
+        self._use_fast_path = is_unclaimed and not (self._aliases or self._snapshot)
         self._has_added_sources = self._detector.has_added_sources
 
     def events(self, record: object) -> Sequence[Event | Ignored | Rejected]:
@@ -72,22 +74,23 @@ class Normalizer:
         return [self._event(self._complete(result)) for result in self._detector.read(record)]
 
     def observations(self, record: object) -> Sequence[Observation | Ignored | Rejected]:
-        """Return the same outcomes as `events`, in the core's form."""
+        """Return the same outcomes as `events`, with each event as an `Observation`."""
         shallow = False
-        if type(record) is bytes and len(record) <= self._surely_small:
+        if type(record) is bytes and len(record) <= self._safe_bytes:
             try:
                 value = orjson.loads(record)
             except orjson.JSONDecodeError:
                 value = None
             if type(value) is dict:
-                shallow = len(record) <= self._surely_shallow or (
+                shallow = len(record) <= self._shallow_bytes or (
                     "subject" in value and record.count(b"{") + record.count(b"[") <= self._nesting
                 )
                 record = value
         if (
-            self._direct
+            self._use_fast_path
             and type(record) is dict
             and "subject" in record
+            # Any other key could be the mark of an added source.
             and (not self._has_added_sources or FIELDS.issuperset(record))
             and (shallow or _CONTAINERS.isdisjoint(map(type, record.values())))
             and (observation := fast_observation(record, self._style))
@@ -103,26 +106,26 @@ class Normalizer:
     def rotations(self, records: Sequence[Any]) -> Sequence[Observation | None]:
         """Return the outcome of each record that is a plain rotation, and `None` for the rest.
 
-        It is what `observations` would give, sooner where there are many.
+        The results equal those of `observations`, but are faster to compute for a large batch.
         """
         if (
-            self._direct
-            and len(records) >= _MANY
+            self._use_fast_path
+            and len(records) >= _MIN_BULK_RECORDS
             and set(map(type, records)) == {bytes}
             and b'"subject"' in records[0]
-            and max(map(len, records)) <= self._surely_small
+            and max(map(len, records)) <= self._safe_bytes
         ):
             return read_rotations(records)
         return [None] * len(records)
 
     def skim(self, records: Sequence[object]) -> Skimmed | None:
-        """Pick out the records that are plainly irrelevant, if there are any.
+        """Find the records of irrelevant event types without parsing them, if there are any.
 
-        Their outcomes are what `observations` would give, and are learned from calls of that.
+        Their outcomes equal those of `observations`, whose earlier calls teach the skimmers.
         """
         unread, counts = [True] * len(records), {}
         for skimmer in self._skimmers.values():
-            # No record is passed by two, since each must be its first source.
+            # No record is counted twice, since a skimmer needs its source to be the first match.
             if any(passed := skimmer.skim(records)):
                 unread, counts[skimmer.outcome] = list(map(gt, unread, passed)), sum(passed)
         return Skimmed(unread, counts) if counts else None
@@ -140,7 +143,7 @@ class Normalizer:
         is_inventory = self._snapshot and text(draft, "type").lower() == "inventory"
         if is_inventory and draft.get("observed_at") in (None, ""):
             draft = draft | {"observed_at": self._snapshot}
-        return self._names.apply(draft) if self._names else draft
+        return self._aliases.apply(draft) if self._aliases else draft
 
     def _observation(self, draft: Parsed) -> Observation | Ignored | Rejected:
         if isinstance(draft, dict) and (observation := fast_observation(draft, self._style)):
@@ -154,6 +157,6 @@ class Normalizer:
         try:
             return parse_event(draft, self._style)
         except RejectedError as error:
-            # A record in our own format chooses its `source`, which must not reach a log.
+            # A record in our own format can put any text in `source`, which must not be logged.
             source = text(draft, "source")
             return Rejected(f"{source}: {error}" if source in self._source_names else str(error))

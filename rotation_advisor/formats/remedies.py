@@ -1,4 +1,4 @@
-"""Say what would most likely make a kind of record readable, going by its field names."""
+"""Suggest how to make unrecognised records readable, based on their field names."""
 
 import re
 from collections.abc import Collection

@@ -280,4 +280,4 @@ class InputSettings(Section):
         try:
             return f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"
         except OSError:
-            return str(path)  # Its reader reports it.
+            return str(path)  # The error is reported when the file is read for its content.

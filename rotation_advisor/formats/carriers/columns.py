@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from rotation_advisor.formats.carriers.paths import parsed
 
 MAX_NAME_LENGTH = 300
-_MOST_LEVELS = 12
+_MAX_LEVELS = 12
 _BLANKS = frozenset({"", "-", "null", "NULL"})
 _SEGMENT = re.compile(r'"([^"]+)"|([^."]+)')
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
@@ -35,18 +35,18 @@ class Column(NamedTuple):
 
     key: str
     name: str
-    """The key as it is compared."""
+    """The key in the form that `column_name` gives."""
     in_utc: bool
     fields: frozenset[str]
-    """The vendor's top-level fields that it fills under their own name, however spelled."""
+    """The top-level fields that it fills under the vendor's name, in any case or punctuation."""
     aliases: frozenset[str]
-    """Those that it fills under another name."""
+    """The top-level fields that it fills under one of their alternative names."""
 
 
 class _Target(NamedTuple):
     path: Path
     rank: int
-    """Of two columns for one field, the lower wins. The vendor's own name is 0."""
+    """If two columns hold one field, the lower rank wins. The vendor's own name has rank 0."""
     numbered: tuple[bool, ...]
     """For each list on the path, whether the column's name gives the position in it."""
 
@@ -62,16 +62,16 @@ def squash(name: str) -> str:
 
 
 def column_name(key: str) -> str:
-    """Return a column's name as it is compared, without a suffix for its zone or type."""
-    return _top_name(_SUFFIX.sub("", key))
+    """Return the form in which names are compared: squashed, with no suffix for a zone or type."""
+    return _squash_top_level(_SUFFIX.sub("", key))
 
 
 def without_positions(name: str) -> str:
-    """Return a compared name with `#` for each number in it."""
+    """Replace each number in a squashed name with `#`, so that list positions are ignored."""
     return _NUMBER.sub("#", name)
 
 
-def _top_name(key: str) -> str:
+def _squash_top_level(key: str) -> str:
     # `_time` and `@timestamp` belong to the SIEM, and are not the vendor's `time` or `timestamp`.
     return key[:1] * key.startswith(("_", "@")) + squash(key)
 
@@ -81,7 +81,7 @@ class Schema:
 
     def __init__(self, fields: Iterable[str]) -> None:
         self._targets: defaultdict[str, list[_Target]] = defaultdict(list)
-        self._reached: defaultdict[str, set[tuple[str, bool]]] = defaultdict(set)
+        self._top_fields: defaultdict[str, set[tuple[str, bool]]] = defaultdict(set)
         self.top_level: set[str] = set()
         self.containers: set[str] = set()
         """The top-level fields that hold an object or a list."""
@@ -94,37 +94,37 @@ class Schema:
                 self.containers.add(top)
             for rank, spelling in enumerate(spellings):
                 self._register(path, spelling, rank)
-        # An object may hold any part of a name, as `user: {name}` does for `userName`.
-        self._beginnings = {name[:n] for name in self._targets for n in range(1, len(name))}
-        self.names = frozenset(map(without_positions, self._reached))
-        """What `without_positions` gives for the name of any column that leads to a field."""
+        # A name may be split anywhere by nesting, as `user: {name}` splits `userName`.
+        self._prefixes = {name[:n] for name in self._targets for n in range(1, len(name))}
+        self.names = frozenset(map(without_positions, self._top_fields))
+        """The names, without list positions, of all columns that can lead to a field."""
         self._find = lru_cache(maxsize=4096)(self._look_up)
 
     def _register(self, path: Path, spelling: Path, rank: int) -> None:
         top = path[0].removesuffix("[]")
         is_alias = spelling[0] != path[0]
         lists = sum(segment.endswith("[]") for segment in spelling)
-        unspelled = (False,) * (sum(segment.endswith("[]") for segment in path) - lists)
+        implicit_lists = (False,) * (sum(segment.endswith("[]") for segment in path) - lists)
         for numbered in product((True, False), repeat=lists):
-            name, marks = "", iter(numbered)
+            name, is_numbered = "", iter(numbered)
             for segment in spelling:
-                name += squash(segment) if name else _top_name(segment)
-                self._reached[name].add((top, is_alias))
-                if segment.endswith("[]") and next(marks):
+                name += squash(segment) if name else _squash_top_level(segment)
+                self._top_fields[name].add((top, is_alias))
+                if segment.endswith("[]") and next(is_numbered):
                     name += "#"
-                    self._reached[name].add((top, is_alias))
-            self._targets[name].append(_Target(path, rank, numbered + unspelled))
+                    self._top_fields[name].add((top, is_alias))
+            self._targets[name].append(_Target(path, rank, numbered + implicit_lists))
 
     def _look_up(self, name: str) -> tuple[str, tuple[int, ...]]:
         """Return a name as it is registered, and the positions in lists that it gives."""
-        if name in self._reached:
+        if name in self._top_fields:
             return name, ()
         return without_positions(name), tuple(map(int, _NUMBER.findall(name)))
 
     def column(self, key: str) -> Column | None:
-        """Return what a top-level key leads to, if anything."""
+        """Return the column for a top-level key, or `None` if the key leads to no field."""
         name, suffix = column_name(key), _SUFFIX.search(key)
-        reached = self._reached.get(self._find(name)[0])
+        reached = self._top_fields.get(self._find(name)[0])
         if not reached:
             return None
         own = frozenset(top for top, is_alias in reached if not is_alias)
@@ -134,7 +134,7 @@ class Schema:
     def restore(
         self, record: Mapping[str, Any], columns: Iterable[Column]
     ) -> tuple[dict[str, Any], bool]:
-        """Return the vendor's record, and whether its lists could be lined up for certain.
+        """Return the vendor's record, and whether its multi-valued columns could be paired.
 
         Keys that lead to no field are kept as they are. A blank cell gives `None` at the top
         level, and is left out below it.
@@ -149,7 +149,7 @@ class Schema:
                 value += " UTC"
             blank |= dict.fromkeys(column.fields)
             respelled = column.key not in self.top_level
-            for target, positions, found in self._walk(column.name, value, _MOST_LEVELS):
+            for target, positions, found in self._walk(column.name, value, _MAX_LEVELS):
                 for place, item in _spread(target, positions, found, lengths):
                     cell = _Cell((type(item) in (dict, list), target.rank, respelled), item)
                     if cell.rank < cells.setdefault((target.path, place), cell).rank:
@@ -160,11 +160,11 @@ class Schema:
     def _walk(
         self, name: str, value: Any, levels: int
     ) -> Iterator[tuple[_Target, tuple[int, ...], Any]]:
-        """Yield each field that a value or its parts fill."""
+        """Yield each field found in a value or nested in it, with its list positions and value."""
         known, positions = self._find(name)
         for target in self._targets.get(known, ()):
             yield target, positions, value
-        if known not in self._beginnings or not levels:
+        if known not in self._prefixes or not levels:
             return
         value = parsed(value)
         if type(value) is dict:
@@ -173,7 +173,7 @@ class Schema:
                     yield from self._walk(name + step, child, levels - 1)
         elif type(value) is list and not known.endswith("#"):
             for position, child in enumerate(value):
-                step = str(position) if f"{known}#" in self._reached else ""
+                step = str(position) if f"{known}#" in self._top_fields else ""
                 yield from self._walk(name + step, child, levels - 1)
 
 
@@ -190,7 +190,7 @@ def _segments(spelling: str) -> Path:
 def _spread(
     target: _Target, positions: tuple[int, ...], value: Any, lengths: defaultdict[Path, set[int]]
 ) -> Iterator[tuple[tuple[int, ...], Any]]:
-    """Yield each value in a cell, after its position in every list on the field's path.
+    """Yield the list positions and the value of each item in a cell.
 
     Splunk and Elasticsearch turn a list of objects into one multi-valued field for each key.
     """
@@ -211,7 +211,7 @@ def _spread(
 
 
 def _single(value: Any) -> Any:
-    """Return the one value of a multi-valued field that has only one, however often."""
+    """If all values of a multi-valued field are equal, return that value, or else the field."""
     items = value.splitlines() if type(value) is str and "\n" in value else value
     if type(items) is list and items and type(items[0]) not in (dict, list):
         return items[0] if items.count(items[0]) == len(items) else value
@@ -232,7 +232,7 @@ class _Object(dict[str, Any]):
 
 def _assemble(cells: dict[tuple[Path, tuple[int, ...]], _Cell]) -> dict[str, Any]:
     root = _Object()
-    # Deepest first, so that an object's own fields outrank a cell that holds it whole.
+    # Deepest first, so that separate columns take precedence over a cell with the whole object.
     for (path, place), cell in sorted(cells.items(), key=lambda entry: -len(entry[0][0])):
         positions = iter(place)
         steps: list[str | int] = []
@@ -242,10 +242,10 @@ def _assemble(cells: dict[tuple[Path, tuple[int, ...]], _Cell]) -> dict[str, Any
         for step, following in pairwise(steps):
             parent = parent.setdefault(step, _List() if type(following) is int else _Object())
         parent.setdefault(steps[-1], cell.value)
-    return {key: _finished(value) for key, value in root.items()}
+    return {key: _to_json(value) for key, value in root.items()}
 
 
-def _finished(value: Any) -> Any:
+def _to_json(value: Any) -> Any:
     if type(value) is _List:
-        return [_finished(value[position]) for position in sorted(value)]
-    return {k: _finished(v) for k, v in value.items()} if type(value) is _Object else value
+        return [_to_json(value[position]) for position in sorted(value)]
+    return {k: _to_json(v) for k, v in value.items()} if type(value) is _Object else value

@@ -1,7 +1,7 @@
-"""Put a vendor's record together again from a document of one of Elastic's integrations.
+"""Rebuild a vendor's record from a document that an Elastic integration produced.
 
 An integration moves some fields to ECS, and keeps the rest in snake case under the vendor's name.
-The first are moved back here; `columns` then copes with the spelling.
+This module moves the ECS fields back, and `columns` then restores the spelling of the rest.
 """
 
 import re
@@ -12,7 +12,7 @@ from rotation_advisor.formats.sources.base import Record
 
 _TIME, _ACTION, _PROVIDER, _ID = "@timestamp", "event.action", "event.provider", "event.id"
 
-# By the place of the vendor's fields: where each field that was moved now is.
+# For each path that holds a vendor's remaining fields, the ECS path of each field that was moved.
 _INTEGRATIONS: dict[str, dict[str, str]] = {
     "okta": {"published": _TIME},
     "aws.cloudtrail": {

@@ -1,4 +1,4 @@
-"""Find the records inside what carriers wrap around them."""
+"""Extract records from the envelopes that shippers, queues and APIs wrap around them."""
 
 import base64
 from collections.abc import Callable, Collection
@@ -22,7 +22,7 @@ BATCH_KEYS = (
 """Keys whose value is a list of records."""
 
 ORIGINALS = ("_raw", "AuditData", "CloudTrailEvent", "RawEventData", "RawXml")
-"""Keys that hold the intact record, which outranks the fields extracted beside it."""
+"""Keys that hold the intact record, which is preferred to the fields extracted from it."""
 
 PAYLOADS = (
     *("message", "Message", "MESSAGE", "msg", "log", "line", "body", "Body", "original"),
@@ -30,14 +30,14 @@ PAYLOADS = (
     *("jsonPayload", "json", "data", "payload", "properties", "result", "detail", "Event"),
     *("win", "aws", "office365", "ms-graph", "github", "gcp"),  # Inside Wazuh's `data`.
 )
-"""Where shippers keep a record, though others keep prose or fields of their own there."""
+"""Keys under which shippers may embed a record. Other senders use them for unrelated data."""
 
 _HEC_KEYS = frozenset({"event", "time", "host", "source", "sourcetype", "index", "fields"})
 
 
 def _batch(key: str, record: Record) -> list[Any] | None:
     batch = parsed(record.get(key))
-    # Ordinary records have lists under such common names too, but seldom of objects.
+    # Ordinary records also have lists under these common names, but seldom lists of objects.
     if isinstance(batch, list) and (
         key in ("Records", "records") or not batch or any(isinstance(item, dict) for item in batch)
     ):
@@ -90,7 +90,7 @@ def _search_hit(record: Record) -> list[Any] | None:
 
 
 def _query_result(record: Record) -> list[Any] | None:
-    """Name the cells of Log Analytics' `rows`, ES|QL's `values` or Splunk's `json_rows`."""
+    """Make records of Log Analytics' `rows`, ES|QL's `values` or Splunk's `json_rows`."""
     columns = record.get("columns") or record.get("fields")
     rows = record.get("rows", record.get("values"))
     if not isinstance(columns, list) or not isinstance(rows, list):
@@ -155,11 +155,11 @@ def payload_getters(
     dotted = {str(key).partition(".")[0] for key in keys if "." in str(key)}
     for key in PAYLOADS:
         if key in names and not (key == "log" and is_ecs):
-            getters.append(partial(_dotted, key) if key in dotted else itemgetter(key))
+            getters.append(partial(_from_dotted_keys, key) if key in dotted else itemgetter(key))
     return getters
 
 
-def _dotted(key: str, record: Record) -> Any:
+def _from_dotted_keys(key: str, record: Record) -> Any:
     return part(record, key)
 
 

@@ -27,7 +27,7 @@ _CONFLUENT = re.compile(rb"\x00\x00(?!\x00\x00\x00|\xfe\xff|\x00[\t-~]\x00\x00\x
 _JSON = re.compile(rb'\s*(?:\[\s*)?\{\s*"')
 # A dump of a topic has one framed message on each line.
 _NEXT_HEADER = re.compile(rb"(?<=\}\n)(?:\x00\x00.{3}|\x03\x00.{16})(?=\{)", re.DOTALL)
-_EXPANDS = Rejected("expands too far when decompressed (limits.record_bytes)")
+_TOO_LARGE = Rejected("expands too far when decompressed (limits.record_bytes)")
 _DAMAGED = Rejected("compressed, but damaged or cut short")
 
 
@@ -37,13 +37,13 @@ def has_schema_header(data: bytes) -> bool:
     return is_glue or bool(_CONFLUENT.match(data))
 
 
-def unframe(data: bytes, room: int, schemas: Schemas | None) -> bytes | Rejected | None:
-    """Return what a framed message holds, in at most `room` bytes, or `None` if it has no frame.
+def unframe(data: bytes, max_bytes: int, schemas: Schemas | None) -> bytes | Rejected | None:
+    """Return a framed message's content, limited to `max_bytes`, or `None` if it has no framing.
 
-    Avro comes back as JSON. Whatever `schemas` raises is passed on.
+    Avro is converted to JSON. Exceptions from `schemas` reach the caller.
     """
     if data.startswith(GZIP):
-        return _inflate(data, room)
+        return _inflate(data, max_bytes)
     if not has_schema_header(data):
         return None
     schema_id: SchemaId
@@ -52,42 +52,42 @@ def unframe(data: bytes, room: int, schemas: Schemas | None) -> bytes | Rejected
         schema_id, body = int.from_bytes(data[1:_CONFLUENT_HEADER]), data[_CONFLUENT_HEADER:]
     else:
         schema_id, body = uuid.UUID(bytes=data[2:_GLUE_HEADER]), data[_GLUE_HEADER:]
-        body = _inflate(body, room) if data.startswith(_GLUE_ZLIB) else body
+        body = _inflate(body, max_bytes) if data.startswith(_GLUE_ZLIB) else body
     if isinstance(body, Rejected):
         return body
     if _JSON.match(body):
         return _NEXT_HEADER.sub(b"", body)
     schema = schemas(schema_id) if schemas else no_registry(schema_id)
-    return schema if isinstance(schema, Rejected) else _avro(body, schema, room)
+    return schema if isinstance(schema, Rejected) else _avro(body, schema, max_bytes)
 
 
 def no_registry(schema_id: SchemaId) -> Rejected:
-    """Return the rejection of a message whose schema there is nowhere to look up."""
+    """Return the rejection for a message that needs a schema registry when none is configured."""
     if isinstance(schema_id, int):
         return Rejected("framed for a Schema Registry; for Avro, set input.schema_registry.url")
     return Rejected("framed for AWS Glue; for Avro, set input.schema_registry.glue_region")
 
 
-def _inflate(data: bytes, room: int) -> bytes | Rejected:
+def _inflate(data: bytes, max_bytes: int) -> bytes | Rejected:
     """Decompress zlib, or gzip of any number of members."""
     parts = []
     while data:
         stream = zlib.decompressobj(zlib.MAX_WBITS | 32)
         try:
-            parts.append(stream.decompress(data, room + 1))
+            parts.append(stream.decompress(data, max_bytes + 1))
         except zlib.error:
             return _DAMAGED
-        # Each member copies the rest of the message, which must not go on without bound.
-        room -= len(parts[-1]) + len(stream.unused_data) // 1024
-        if room < 0:
-            return _EXPANDS
+        # Each member copies the rest of the message, so that copy is charged to the limit too.
+        max_bytes -= len(parts[-1]) + len(stream.unused_data) // 1024
+        if max_bytes < 0:
+            return _TOO_LARGE
         if not stream.eof:
             return _DAMAGED
         data = stream.unused_data.lstrip(b"\0\r\n")
     return b"".join(parts)
 
 
-def _avro(body: bytes, schema: Any, room: int) -> bytes | Rejected:
+def _avro(body: bytes, schema: Any, max_bytes: int) -> bytes | Rejected:
     from fastavro import schemaless_reader
 
     stream = io.BytesIO(body)
@@ -98,7 +98,7 @@ def _avro(body: bytes, schema: Any, room: int) -> bytes | Rejected:
         content = None
     if content is None or stream.tell() != len(body):
         return Rejected("Avro that does not fit the schema that it names")
-    return content if len(content) <= room else _EXPANDS
+    return content if len(content) <= max_bytes else _TOO_LARGE
 
 
 def _as_text(value: object) -> str:

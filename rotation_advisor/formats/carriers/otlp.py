@@ -5,15 +5,15 @@ from typing import Any
 from rotation_advisor.formats.sources.base import Record
 from rotation_advisor.formats.sources.fields import objects, text
 
-_MOST_LEVELS = 32
+_MAX_LEVELS = 32
 _SCALARS = ("stringValue", "intValue", "doubleValue", "boolValue")
 
 
 def log_records(request: Record) -> list[Any]:
     """Return each log record as its attributes, with its body beside them under `body`."""
     return [
-        _value({"kvlistValue": {"values": log.get("attributes")}}, _MOST_LEVELS)
-        | {"body": _value(log.get("body"), _MOST_LEVELS)}
+        _value({"kvlistValue": {"values": log.get("attributes")}}, _MAX_LEVELS)
+        | {"body": _value(log.get("body"), _MAX_LEVELS)}
         for resource in objects(_field(request, "resourceLogs"))
         for scope in objects(_field(resource, "scopeLogs"))
         for log in objects(_field(scope, "logRecords"))
@@ -21,7 +21,7 @@ def log_records(request: Record) -> list[Any]:
 
 
 def _field(message: Record, name: str) -> Any:
-    """Return a field under its JSON name, or under the protocol's own name for it."""
+    """Return a field under its JSON name, or under its snake-case protobuf name."""
     return message.get(name, message.get("".join(f"_{c.lower()}" if c < "a" else c for c in name)))
 
 

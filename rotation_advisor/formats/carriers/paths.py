@@ -5,11 +5,11 @@ from typing import Any
 
 import orjson
 
-_MOST_LEVELS = 12
+_MAX_LEVELS = 12
 
 
 def part(value: Any, *path: str) -> Any:
-    """Return what lies at a path, through objects, JSON text and dotted names; or else `None`.
+    """Return the value at a path, following objects, JSON text and dotted names, or `None`.
 
     >>> part({"data.win": '{"id": 7}'}, "data", "win", "id")
     7
@@ -27,7 +27,7 @@ def part(value: Any, *path: str) -> Any:
                 for name, cell in value.items()
                 if type(name) is str and name.startswith(prefix)
             }
-            # A table gives every row the columns of all the others.
+            # Every row of a table has every column, so columns that are all blank do not count.
             found = dotted if any(cell not in ("", None) for cell in dotted.values()) else found
         value = found
     return value
@@ -43,7 +43,7 @@ def parsed(value: Any) -> Any:
     return value
 
 
-def nested(value: Any, levels: int = _MOST_LEVELS) -> Any:
+def nested(value: Any, levels: int = _MAX_LEVELS) -> Any:
     """Return a value with its JSON text parsed and its dotted names turned into objects."""
     value = parsed(value)
     if not isinstance(value, Mapping) or not levels:

@@ -36,16 +36,16 @@ def read_aliases(path: Path, settings: Settings) -> dict[str, str]:
     except OSError as error:
         raise SettingsError(f"cannot read the alias file {path}: {error.strerror}") from None
     if raw.startswith(ZIP):
-        return _of_accounts(path, _rows(path, settings))
+        return _from_accounts(path, _rows(path, settings))
     encoding = settings.input.encoding
     content = decode(b"".join(to_utf8(iter([raw]), encoding)), encoding)
     if content is None:
         raise SettingsError(f"the alias file {path} is {UNDECODABLE.reason}")
     if content.lstrip().startswith(("[", "{")):
-        return _of_accounts(path, _objects(path, content))
+        return _from_accounts(path, _objects(path, content))
     if any(_LOGON in map(_column, _cells(line)) for line in content.splitlines()[:HEADER_LINES]):
-        return _of_accounts(path, _rows(path, settings))
-    return _of_pairs(path, content)
+        return _from_accounts(path, _rows(path, settings))
+    return _from_pairs(path, content)
 
 
 def _column(heading: str) -> str:
@@ -71,9 +71,9 @@ def _objects(path: Path, content: str) -> list[dict[str, Any]]:
     return [each for each in (value if isinstance(value, list) else [value]) if type(each) is dict]
 
 
-def _of_accounts(path: Path, accounts: Iterable[Mapping[str, Any]]) -> dict[str, str]:
-    """Join each account's names. One that several accounts share, as a mailbox, joins none."""
-    meanings: defaultdict[str, set[str]] = defaultdict(set)
+def _from_accounts(path: Path, accounts: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+    """Map each account's names to its address. A name that accounts share is left out."""
+    candidates: defaultdict[str, set[str]] = defaultdict(set)
     for account in accounts:
         row = {_column(key): cell.strip() for key, cell in account.items() if type(cell) is str}
         addresses = [row[column] for column in _ADDRESSES if row.get(column)]
@@ -86,16 +86,16 @@ def _of_accounts(path: Path, accounts: Iterable[Mapping[str, Any]]) -> dict[str,
         }
         scoped = [f"{short_domain(domain)}\\{logon}" for domain in domains if domain]
         for alias in (logon, *scoped, *addresses):
-            meanings[fold_case(alias)].add(addresses[0])
-    if not meanings:
+            candidates[fold_case(alias)].add(addresses[0])
+    if not candidates:
         raise SettingsError(
             f"the alias file {path} has no account with both SamAccountName and "
             "UserPrincipalName or mail; export those columns"
         )
-    return {alias: min(names) for alias, names in meanings.items() if len(names) == 1}
+    return {alias: min(names) for alias, names in candidates.items() if len(names) == 1}
 
 
-def _of_pairs(path: Path, content: str) -> dict[str, str]:
+def _from_pairs(path: Path, content: str) -> dict[str, str]:
     """Read lines of an alias and its name, and follow chains to their end."""
     aliases: dict[str, str] = {}
     for number, line in enumerate(content.splitlines(), 1):

@@ -1,4 +1,4 @@
-"""A file's bytes: unpacked if they are gzip, and refused if they are of a kind that is not read."""
+"""Read a file's bytes, decompressing gzip and refusing formats that are not supported."""
 
 import gzip
 import io
@@ -31,8 +31,8 @@ _OTHER_FORMATS = {
     b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
     GZIP: "compressed twice; unpack it once",
 }
-# A gzip file is a bomb if it passes both bounds on bytes, or both on records. Even one event
-# repeated packs only about four to the byte.
+# A gzip file is taken for a decompression bomb if it exceeds both limits on bytes, or both limits
+# on records. Even a log that repeats one event compresses to only about four records per byte.
 _SUSPECT_RATIO = 100
 _SUSPECT_BYTES = 2 * 2**30
 _SUSPECT_RECORDS = 100_000
@@ -44,7 +44,7 @@ _BOMB = Rejected(
 
 
 class Content(io.RawIOBase):
-    """A file's bytes, unpacked if they are gzip. As a stream, it gives them as stored."""
+    """A file's content. `chunks` decompresses gzip, while `read` gives the bytes as stored."""
 
     def __init__(
         self, file: BinaryIO, progress: Progress | None, digest: "HASH | None" = None
@@ -52,12 +52,12 @@ class Content(io.RawIOBase):
         self._digest = digest
         self._file = file
         self._progress = progress
-        self._stored = 0
+        self._bytes_read = 0
         self.problem: Rejected | None = None
         """Why the chunks ended before the file did."""
 
     def readable(self) -> bool:
-        """Tell `io` that it is."""
+        """Return `True`, as `io.BufferedReader` requires."""
         return True
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
@@ -65,7 +65,7 @@ class Content(io.RawIOBase):
         view = memoryview(buffer)
         data = self._file.read(len(view))
         view[: len(data)] = data
-        self._stored += len(data)
+        self._bytes_read += len(data)
         if self._digest:
             self._digest.update(data)
         if self._progress:
@@ -73,10 +73,10 @@ class Content(io.RawIOBase):
         return len(data)
 
     def chunks(self) -> Iterator[bytes]:
-        """Yield the content, or nothing if it is of another format."""
+        """Yield the content. For an unsupported format, yield nothing and set `problem`."""
         stream = io.BufferedReader(self)
-        packed = stream.peek(2).startswith(GZIP)
-        chunks = self._unpack(stream) if packed else iter(lambda: stream.read(_CHUNK), b"")
+        is_gzip = stream.peek(2).startswith(GZIP)
+        chunks = self._decompress(stream) if is_gzip else iter(lambda: stream.read(_CHUNK), b"")
         head = next(chunks, b"")
         if other := _other_format(head):
             self.problem = Rejected(f"the file is {other}")
@@ -84,7 +84,7 @@ class Content(io.RawIOBase):
         yield head
         yield from chunks
 
-    def _unpack(self, stream: BinaryIO) -> Iterator[bytes]:
+    def _decompress(self, stream: BinaryIO) -> Iterator[bytes]:
         size = records = 0
         pending = b""
         try:
@@ -94,8 +94,8 @@ class Content(io.RawIOBase):
                     size += len(piece)
                     letters = np.frombuffer(piece, np.uint8)  # `bytes.count` is as slow as gzip.
                     records += max(int(np.count_nonzero(letters == each)) for each in b"\n{<")
-                    crowded = records > max(_SUSPECT_RECORDS, _RECORDS_PER_BYTE * self._stored)
-                    if crowded or size > max(_SUSPECT_BYTES, _SUSPECT_RATIO * self._stored):
+                    too_many = records > max(_SUSPECT_RECORDS, _RECORDS_PER_BYTE * self._bytes_read)
+                    if too_many or size > max(_SUSPECT_BYTES, _SUSPECT_RATIO * self._bytes_read):
                         self.problem = _BOMB
                         break
                     pending += piece
@@ -115,12 +115,12 @@ def _other_format(head: bytes) -> str | None:
             return advice
     if head[257:262] == b"ustar":
         return "a tar archive; unpack it"
-    # Damage to a few bytes of a text file must not condemn the rest.
+    # A few damaged bytes must not make a whole text file count as binary.
     start = head[:4096]
     controls = len(start) - len(start.translate(None, bytes([*range(1, 9), *range(14, 26)])))
     return "not text" if controls > max(8, len(start) // 32) and not wide_encoding(head) else None
 
 
 def is_framed(head: bytes) -> bool:
-    """Tell a saved Kafka message from JSON after a few stray NUL bytes."""
+    """Tell whether a file is a saved Kafka message, and not JSON after stray NUL bytes."""
     return has_schema_header(head) and not head.lstrip(b"\0").startswith(b'{"')

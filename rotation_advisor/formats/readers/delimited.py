@@ -14,10 +14,11 @@ from rotation_advisor.formats.readers.tables import HEADER_LINES, CountKnown, Ro
 from rotation_advisor.settings import Settings
 
 _SEPARATORS = ",;\t|"
-_MOST_LINES_IN_ROW = 1000
+_MAX_LINES_IN_ROW = 1000
 _NOT_A_TABLE = re.compile(r'\s*(?:\{|<\w|<\?|\[\s*(?:[{\["\]]|$)|[^\n",]*(?:CEF|LEEF):\d)')
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-# A run of high bytes is another alphabet, and a UTF-8 letter shows UTF-8 with a damaged byte.
+# Signs that text is not cp1252: a run of high bytes suggests another alphabet, and a valid UTF-8
+# letter suggests UTF-8 with a damaged byte.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xd1][\x80-\xbf]")
 _GUESSED_ENCODING = (
     "%r is not UTF-8 and is read as cp1252. If its names come out wrong, set input.encoding (or "
@@ -34,11 +35,11 @@ class Layout(NamedTuple):
     separator: str
     columns: list[str]
     above_records: bool
-    """Whether JSON or XML follows, so that the header may be only a remark."""
+    """Whether JSON or XML follows, in which case the supposed header may be a comment."""
 
 
 def find_layout(head: bytes, known: CountKnown, *, is_table: bool) -> Layout | None:
-    """Return the layout of a file that `is_table` or seems to be one, or else `None`."""
+    """Return a table's layout, or `None`. `is_table` says that the file is expected to be one."""
     text = head[: 2**17].decode(errors="replace")
     if _NOT_A_TABLE.match(text):
         return None
@@ -81,7 +82,7 @@ class Rows:
         self._layout = layout
         self._settings = settings
         self._lines = enumerate(self._split(chunks), 1)
-        self._again: deque[tuple[int, str | Rejected]] = deque()
+        self._pushed_back: deque[tuple[int, str | Rejected]] = deque()
         self._seen_utf8 = False
         self._warned = False
 
@@ -92,20 +93,20 @@ class Rows:
                 yield number, line if isinstance(line, Rejected) else self._cells(line)
 
     def _next(self) -> tuple[int, str | Rejected] | None:
-        return self._again.popleft() if self._again else next(self._lines, None)
+        return self._pushed_back.popleft() if self._pushed_back else next(self._lines, None)
 
     def _cells(self, line: str) -> list[str] | Rejected:
         separator = self._layout.separator
         if '"' not in line:
             return [cell.strip() for cell in line.split(separator)]
-        borrowed: list[tuple[int, str | Rejected]] = []
+        continuation: list[tuple[int, str | Rejected]] = []
 
         def lines() -> Iterator[str]:
             yield f"{line}\n"
-            room = self._settings.limits.record_bytes - len(line)
-            while len(borrowed) < _MOST_LINES_IN_ROW and (entry := self._next()):
-                borrowed.append(entry)
-                if isinstance(entry[1], Rejected) or (room := room - len(entry[1])) < 0:
+            budget = self._settings.limits.record_bytes - len(line)
+            while len(continuation) < _MAX_LINES_IN_ROW and (entry := self._next()):
+                continuation.append(entry)
+                if isinstance(entry[1], Rejected) or (budget := budget - len(entry[1])) < 0:
                     return
                 yield f"{entry[1]}\n"
 
@@ -113,8 +114,8 @@ class Rows:
             row = next(csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=True))
         except csv.Error:
             # A quote that never closes must not swallow the rows below it.
-            self._again.extendleft(reversed(borrowed))
-            row = [] if borrowed or line.count('"') % 2 else lenient_cells(line, separator)
+            self._pushed_back.extendleft(reversed(continuation))
+            row = [] if continuation or line.count('"') % 2 else lenient_cells(line, separator)
             if not row:
                 return Rejected("a quoted cell is not closed, or is too long")
         return [cell.strip() for cell in row]
@@ -145,7 +146,7 @@ class Rows:
         elif self._settings.input.encoding:
             text = decode(line, self._settings.input.encoding)
         elif not self._seen_utf8 and not _NOT_WESTERN.search(line):
-            # Excel marks no code page, and uses this one in the Americas and Western Europe.
+            # Excel records no code page, and uses this one in the Americas and Western Europe.
             text = decode(line, "cp1252")
             if not self._warned:
                 self._warned = True

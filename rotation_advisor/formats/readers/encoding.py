@@ -1,4 +1,4 @@
-"""From text in whatever encoding it was saved to UTF-8."""
+"""Detect the encoding of text, and convert it to UTF-8."""
 
 import codecs
 from collections.abc import Iterator
@@ -12,23 +12,24 @@ UNDECODABLE = Rejected(
 )
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# A lone surrogate comes out as invalid UTF-8, so only the record that holds it is rejected.
-_SPOIL = "rotation_advisor.spoil"
-codecs.register_error(_SPOIL, lambda error: ("\udcff", getattr(error, "end", 0)))
+# This error handler replaces undecodable bytes with a lone surrogate. That becomes invalid UTF-8,
+# so only the record that holds it is rejected.
+_KEEP_INVALID = "rotation_advisor.spoil"
+codecs.register_error(_KEEP_INVALID, lambda error: ("\udcff", getattr(error, "end", 0)))
 
 
 def wide_encoding(head: bytes) -> str | None:
     """Return the encoding of text that starts like this, if it is UTF-16 or UTF-32."""
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return name
-    # Without a mark, the ASCII with which records and headers start gives it away.
+    # Records and headers start with ASCII, so without a mark the zero bytes show the byte order.
     zeros = [byte == 0 for byte in head[:4]]
     if zeros == [False, True, False, True]:
         return "utf-16-le"
@@ -49,8 +50,8 @@ def to_utf8(chunks: Iterator[bytes], code_page: str | None) -> Iterator[bytes]:
         yield from chunks
         return
     if encoding in ("utf-16", "utf-32") and wide_encoding(head) is None:
-        encoding += "-le"  # Named by the settings, yet with no mark to give the order.
-    decoder = codecs.getincrementaldecoder(encoding)(_SPOIL)
+        encoding += "-le"  # The settings name the encoding, but no mark gives the byte order.
+    decoder = codecs.getincrementaldecoder(encoding)(_KEEP_INVALID)
     for chunk in chain([head], chunks):
         yield decoder.decode(chunk).encode(errors="surrogatepass")
     yield decoder.decode(b"", final=True).encode(errors="surrogatepass")

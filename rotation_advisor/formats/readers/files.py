@@ -28,7 +28,7 @@ _TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".tab"})
 _NO_TABLE = Rejected("it is no table with a header; export it as CSV")
 
 Located = tuple[str, int, object]
-"""A file's name, a line's number, and the record that stands there."""
+"""A file name, a line number, and the record that starts on that line."""
 
 
 class Block(NamedTuple):
@@ -42,21 +42,21 @@ class Block(NamedTuple):
 def read_records(
     paths: Sequence[Path], settings: Settings, progress: Progress | None = None
 ) -> Iterator[Located]:
-    """Yield each record, after its file's name and its line number, for `Normalizer` to read.
+    """Yield the file name, line number and content of each record, for `Normalizer` to read.
 
     A stretch of a file that cannot be cut into records is yielded as a `Rejected`.
 
     Args:
         paths: Files, folders to walk, or `-` for standard input.
         settings: Gives the encoding and the limits.
-        progress: Is told now and then how many more bytes of the files have been read.
+        progress: Called periodically with the number of bytes read since the last call.
 
     Raises:
         AdvisorError: A path is missing or cannot be read.
     """
     rows = RowReader(settings)
     files = (read_blocks(path, rows, settings, progress) for path in list_files(paths))
-    # Chained in C, since a Python generator would cost each of a million records a resumption.
+    # `chain` runs in C, which avoids resuming a Python generator for every record.
     return chain.from_iterable(
         zip(repeat(name), lines, records, strict=False)
         for name, lines, records in chain.from_iterable(files)
@@ -66,9 +66,9 @@ def read_records(
 def read_tables(
     path: Path, settings: Settings, known: CountKnown, checksums: dict[str, str] | None = None
 ) -> Iterator[Table]:
-    """Yield the table that a file is, or the sheets of a workbook. Read each before the next.
+    """Yield the table in a file, or each sheet of a workbook. Consume each before the next.
 
-    A file that is no table comes as one with no columns, and a rejection if the cause is known.
+    Any other file gives a table with no columns, whose only row is a rejection.
 
     Raises:
         AdvisorError: The file is missing, cannot be read, or is cut short.
@@ -89,7 +89,7 @@ def read_tables(
 
 
 def total_size(paths: Sequence[Path]) -> int | None:
-    """Return the sum of what `progress` will be told, or `None` if a pipe is among the paths."""
+    """Return the total size of the files in bytes, or `None` if a pipe is among the paths."""
     files = list_files(paths)
     if any(path == STANDARD_INPUT or not path.is_file() for path in files):
         return None
@@ -133,7 +133,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def name_of(path: Path) -> str:
-    """Return the name under which a file's records come. A worksheet's adds `[title]`."""
+    """Return the file name that messages show. For a worksheet, `[title]` is added later."""
     return "<stdin>" if path == STANDARD_INPUT else str(path)
 
 
@@ -146,7 +146,7 @@ def _opened(
             digest = None if checksums is None else hashlib.sha256()
             yield (content := Content(file, progress, digest))
             if digest and checksums is not None:
-                while content.read(2**20):  # A file that was refused is still an input.
+                while content.read(2**20):  # The checksum covers a refused file too.
                     pass
                 checksums[name_of(path)] = digest.hexdigest()
     except OSError as error:
@@ -154,6 +154,7 @@ def _opened(
 
 
 def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Return the first chunk, and an iterator that still yields all the chunks."""
     head = next(chunks, b"")
     return head, chain([head], chunks)
 
@@ -167,7 +168,7 @@ def read_blocks(
 ) -> Iterator[Block]:
     """Yield the records of one file, of any kind, as `read_records` does.
 
-    `checksums` is given the SHA-256 of the file's bytes as they were read, by its name.
+    If `checksums` is given, the SHA-256 of the bytes read is stored in it under the file's name.
     """
     name, line = name_of(path), 1
     with _opened(path, progress, checksums) as content:
@@ -197,7 +198,7 @@ def read_blocks(
 
 
 def split_blocks(name: str, chunks: Iterator[bytes], settings: Settings) -> Iterator[Block]:
-    """Yield the records in UTF-8 text that is no table."""
+    """Yield the records in UTF-8 text that is not a table."""
     for first, records in Splitter(chunks, settings.limits):
         size = len(records)
         lines = [first] * size if isinstance(records, OnOneLine) else range(first, first + size)

@@ -31,7 +31,7 @@ _GUESSES = {
         "entered": (_dated("occurred|occurrence|firstactivity|initialaccess|intrusion|entry"),),
         "detected": (
             _dated("detected|detection|discovered|discovery|observed"),
-            # An "incident date" is as often the day that it was noticed.
+            # An "incident date" is often the day that the incident was noticed.
             rf"(?:incident|compromised?|breach){_WHEN}|{_WHEN}(?:of)?(?:incident|compromised?)",
             _dated("reported"),
             _dated("opened|open"),
@@ -55,18 +55,18 @@ class MissingColumnError(SettingsError):
 
 
 class IncidentColumns(NamedTuple):
-    """Where each field is. Jira repeats a header for each value, so a field may have several."""
+    """The positions of each field's columns. Jira repeats a header for each of several values."""
 
     fields: dict[str, list[int]]
     where: list[tuple[list[int], frozenset[str]]]
-    """Columns, and the `comparable` values of which one of them must have one."""
+    """Filters as columns and `comparable` values. Some column must have one of the values."""
     guessed: list[str]
     verdict: str | None
     """The header of a column that seems to tell true incidents from false ones."""
 
 
 def comparable(value: str) -> str:
-    """Return a typed value without the differences that nobody means, such as a final full stop."""
+    """Normalize hand-typed text for comparison, ignoring case, spacing and a final full stop."""
     return " ".join(unicodedata.normalize("NFKC", value).casefold().split()).rstrip(".")
 
 
@@ -75,7 +75,7 @@ def count_known(settings: IncidentSettings, names: Sequence[str]) -> int:
     given = {squash(header) for header in (*settings.columns.values(), *settings.where)}
     patterns = [pattern for each in _GUESSES.values() for pattern in each]
     return sum(
-        squash(name) in given or any(pattern.fullmatch(_plain(name)) for pattern in patterns)
+        squash(name) in given or any(pattern.fullmatch(_undecorated(name)) for pattern in patterns)
         for name in set(names)
     )
 
@@ -115,18 +115,20 @@ def _guess_fields(header: list[str], given: Mapping[str, str]) -> dict[str, str]
     }
     if "time" not in given:
         guesses["time"] = _guess(free, "entered") or _guess(free, "detected")
-    # A later `observed_at` claims that `time` is the attacker's entry, so its header must say so.
+    # `observed_at` implies that `time` is when the attacker got in, so that header must say so.
     time = given.get("time") or guesses["time"]
     if "observed_at" not in given and time and _guess([time], "entered"):
         guesses["observed_at"] = _guess(free, "detected")
     if guesses.get("subject", "") is None and {"time", "subject"} <= set(map(squash, header)):
-        guesses["subject"] = next((name for name in free if name == "subject"), None)  # Our own.
+        guesses["subject"] = next((name for name in free if name == "subject"), None)  # Our format.
     return {field: name for field, name in guesses.items() if name}
 
 
 def _guess(header: list[str], meaning: str) -> str | None:
     for pattern in _GUESSES[meaning]:
-        found = list(dict.fromkeys(name for name in header if pattern.fullmatch(_plain(name))))
+        found = list(
+            dict.fromkeys(name for name in header if pattern.fullmatch(_undecorated(name)))
+        )
         if len(found) > 1 and meaning in ("subject", "entered", "detected"):
             field = "subject" if meaning == "subject" else "time"
             raise SettingsError(
@@ -138,12 +140,12 @@ def _guess(header: list[str], meaning: str) -> str | None:
     return None
 
 
-def _plain(name: str) -> str:
+def _undecorated(name: str) -> str:
     return squash(_DECORATION.sub(r"\1", name))
 
 
 def _find(header: list[str], wanted: str) -> list[int]:
-    for form in (str.strip, squash, _plain):
+    for form in (str.strip, squash, _undecorated):
         if found := [n for n, name in enumerate(header) if name and form(name) == form(wanted)]:
             return found
     raise MissingColumnError(f'there is no column "{wanted}". The columns are {_listed(header)}')

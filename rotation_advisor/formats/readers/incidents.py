@@ -49,11 +49,11 @@ def read_incidents(
     Args:
         paths: Tables or workbooks.
         settings: `input.incidents` gives the columns and the filter.
-        say: Is told which columns were read, and which of them were guessed.
-        checksums: Is given the SHA-256 of each file, by its name.
+        say: Called with a description of the columns that were read or guessed.
+        checksums: If given, the SHA-256 of each file is stored in it under the file's name.
 
     Raises:
-        AdvisorError: A file is no table, or lacks a column that is needed.
+        AdvisorError: A file is not a table, or lacks a column that is needed.
     """
     records: list[Located] = []
     warnings: list[str] = []
@@ -87,7 +87,7 @@ def read_incidents(
 
 
 class _Tickets:
-    """One table's rows. They are few, so all are looked at before any is read."""
+    """One table's rows. They are held in memory, so that the date order can be inferred first."""
 
     def __init__(
         self,
@@ -145,7 +145,7 @@ class _Tickets:
         return "\n".join(value for value in values if value.casefold() not in _BLANKS)
 
     def _infer_order(self, rows: list[Row]) -> DateOrder | None:
-        """Return the one order that fits every date, if some date needs it.
+        """Return the date order that fits every date, or `None` if no date is ambiguous.
 
         Rejecting only the ambiguous dates would drop two compromises in five.
         """

@@ -36,12 +36,12 @@ def holds_record(text: str) -> bool:
 
 
 def parse_text(text: str, limits: Limits, *, skim: bool, wrapped: bool) -> Any:
-    """Return the record or list of records that trimmed text holds, or else an outcome.
+    """Return the record or records in trimmed text, or else an `Ignored` or `Rejected`.
 
     Args:
         text: One record.
         limits: For the wording of a rejection.
-        skim: Whether Windows events of no built-in meaning may be dismissed unparsed.
+        skim: Whether Windows XML with an irrelevant event id may be ignored without parsing.
         wrapped: Whether it came in an envelope, where any prose is an ordinary log message.
     """
     if XML_EVENT.match(text):
@@ -49,7 +49,7 @@ def parse_text(text: str, limits: Limits, *, skim: bool, wrapped: bool) -> Any:
     if _JSON_START.match(text):
         return _json(text, limits)
     is_log_line = _LOG_LINE.match(text)
-    # JSON may quote any of the other forms and they may quote JSON, so the first to begin counts.
+    # JSON may quote any of the other forms and they may quote JSON, so whichever starts first wins.
     start = is_log_line and text.endswith(("}", "]")) and _INNER_JSON.search(text)
     if start and not _BEFORE_QUOTED_JSON.search(text, 0, start.start()):
         found = _json(text[start.start() :], limits)

@@ -1,6 +1,6 @@
 """Divide files into pieces that separate processes can read.
 
-The division depends on the files alone, so the answer does not depend on who reads them.
+The division depends on the files alone, so results do not depend on the number of processes.
 """
 
 import os
@@ -23,13 +23,13 @@ from rotation_advisor.formats.readers.files import (
 from rotation_advisor.settings import Settings
 
 PIECE_BYTES = 4 * 2**20
-_MOST_PIECES = 64
-"""Of a file that is not huge. Each costs a wait for the slowest process."""
-_LARGEST_PIECE = 64 * 2**20
+_MAX_PIECES = 64
+"""Per file, unless it is huge. Each piece adds a wait for the slowest process."""
+_MAX_PIECE_BYTES = 64 * 2**20
 _CHUNK = _WINDOW = 128 * 2**10
-_OF_THIS_PROCESS = "/dev/stdin", "/dev/fd/", "/proc/"
-_PACKING = 8
-"""About how many times larger a packed log is than its file."""
+_PROCESS_LOCAL_PATHS = "/dev/stdin", "/dev/fd/", "/proc/"
+_COMPRESSION_RATIO = 8
+"""About how many times larger a log is after decompression."""
 
 
 class Piece(NamedTuple):
@@ -37,17 +37,17 @@ class Piece(NamedTuple):
 
     path: Path
     size: int | None
-    """In bytes as stored. `None` is a pipe, which only the process that was given it can read."""
+    """The size on disk in bytes, or `None` for a pipe, which only the parent process can read."""
     start: int | None = None
-    """`None` is the whole file."""
+    """The byte offset at which the piece starts, or `None` for a whole file."""
     inode: int = 0
 
     def read_lines(self, settings: Settings) -> Iterator[Block]:
-        """Yield the records of a piece that is no whole file, with lines counted from its start."""
+        """Yield the records of a partial file, with lines counted from the piece's start."""
         return split_blocks(str(self.path), self.chunks(), settings)
 
     def chunks(self) -> Iterator[bytes]:
-        """Yield the bytes of a piece that is no whole file.
+        """Yield the bytes of a partial file.
 
         Raises:
             AdvisorError: The file cannot be read, or is no longer the one that was divided.
@@ -65,7 +65,7 @@ class Piece(NamedTuple):
             raise AdvisorError(f"cannot read {self.path}: {error.strerror}") from None
 
     def head(self, with_own: bool = False) -> "Piece":
-        """Return all of the file before this piece, or up to its end."""
+        """Return the part of the file before this piece, including this piece if `with_own`."""
         return self._replace(start=0, size=(self.start or 0) + with_own * (self.size or 0))
 
     def lines_before(self) -> int:
@@ -74,38 +74,38 @@ class Piece(NamedTuple):
 
 
 def divide(files: Sequence[Path]) -> list[list[Piece]]:
-    """Return the files in order, as lots that are each a like amount of work where that can be."""
-    lots: list[list[Piece]] = []
+    """Split the files into pieces, and return them in order in groups of about equal work."""
+    groups: list[list[Piece]] = []
     work = PIECE_BYTES
     for piece in (piece for path in files for piece in _pieces(path)):
-        own = (piece.size or 0) * (_PACKING if piece.path.suffix == ".gz" else 1)
-        if work >= PIECE_BYTES or piece.start is not None or own >= PIECE_BYTES:
-            lots.append([])
+        size = (piece.size or 0) * (_COMPRESSION_RATIO if piece.path.suffix == ".gz" else 1)
+        if work >= PIECE_BYTES or piece.start is not None or size >= PIECE_BYTES:
+            groups.append([])
             work = 0
-        lots[-1].append(piece)
-        work += own
-    return lots
+        groups[-1].append(piece)
+        work += size
+    return groups
 
 
 def _pieces(path: Path) -> list[Piece]:
-    if path == STANDARD_INPUT or str(path).startswith(_OF_THIS_PROCESS) or not path.is_file():
+    if path == STANDARD_INPUT or str(path).startswith(_PROCESS_LOCAL_PATHS) or not path.is_file():
         return [Piece(path, None)]
-    status, cuts = path.stat(), []
+    status, offsets = path.stat(), []
     size = status.st_size
     if size >= 2 * PIECE_BYTES and not is_table_name(path):
         with suppress(OSError), path.open("rb") as file:  # Its reader will say what is wrong.
-            cuts = sorted(set(_cuts(file, size)))
-    if not cuts:
+            offsets = sorted(set(_split_offsets(file, size)))
+    if not offsets:
         return [Piece(path, size)]
-    return [Piece(path, b - a, a, status.st_ino) for a, b in pairwise([0, *cuts, size])]
+    return [Piece(path, b - a, a, status.st_ino) for a, b in pairwise([0, *offsets, size])]
 
 
-def _cuts(file: BinaryIO, size: int) -> Iterator[int]:
-    """Yield places between two lines that are each a whole object, as only in JSON Lines."""
+def _split_offsets(file: BinaryIO, size: int) -> Iterator[int]:
+    """Yield offsets between two lines that are each a whole object, which implies JSON Lines."""
     head = file.read(_WINDOW)
     if not (_is_object(head.partition(b"\n")[0]) and is_utf8(head)):
         return
-    count = max(min(size // PIECE_BYTES, _MOST_PIECES), size // _LARGEST_PIECE)
+    count = max(min(size // PIECE_BYTES, _MAX_PIECES), size // _MAX_PIECE_BYTES)
     for number in range(1, count):
         at = file.seek(size * number // count)
         partial, *lines = file.read(_WINDOW).split(b"\n")

@@ -1,4 +1,4 @@
-"""Turn the rows of a table into records, once its header is known to be of use."""
+"""Turn the rows of a table into records, or reject them if no source can read the columns."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -38,7 +38,7 @@ class RowReader:
         return len(custom) + self._shapes.count_known(self._respell(list(set(names) - custom)))
 
     def problem(self, header: list[str]) -> Rejected | None:
-        """Return why no row under this header can be read, if so."""
+        """Return a rejection if no source can read a table with this header."""
         if self._shapes[tuple(self._respell(header))].is_readable:
             return None
         return Rejected(
@@ -46,12 +46,13 @@ class RowReader:
         )
 
     def records(self, table: Table) -> Iterator[tuple[int, dict[str, Any] | Rejected]]:
-        """Yield each row as a record, after the number of its line."""
+        """Yield the line number and the record of each row."""
         problem, columns = self.problem(table.columns), self._respell(table.columns)
-        optional = (FIELDS - _REQUIRED).intersection(columns) if _is_plain(columns) else ()
+        plain_columns = columns if _is_plain(columns) else []
+        optional = (FIELDS - _REQUIRED).intersection(plain_columns)
         row_checks = [found for check in self._header_checks if (found := check(columns))]
         repeated = self._repeated(columns)
-        described = [c for c in columns if c.lower().startswith(_ATTRIBUTE) and _is_plain(columns)]
+        attribute_columns = [name for name in plain_columns if name.lower().startswith(_ATTRIBUTE)]
 
         def to_record(cells: list[str]) -> dict[str, Any] | Rejected:
             row: dict[str, Any] = dict(zip(columns, cells, strict=True))
@@ -63,8 +64,8 @@ class RowReader:
             for column in optional:
                 if row[column] in _NULLS:
                     row[column] = ""
-            if described:
-                cells_by_name = {column[len(_ATTRIBUTE) :]: row[column] for column in described}
+            if attribute_columns:
+                cells_by_name = {name[len(_ATTRIBUTE) :]: row[name] for name in attribute_columns}
                 row["attributes"] = {n: v for n, v in cells_by_name.items() if v not in _NULLS}
             for check in row_checks:
                 if rejection := check(row):
@@ -83,9 +84,9 @@ class RowReader:
         return {name: [n for n, each in enumerate(columns) if each == name] for name in twice}
 
     def _respell(self, header: list[str]) -> list[str]:
-        """Spell columns as carriers, JMESPath and the fast path need. Sources take any spelling."""
+        """Rename columns to the exact spellings that carriers, JMESPath and the fast path need."""
         spellings = {squash(name): name for name in FIELDS if _is_plain(header)} | self._spellings
-        # Splunk's `_time` beside a vendor's `time` is another column, but `Time` beside it is not.
+        # Splunk's `_time` stays distinct from a vendor's `time`, whereas `Time` duplicates it.
         alike = Counter(map(squash, header))
         return [
             name
@@ -96,4 +97,5 @@ class RowReader:
 
 
 def _is_plain(header: list[str]) -> bool:
+    """Tell whether a table is in our own event format."""
     return _REQUIRED.issubset(map(squash, header))

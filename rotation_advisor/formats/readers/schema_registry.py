@@ -1,4 +1,4 @@
-"""Fetch Avro schemas from a registry. Only the drivers make one, since the core does no I/O."""
+"""Fetch Avro schemas from a registry. Callers pass it to `Normalizer`, which does no I/O."""
 
 import json
 import logging
@@ -15,7 +15,7 @@ from rotation_advisor.formats.outcomes import Rejected
 from rotation_advisor.settings.inputs import SchemaRegistrySettings
 
 RETRY_SECONDS = 10
-"""After a failure the registry is left alone this long, so that other input is not held up."""
+"""How long to wait after a failed request before retrying, so that other input is not delayed."""
 
 _TIMEOUT_SECONDS = 3
 _SCHEMA_NOT_FOUND = 40403
@@ -24,11 +24,11 @@ _NOT_AVRO = Rejected("framed with a schema that is not Avro; send Avro or JSON")
 
 
 class RegistryUnavailableError(AdvisorError):
-    """The registry cannot be asked just now. The record is sound, and must be read again."""
+    """The registry is temporarily unavailable. The record is not at fault, and must be retried."""
 
 
 class SchemaRegistry:
-    """Gives the schema for an id, and remembers the answer.
+    """Looks up schemas by id, and caches them.
 
     Raises:
         SettingsError: A library or a file that the settings need is missing.
@@ -40,19 +40,19 @@ class SchemaRegistry:
         self._confluent: Any = _confluent_client(settings) if settings.url else None
         self._glue_region = settings.glue_region
         if self._glue_region:
-            _prepare("glue", "boto3", "fastavro")
+            _require_extra("glue", "boto3", "fastavro")
         self._glue: Any = None
         self._stopwatch = stopwatch
         self._failure = ("", float("-inf"))
-        self._known = lru_cache(maxsize=4096)(self._fetch)
+        self._cached_fetch = lru_cache(maxsize=4096)(self._fetch)
 
     def __call__(self, schema_id: SchemaId) -> Any:
         """Return a parsed schema, or a `Rejected` if the registry has no such Avro schema.
 
         Raises:
-            RegistryUnavailableError: It is down, or refuses us.
+            RegistryUnavailableError: The registry is down, or refuses the request.
         """
-        return self._known(schema_id)
+        return self._cached_fetch(schema_id)
 
     def _fetch(self, schema_id: SchemaId) -> Any:
         if not (self._confluent if isinstance(schema_id, int) else self._glue_region):
@@ -98,7 +98,7 @@ class SchemaRegistry:
             timeouts = {"connect_timeout": _TIMEOUT_SECONDS, "read_timeout": _TIMEOUT_SECONDS}
             config = Config(retries={"total_max_attempts": 1}, **timeouts)
             self._glue = boto3.Session().client("glue", self._glue_region, config=config)
-        glue, self._glue = self._glue, None  # After a failure, credentials are looked for anew.
+        glue, self._glue = self._glue, None  # A failure discards the client and its credentials.
         try:
             answer = glue.get_schema_version(SchemaVersionId=str(version))
         except glue.exceptions.EntityNotFoundException:
@@ -120,7 +120,7 @@ def _parse(texts: list[str]) -> Any:
     return schema
 
 
-def _prepare(extra: str, *modules: str) -> None:
+def _require_extra(extra: str, *modules: str) -> None:
     if not all(map(find_spec, modules)):
         raise SettingsError(f"input.schema_registry needs: pip install 'rotation-advisor[{extra}]'")
     # Below this level the clients log their requests, with the headers that sign them.
@@ -129,7 +129,7 @@ def _prepare(extra: str, *modules: str) -> None:
 
 
 def _confluent_client(settings: SchemaRegistrySettings) -> Any:
-    _prepare("avro", "confluent_kafka", "fastavro")
+    _require_extra("avro", "confluent_kafka", "fastavro")
     from confluent_kafka.schema_registry import SchemaRegistryClient
 
     options = {"url": settings.url, "timeout": _TIMEOUT_SECONDS, "max.retries": 0}

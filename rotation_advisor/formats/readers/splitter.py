@@ -1,4 +1,4 @@
-"""Cut a stream of UTF-8 into records: JSON values however laid out, Windows events and lines.
+"""Split a stream of UTF-8 into records: JSON values in any layout, Windows events and lines.
 
 Memory is bounded by the limit on a record's size. A record that is broken or too large is
 rejected, and reading resumes at the next one.
@@ -18,18 +18,18 @@ from rotation_advisor.formats.readers.windows_text import CLASSIC, XML_EVENT
 from rotation_advisor.settings.limits import Limits
 
 RecordLines = tuple[int, Sequence[bytes | Rejected]]
-"""The number of a line, and the records on it and on each following line."""
+"""A line number, and records that are on consecutive lines starting from it."""
 
 
 class OnOneLine(list[bytes]):
-    """Records that all stand on the same line."""
+    """Records that are all on the same line."""
 
 
 _LARGE = 256 * 1024
 """A larger envelope is streamed, so that each of its records fits in a Kafka message too."""
 _LOOKAHEAD = 4096
-_MOST_OPEN = 4
-_MOST_TOKENS = 200_000
+_MAX_OPEN_ARRAYS = 4
+_MAX_TOKENS = 200_000
 
 # White space, the byte-order marks of joined files, and the separators of RFC 7464 and of arrays.
 _GAP = re.compile(r"(?:[ \t\r\n,\x1a\x1e]++|\xef\xbb\xbf|\x00{1,8}+(?!\x00))*+")
@@ -70,7 +70,7 @@ class Splitter:
         self._line = 1
         self._indent = 0
         self._arrays: list[bool] = []  # For each open array, whether an envelope holds it.
-        self._irregular = 0  # Up to here, the text is known not to be plain JSON Lines.
+        self._no_shortcut_until = 0  # Up to this offset, records are taken one at a time.
 
     def __iter__(self) -> Iterator[RecordLines]:
         while self._skip_gap():
@@ -95,7 +95,7 @@ class Splitter:
             ahead += len(chunk)
         if parts:
             self._text = "".join([self._text[self._at :], *parts])
-            self._irregular -= self._at
+            self._no_shortcut_until -= self._at
             self._at = 0
         return ahead >= size
 
@@ -126,35 +126,35 @@ class Splitter:
     def _json_lines(self) -> list[bytes] | None:
         """Take many lines at once, if each starts and ends like an object."""
         text, start = self._text, self._at
-        if start < self._irregular or self._arrays or text[start] != "{":
+        if start < self._no_shortcut_until or self._arrays or text[start] != "{":
             return None
         end = text.rfind("\n", start, start + min(_LARGE, self._limits.record_bytes))
         if end < 0:
-            self._irregular = start + _LOOKAHEAD
+            self._no_shortcut_until = start + _LOOKAHEAD
             return None
         # Reading lines finds their ends several times as fast as `split` does.
         lines = [line[:-1] for line in BytesIO(text[start : end + 1].encode("latin-1"))]
         ending = b"}\r" if lines[-1].endswith(b"\r") else b"}"
         # The last line may end an inner object of a value that goes on in the next one.
-        goes_on = text[end : end + 80].lstrip()[:1] in ("}", "]", ",")
-        if goes_on or not (
+        continues = text[end : end + 80].lstrip()[:1] in ("}", "]", ",")
+        if continues or not (
             all(map(bytes.startswith, lines, repeat(b"{")))
             and all(map(bytes.endswith, lines, repeat(ending)))
         ):
-            self._irregular = end
+            self._no_shortcut_until = end
             return None
         self._at, self._line = end, self._line + len(lines) - 1
         return lines
 
     def _array_items(self) -> OnOneLine | None:
         """Take many objects of an array at once, if they have no line break and begin alike."""
-        if self._at < self._irregular or not self._text.startswith('{"', self._at):
+        if self._at < self._no_shortcut_until or not self._text.startswith('{"', self._at):
             return None
         size = min(_LARGE, self._limits.record_bytes)
         self._fill(size)
         text, start = self._text, self._at
         end = text.rfind("}," + text[start : start + 8], start, start + size) + 1
-        self._irregular = end or start + _LOOKAHEAD
+        self._no_shortcut_until = end or start + _LOOKAHEAD
         if not end or text.find("\n", start, end) >= 0:
             return None
         try:
@@ -171,7 +171,7 @@ class Splitter:
         """Take one record, or step over punctuation and return `None`."""
         text, start = self._text, self._at
         first = text[start]
-        if first == "[" and len(self._arrays) < _MOST_OPEN and _ARRAY.match(text, start):
+        if first == "[" and len(self._arrays) < _MAX_OPEN_ARRAYS and _ARRAY.match(text, start):
             self._arrays.append(False)
             self._advance(start + 1)
         elif first == "]" and self._arrays:
@@ -220,14 +220,14 @@ class Splitter:
     def _json_value(self) -> bytes | Rejected | None:
         large = min(_LARGE, self._limits.record_bytes)
         size = 0
-        if len(self._arrays) < _MOST_OPEN and (envelope := self._long_envelope(large)):
+        if len(self._arrays) < _MAX_OPEN_ARRAYS and (envelope := self._long_envelope(large)):
             self._arrays.append(True)
             self._advance(envelope.end())
             return None
         while True:
             end, problem = self._measure(max(_LOOKAHEAD, 4 * size))
             size = end - self._at
-            streamed = size > large and len(self._arrays) < _MOST_OPEN
+            streamed = size > large and len(self._arrays) < _MAX_OPEN_ARRAYS
             if streamed and (envelope := _ENVELOPE.match(self._text, self._at, self._at + large)):
                 self._arrays.append(True)
                 self._advance(envelope.end())
@@ -242,7 +242,7 @@ class Splitter:
             return problem
 
     def _long_envelope(self, large: int) -> re.Match[str] | None:
-        """Match the start of an envelope that is plainly not over within `large` characters."""
+        """Match the start of an envelope that is clearly longer than `large` characters."""
         if not _BARE_ENVELOPE.match(self._text, self._at) or not self._fill(large + _LOOKAHEAD):
             return None
         try:
@@ -253,8 +253,8 @@ class Splitter:
         return None
 
     def _measure(self, size: int) -> tuple[int, Rejected | None]:
-        """Return where the value ends or goes wrong. One that is unfinished ends with the text."""
-        # An error counts the lines before it, so the decoder sees no more text than it needs.
+        """Return the offset of the value's end or error, or the text's end if it is unfinished."""
+        # A decoding error counts all the lines before it, so the decoder gets a small window.
         while True:
             window = self._text[self._at : self._at + size]
             try:
@@ -262,7 +262,7 @@ class Splitter:
             except RecursionError:
                 return self._at, too_deep(self._limits)
             except json.JSONDecodeError as error:
-                # A cut in a word or an escape is reported at that word's start.
+                # If the window ends inside a word or an escape, the error points to its start.
                 if not error.msg.startswith("Unterminated") and error.pos < len(window) - 16:
                     return self._at + error.pos, NOT_JSON
             if len(window) < size:
@@ -272,11 +272,11 @@ class Splitter:
     def _skip_value(self) -> None:
         """Step over a broken or oversize value.
 
-        It ends at a line that starts anew with no more indentation than it had, or
-        where its brackets balance. Those are counted only so far, to keep a refusal quick.
+        The value ends where its brackets balance, or at a line that starts a new value with no
+        more indentation. At most `_MAX_TOKENS` tokens are counted, which keeps a rejection fast.
         """
         resume = re.compile(rf'\n(?=[ \t]{{0,{min(self._indent, 200)}}}[^\s}}\]"])')
-        depth, quoted, budget = 0, False, _MOST_TOKENS
+        depth, quoted, budget = 0, False, _MAX_TOKENS
         if self._text[self._at] not in "{[":
             budget = 0
         while budget > 0:
@@ -308,5 +308,5 @@ def _end(pattern: re.Pattern[str], text: str, start: int) -> int:
 
 
 def _boundary(ending: re.Match[str]) -> int:
-    """Return where a record ends. Of all endings, only a closing tag belongs to it."""
+    """Return where a record ends. A closing tag is part of the record; other endings are not."""
     return ending.end() if ending[0].startswith("</") else ending.start()

@@ -1,4 +1,4 @@
-"""What delimited text and worksheets share: finding the header, and the rows below it."""
+"""Find the header and the data rows of a table, in delimited text or a worksheet."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rotation_advisor.formats.outcomes import Rejected
 
 HEADER_LINES = 30
-"""A header is looked for among so many lines."""
+"""How many lines at the start of a table are searched for its header."""
 
 Row = tuple[int, list[str] | Rejected]
 """The number of the line on which a row starts, and its trimmed cells."""
@@ -29,7 +29,7 @@ class Table(NamedTuple):
 
 
 class Header(NamedTuple):
-    """A row that may be the header. Of two, the greater is the likelier."""
+    """A candidate for the header row. A candidate that compares greater is more likely."""
 
     known: int
     names: int
@@ -38,7 +38,7 @@ class Header(NamedTuple):
 
 
 def best_header(rows: Sequence[list[str]], known: CountKnown, *, is_table: bool) -> Header | None:
-    """Return the likeliest header among the first rows of what `is_table`, or else may be one."""
+    """Return the likeliest header among the first rows. `is_table` says that one is expected."""
     found = []
     for index, row in enumerate(rows):
         cells = [cell for cell in row if cell]
@@ -46,7 +46,7 @@ def best_header(rows: Sequence[list[str]], known: CountKnown, *, is_table: bool)
         count = known(names)
         following = next((len(later) for later in rows[index + 1 :] if any(later)), len(row))
         is_plausible = (is_table or following == len(row)) and len(names) == len(cells)
-        # One known word may be chance, as in a title, and so may several in a row that has a time.
+        # A single known name may be a coincidence, and a row that holds a time is probably data.
         count = count if count > 1 and not any(map(_TIME.match, cells)) else 0
         if len(cells) > 1 and (count or is_plausible):
             found.append(Header(count, len(cells), -index - 1))
@@ -54,7 +54,7 @@ def best_header(rows: Sequence[list[str]], known: CountKnown, *, is_table: bool)
 
 
 def table_at(name: str, line: int, rows: Iterable[Row]) -> Table:
-    """Return the table whose header is the first row from a line on."""
+    """Return the table whose header is the first row at or after the given line."""
     below = (row for row in rows if row[0] >= line)
     _, heading = next(below, (line, []))
     if isinstance(heading, Rejected):
@@ -67,7 +67,7 @@ def _data(rows: Iterator[Row], heading: list[str], width: int) -> Iterator[Row]:
     for number, cells in rows:
         if isinstance(cells, Rejected):
             yield number, cells
-        elif not any(cells) or cells == heading or _is_remark(cells):
+        elif not any(cells) or cells == heading or _is_comment(cells):
             continue
         elif any(cells[width:]):
             yield number, Rejected("more cells than the header has columns")
@@ -75,5 +75,5 @@ def _data(rows: Iterator[Row], heading: list[str], width: int) -> Iterator[Row]:
             yield number, cells[:width] + [""] * (width - len(cells))
 
 
-def _is_remark(cells: list[str]) -> bool:
+def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "sep=")) and not any(cells[1:])

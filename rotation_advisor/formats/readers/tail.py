@@ -21,7 +21,7 @@ LINGER_SECONDS = 300.0
 """How long a renamed file may be silent before it is closed. Its writer may not have reopened."""
 
 _CHUNK = 2**18
-_MARK = 1024
+_OVERLAP = 1024
 _NOT_UTF8 = (b"\x1f\x8b", codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
@@ -50,7 +50,7 @@ def rotated_copies(path: Path) -> dict[Path, int]:
 
 
 class _OpenFile:
-    """A place in one file, whatever name the file has by now."""
+    """A read position in one open file, which stays valid if the file is renamed."""
 
     def __init__(self, descriptor: int, longest: int, now: float) -> None:
         self.descriptor = descriptor
@@ -58,29 +58,31 @@ class _OpenFile:
         self.active_at = now
         self.drained = False
         """Whether the last read reached what was then the end."""
-        self._longest = longest
-        self._mark = b""  # The bytes just before `offset`.
+        self._max_line_bytes = longest
+        self._last_bytes = b""  # The bytes just before `offset`.
         self._number = 1
         self._partial = bytearray()
         self._oversize = False
 
     def continues_in(self, descriptor: int) -> bool:
-        """Whether a file holds what was last read. Size alone misses a quick refill."""
-        return os.pread(descriptor, len(self._mark), self.offset - len(self._mark)) == self._mark
+        """Whether a file holds the bytes last read. Its size can hide a truncation and refill."""
+        overlap = len(self._last_bytes)
+        return os.pread(descriptor, overlap, self.offset - overlap) == self._last_bytes
 
     def unread(self) -> int:
         return max(0, os.fstat(self.descriptor).st_size - self.offset)
 
     def read(self, now: float) -> list[Line] | None:
         """Return the lines that the next chunk completes, or `None` if there is no such chunk."""
-        # One read takes the mark and what follows, so that no truncation can fall between them.
-        data = os.pread(self.descriptor, len(self._mark) + _CHUNK, self.offset - len(self._mark))
-        self.drained = len(data) < len(self._mark) + _CHUNK
-        if not data.startswith(self._mark) or len(data) == len(self._mark):
+        # One call reads the overlap and the new bytes, so no truncation can fall between them.
+        overlap = len(self._last_bytes)
+        data = os.pread(self.descriptor, overlap + _CHUNK, self.offset - overlap)
+        chunk = data[overlap:]
+        self.drained = len(chunk) < _CHUNK
+        if not chunk or not data.startswith(self._last_bytes):
             return None
-        chunk = data[len(self._mark) :]
         self.offset += len(chunk)
-        self._mark = data[-_MARK:]
+        self._last_bytes = data[-_OVERLAP:]
         self.active_at = now
         if not self._partial:
             # A writer that does not append leaves a hole of zeros after a truncation.
@@ -95,7 +97,7 @@ class _OpenFile:
         return lines
 
     def take_partial(self) -> list[Line]:
-        """End the line in hand."""
+        """End the current line, and return it unless it is blank."""
         text = bytes(self._partial).removeprefix(codecs.BOM_UTF8).rstrip()
         oversize, self._oversize = self._oversize, False
         self._partial.clear()
@@ -104,7 +106,7 @@ class _OpenFile:
         return [Line(self._number, text)] if text else []
 
     def take_whole_object(self) -> list[Line]:
-        """End the line in hand if it is a whole JSON object, which needs no newline to say so."""
+        """End the current line if it is a complete JSON object, even without a newline."""
         if self._partial.endswith(b"}"):
             with suppress(orjson.JSONDecodeError):
                 orjson.loads(self._partial.removeprefix(codecs.BOM_UTF8))
@@ -112,7 +114,7 @@ class _OpenFile:
         return []
 
     def _extend(self, piece: bytes) -> None:
-        if self._oversize or len(self._partial) + len(piece) > self._longest:
+        if self._oversize or len(self._partial) + len(piece) > self._max_line_bytes:
             self._oversize = True
             self._partial.clear()
         else:
@@ -135,14 +137,14 @@ class FollowedFile:
         self, path: Path, longest: int, stopwatch: Callable[[], float] = time.monotonic
     ) -> None:
         self._path = path
-        self._longest = longest
+        self._max_line_bytes = longest
         self._stopwatch = stopwatch
         self._current: _OpenFile | None = None
-        self._former: list[_OpenFile] = []
+        self._rotated: list[_OpenFile] = []
         self.caught_up = False
         """Whether the last `read` got all that was written by then."""
         self.problem: str | None = None
-        """Why the name cannot be read just now."""
+        """Why the file cannot be opened at the moment."""
         try:
             self._open()
         except FileNotFoundError as error:
@@ -152,13 +154,13 @@ class FollowedFile:
 
     def read(self) -> list[Line]:
         """Return the next lines, if any. Call it again at once unless `caught_up`."""
-        shut_out = False
+        is_denied = False
         try:
             self._notice_rotation()
         except OSError as error:
-            # Between a rename and the new file's chown, the name is missing or closed to us.
+            # Between a rename and the new file's chown, the path is missing or unreadable.
             self._report(error)
-            shut_out = not isinstance(error, FileNotFoundError)
+            is_denied = not isinstance(error, FileNotFoundError)
         now, lines = self._stopwatch(), []
         try:
             for file in self._files():
@@ -166,11 +168,11 @@ class FollowedFile:
                     lines += more + (file.take_whole_object() if file.drained else [])
         except OSError as error:
             raise AdvisorError(f"cannot read {self._path}: {error.strerror}") from None
-        for file in [file for file in self._former if now - file.active_at > LINGER_SECONDS]:
-            self._former.remove(file)
+        for file in [file for file in self._rotated if now - file.active_at > LINGER_SECONDS]:
+            self._rotated.remove(file)
             os.close(file.descriptor)
             lines += file.take_partial()
-        self.caught_up = not shut_out and all(file.drained for file in self._files())
+        self.caught_up = not is_denied and all(file.drained for file in self._files())
         return lines
 
     def unread_bytes(self) -> int:
@@ -181,10 +183,10 @@ class FollowedFile:
         """Close every file."""
         for file in self._files():
             os.close(file.descriptor)
-        self._current, self._former = None, []
+        self._current, self._rotated = None, []
 
     def _files(self) -> list[_OpenFile]:
-        return [*self._former, self._current] if self._current else self._former
+        return [*self._rotated, self._current] if self._current else self._rotated
 
     def _open(self) -> None:
         # Without O_NONBLOCK, opening a named pipe would wait for its writer.
@@ -194,7 +196,7 @@ class FollowedFile:
             os.close(descriptor)
             need = "uncompressed UTF-8 text" if regular else "a regular file"
             raise AdvisorError(f"cannot follow {self._path}: it is not {need}")
-        self._current = _OpenFile(descriptor, self._longest, self._stopwatch())
+        self._current = _OpenFile(descriptor, self._max_line_bytes, self._stopwatch())
         log.info("following", file=str(self._path))
 
     def _notice_rotation(self) -> None:
@@ -205,21 +207,21 @@ class FollowedFile:
                 if not renamed:
                     self._move_to_copy(file)
                 file.active_at = self._stopwatch()
-                self._former.append(file)
+                self._rotated.append(file)
                 self._current = None
         if self._current is None:
             self._open()
         self.problem = None
 
     def _move_to_copy(self, file: _OpenFile) -> None:
-        """Go on in a truncated file's copy, which has the lines written since the last read."""
+        """Continue in the copy of a truncated file, which has the lines not yet read."""
         for copy in reversed(rotated_copies(self._path)):
             with suppress(OSError), copy.open("rb") as candidate:
                 if file.continues_in(candidate.fileno()):
                     os.dup2(candidate.fileno(), file.descriptor, inheritable=False)
                     return
         log.warning("truncated, and no copy found; unread lines are lost", file=str(self._path))
-        # The same bytes may come back at the same place; they must not be read through both.
+        # The file may refill with the same bytes, which the old descriptor must not read again.
         with Path(os.devnull).open("rb") as nothing:
             os.dup2(nothing.fileno(), file.descriptor, inheritable=False)
 

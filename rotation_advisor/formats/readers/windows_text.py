@@ -14,7 +14,7 @@ CLASSIC = re.compile(r"\d[\d/.: -]{14,24}(?:[AP]M)?[ \r]{0,2}\nLogName=")
 
 XML_EVENT = re.compile(r"<Event[\s>]")
 _EVENT_ID = re.compile(r"<EventID(?: [^<>]*)?>\s*(\d+)\s*<")
-_MOST_TAGS = 2000  # The largest Security events have about a hundred.
+_MAX_TAGS = 2000  # The largest Security events have about a hundred.
 _MONTH_FIRST = re.compile(r"(0?\d|1[0-2])/(\d\d?)/(\d{4}) (.+[AP]M)")
 
 
@@ -23,8 +23,8 @@ def parse_xml(xml: str, *, skim: bool) -> dict[str, Any] | Ignored | Rejected:
     event_id = _EVENT_ID.search(xml) if skim else None
     if event_id and event_id[1] not in windows.KINDS and xml.endswith("</Event>"):
         return windows.OTHER
-    if xml.count("<") > _MOST_TAGS:
-        return Rejected(f"XML with more than {_MOST_TAGS} tags")
+    if xml.count("<") > _MAX_TAGS:
+        return Rejected(f"XML with more than {_MAX_TAGS} tags")
     try:
         event = ElementTree.fromstring(xml, forbid_dtd=True)
     except (ElementTree.ParseError, ValueError):

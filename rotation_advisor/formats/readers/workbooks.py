@@ -22,7 +22,7 @@ from rotation_advisor.settings.limits import Limits
 
 ZIP = b"PK\x03\x04"
 
-_MOST_ROWS = 2**20  # Excel's own limit.
+_MAX_ROWS = 2**20  # Excel's own limit.
 _NOT_A_WORKBOOK = Rejected(
     "the file is a zip archive but no readable .xlsx workbook; unpack it, or save it as CSV"
 )
@@ -36,7 +36,7 @@ def read_sheets(
 ) -> Iterator[Table]:
     """Yield each worksheet that is not empty, as `name[sheet]`.
 
-    What cannot be read comes as a table with no columns and one rejection.
+    An unreadable workbook or sheet gives a table with no columns and one rejection.
     """
     workbook = _open(chunks, limits)
     if isinstance(workbook, Rejected):
@@ -72,7 +72,7 @@ def _open(chunks: Iterator[bytes], limits: Limits) -> Any:
     for chunk in chunks:
         if content.write(chunk) and content.tell() > limits.workbook_bytes:
             return oversize
-    # These are about styles and extensions, which are not used.
+    # openpyxl's warnings are about styles and extensions, which are not used.
     warnings.filterwarnings("ignore", module="openpyxl")
     try:
         # `zipfile` never gives more of a member than its stated size.
@@ -89,7 +89,7 @@ def _rows(sheet: Any, limits: Limits) -> Iterator[Row]:
     try:
         sheet.reset_dimensions()  # Some writers state a size that leaves rows out.
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            if number > _MOST_ROWS:
+            if number > _MAX_ROWS:
                 yield number + 1, _DAMAGED
                 return
             cells = list(map(_text, values))

@@ -45,7 +45,7 @@ def read(row: Record) -> SourceResult:
 
 
 def attributes_of(row: Record) -> dict[str, str]:
-    """Return those of `unit`, `password_never_expires` and `admin` that an account's row gives."""
+    """Return the attributes `unit`, `password_never_expires` and `admin`, where a row has them."""
     unit = _FIRST_OU.search(text(row, "DistinguishedName"))
     found = {
         "unit": re.sub(r"\\(.)", r"\1", unit[1]) if unit else "",
@@ -57,7 +57,7 @@ def attributes_of(row: Record) -> dict[str, str]:
 
 
 def domain_of(stated: str, distinguished_name: str) -> str:
-    """Return an account's domain: as a column states it, or else from its path."""
+    """Return an account's domain: the stated one, or else from its distinguished name."""
     in_path = _FIRST_DC.search(distinguished_name)
     return stated or (in_path[1] if in_path else "")
 

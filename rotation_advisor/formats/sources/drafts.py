@@ -13,7 +13,7 @@ FROM_SCAN = "_from_scan"
 """A key that is set on a compromise found by a scan whose report does not say when it ran."""
 
 
-class NotListed(Ignored):
+class IgnoredItems(Ignored):
     """An `Ignored` outcome that depends on the items of a list.
 
     A flattened table may have misaligned those items, so the outcome is not trusted as readily as

@@ -1,4 +1,4 @@
-"""Elastic Common Schema records that hold no vendor record which another source reads."""
+"""Elastic Common Schema (ECS) records in which no other source finds a vendor's record."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -70,7 +70,7 @@ def _read(settings: InputSettings, record: Record) -> SourceResult:
         kind,
         record.get("@timestamp"),
         name,
-        scope="" if "@" in name else short_domain(user["domain"]) or _home(record),
+        scope="" if "@" in name else short_domain(user["domain"]) or _local_scope(record),
         id=text(record, "event", "id"),
         subject_id=user["id"],
         note=action,
@@ -79,10 +79,10 @@ def _read(settings: InputSettings, record: Record) -> SourceResult:
 
 
 def _deletes_account(record: Record, action: set[str]) -> bool:
-    """Tell an account's deletion from all else that ECS types as `user` and `deletion`.
+    """Tell an account's deletion from other events with the ECS types `user` and `deletion`.
 
     Integrations give those types to the removal of a licence, a role or a device too. So the action
-    must say "delete user" and no more, unless the types are all that the sender says.
+    must say only "delete user". A record with no action counts if it names no integration.
     """
     types = words(dig(record, "event", "type"))
     if "deletion" not in types or "user" not in types or "group" in types:
@@ -103,7 +103,7 @@ def _module(record: Record) -> str:
     return text(record, "event", "module") or dataset.partition(".")[0]
 
 
-def _home(record: Record) -> str:
+def _local_scope(record: Record) -> str:
     """Return the machine or the AWS account to which a bare name belongs, if either."""
     module = _module(record)
     if module in _LOCAL_MODULES:

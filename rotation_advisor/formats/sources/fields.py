@@ -25,7 +25,7 @@ def under(parent: str, *fields: str) -> tuple[str, ...]:
 
 
 def dig(value: Any, *keys: str) -> Any:
-    """Follow keys into nested objects, and return `None` where the way ends.
+    """Follow keys into nested objects, and return `None` if one is missing.
 
     Vendors spell a key `userName` in one API and `UserName` in the next, and shippers flatten
     `a: {b: 1}` to `"a.b": 1`, so both are tried.
@@ -60,12 +60,12 @@ def text(value: Any, *keys: str) -> str:
 
 
 def code_of(value: Any, *keys: str) -> str:
-    """Return the number of an event or a status, also where a data frame wrote `4724.0`."""
+    """Return an event or status code as text, even if a data frame wrote it as `4724.0`."""
     return text(value, *keys).removesuffix(".0")
 
 
 def objects(value: Any) -> list[dict[str, Any]]:
-    """Return the objects in a list. Collectors split lists, so one object is a list of one."""
+    """Return the objects in a list. A single object counts too, as collectors split lists."""
     if isinstance(value, list):
         return [item for item in value if isinstance(item, dict)]
     return [value] if isinstance(value, dict) else []
@@ -95,6 +95,6 @@ def in_utc(time: object) -> object:
 
 
 def yes_or_no(value: object) -> str:
-    """Return `true` or `false` for a flag however it is written, and nothing for anything else."""
+    """Return `true` or `false` for any spelling of a flag, or else an empty string."""
     word = str(value).strip().lower().removesuffix(".0")
     return "true" if word in ("true", "1", "yes") else "false" * (word in ("false", "0", "no"))

@@ -41,14 +41,14 @@ def read(record: Record) -> SourceResult:
     # It is GitHub that revokes a leaked token, so there the actor is not the owner.
     owner = text(record, "user") or (text(record, "actor") if kind != "compromise" else "")
     event = draft(NAME, kind, in_utc(time), owner, id=text(record, "_document_id"), note=action)
-    # The name is all that the four events are documented to share.
+    # The token's name is the only identifier that is documented for all four events.
     token = text(record, "user_programmatic_access_name")
     token = token or text(record, "user_programmatic_access_id") or text(record, "token_id")
     return required(event | {"credential": token}, "credential")
 
 
 def _alert(alert: Record, repository: str) -> SourceResult:
-    """Read an alert under its own name, since it gives no owner. It is dated at detection."""
+    """Read an alert, dated at detection. It names no owner, so `repo#number` is the subject."""
     if in_url := _ALERT_URL.search(text(alert, "html_url") or text(alert, "url")):
         repository = in_url[1]
     number, resolution = code_of(alert, "number"), text(alert, "resolution")

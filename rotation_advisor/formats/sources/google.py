@@ -9,7 +9,7 @@ NAME = "google"
 
 _AFFECTED = "affected_email_address"
 # By event name: the applications that log it, the type of event, the parameter that names the
-# subject (none where that is the actor), and a compromise's grade.
+# subject (`None` if the actor is the subject), and a compromise's confidence.
 _EVENTS = {
     "password_edit": (("user_accounts", "login"), "rotation", None, None),
     "CHANGE_PASSWORD": (("admin",), "rotation", "USER_EMAIL", None),

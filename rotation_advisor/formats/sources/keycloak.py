@@ -66,7 +66,7 @@ def parse_line(line: str) -> dict[str, Any]:
     prefix, rest = (line[: start.start()], line[start.start() :]) if start else (line, "")
     pairs: dict[str, str] = {}
     for key, quoted, bare in _PAIR.findall(rest):
-        # The first one counts: later values include text that the user typed.
+        # The first value of a key wins, because later ones may be in text that the user typed.
         pairs.setdefault(key, quoted or bare.strip())
     details = {key: value for key, value in pairs.items() if value != "null"}
     stamp = _STAMP.search(prefix)

@@ -8,7 +8,7 @@ from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
 from rotation_advisor.formats.sources.aws.guardduty import key_in_resource, key_owner
 from rotation_advisor.formats.sources.base import Record, Source, SourceResult
-from rotation_advisor.formats.sources.drafts import NotListed, draft, required
+from rotation_advisor.formats.sources.drafts import IgnoredItems, draft, required
 from rotation_advisor.formats.sources.fields import (
     code_of,
     dig,
@@ -49,7 +49,7 @@ _THEFT = re.compile(
     r"|account\W?takeover|valid\W?accounts|(?:impossible|atypical)\W?travel|^T1078|^T1586",
     re.IGNORECASE | re.MULTILINE,
 )
-_LONGEST_TOPIC = 2000
+_MAX_TOPIC_LENGTH = 2000
 _SESSION = re.compile(r"session|cookie|token", re.IGNORECASE)
 _OTHER = Ignored("ocsf: another class or activity")
 
@@ -130,7 +130,7 @@ def _finding(record: Record) -> SourceResult:
         owners = list(_users(record))
     named = {owner["subject"].casefold(): owner for owner in reversed(owners) if owner["subject"]}
     if not named:
-        return NotListed("ocsf: a finding that is not about a user's stolen credential")
+        return IgnoredItems("ocsf: a finding that is not about a user's stolen credential")
 
     uid, reported = text(info, "uid"), _time(record, "time")
     if retracted:
@@ -141,7 +141,7 @@ def _finding(record: Record) -> SourceResult:
         # An update has a later `time`, but is the same compromise.
         detected = _time(info, "created_time") or reported
         event = draft(NAME, "compromise", _time(info, "first_seen_time") or detected, None, id=uid)
-        # What was first seen of a leak is the leaked copy, which dates no intrusion.
+        # For a leak, `first_seen_time` is when the copy was found, not when an attacker got in.
         event["observed_at"] = None if _LEAK.search(topic) else detected
         event["confidence"] = "confirmed" if is_true and is_theft else "suspected"
     return [event | owner for owner in reversed(named.values())]
@@ -152,7 +152,7 @@ def _topic(record: Record, info: object) -> str:
     attacks = objects(dig(info, "attacks")) + objects(record.get("attacks"))
     techniques = (text(each, kind, "uid") for each in attacks for kind in ("technique", "tactic"))
     statements = [text(info, "title"), *words(dig(info, "types")), *techniques]
-    return "\n".join(filter(None, statements))[:_LONGEST_TOPIC]
+    return "\n".join(filter(None, statements))[:_MAX_TOPIC_LENGTH]
 
 
 def _key_owners(record: Record) -> Iterator[dict[str, str]]:
@@ -166,7 +166,7 @@ def _key_owners(record: Record) -> Iterator[dict[str, str]]:
 
 
 def _users(record: Record) -> Iterator[dict[str, str]]:
-    """Yield the users that a finding is about. Its actors may be the attackers, and are not."""
+    """Yield the users that a finding is about. Its actors may be attackers, so are left out."""
     for resource in objects(record.get("resources")):
         if text(resource, "type").lower() in _USER_TYPES:
             yield _identity(record, resource)

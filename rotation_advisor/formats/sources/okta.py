@@ -65,7 +65,7 @@ def read(record: Record) -> SourceResult:
         event["time"] = entered or published
         event["observed_at"] = published
         event["confidence"] = "confirmed" if name == _BREACH else "suspected"
-        return event  # A detection is no attempt, so its outcome says nothing.
+        return event  # A detection is not an attempt, so its outcome is irrelevant.
     return if_successful(event, outcome)
 
 

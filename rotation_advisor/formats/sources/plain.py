@@ -8,14 +8,14 @@ NAME = "plain"
 
 
 def read(record: Record) -> SourceResult:
-    """Claim a record with one of our types, or one that has our shape and a faulty type."""
+    """Read a record that has one of our event types, or only our fields and an invalid type."""
     if _has_type(record) or ("subject" in record and FIELDS.issuperset(record)):
         return {name: record[name] for name in FIELDS.intersection(record)}
     return None
 
 
 def is_lookalike(result: Parsed) -> bool:
-    """Tell whether a draft has too little of an event to have been meant as one."""
+    """Tell whether a draft only resembles an event: it lacks a valid type, or subject and time."""
     if not isinstance(result, dict):
         return False
     return not _has_type(result) or ("subject" not in result and "time" not in result)

@@ -1,7 +1,7 @@
 """Secret scanners: TruffleHog and gitleaks.
 
 Their findings hold the secret itself. Nothing is taken from those fields but the id of an AWS
-access key, which is no secret and is the key's name in CloudTrail.
+access key, which is not secret and is the key's name in CloudTrail.
 """
 
 import re
@@ -18,21 +18,21 @@ _PLACES = (*_GIT_PLACES, "Filesystem", "S3", "Gcs", "Docker")
 """The kinds of location that TruffleHog scans."""
 _PLACE_FIELDS = ("repository", "bucket", "image", "file", "filename", "commit", "timestamp")
 _SCHEME_AND_LOGIN = re.compile(r"^\w+://(?:[^/]*@)?")
-_SHORTEST_SECRET = 8
-"""A shorter one, such as `admin`, may be part of a file's name by chance."""
+_MIN_SECRET_LENGTH = 8
+"""A shorter secret, such as `admin`, may be part of a file's name by chance."""
 
 
 def without_secret(event: Draft, secrets: Iterable[str]) -> Parsed:
     """Return the draft, unless a secret has found its way into it, as through a file's name."""
     for secret in secrets:
-        is_secret = len(secret) >= _SHORTEST_SECRET and not KEY_ID.fullmatch(secret)
+        is_secret = len(secret) >= _MIN_SECRET_LENGTH and not KEY_ID.fullmatch(secret)
         if is_secret and any(secret in str(value) for value in event.values()):
             return Rejected(f"{event['source']}: the finding repeats its secret in another field")
     return event
 
 
 def _finding(source: str, time: object, place: str, rule: str, *, verified: bool) -> Draft:
-    """Return a leak under the name of its place, since its author need not be its owner."""
+    """Return a leak with its location as the subject, since its author may not be its owner."""
     event = draft(source, "compromise", time, place, credential="secret", note=rule)
     return event | {"confidence": "confirmed" if verified else "suspected", FROM_SCAN: True}
 

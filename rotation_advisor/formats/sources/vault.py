@@ -21,7 +21,7 @@ _MOUNTS = {
     "userpass": ("password", r"auth/(.+)/users/([^/]+)/password", r"auth/(.+)/users/([^/]+)"),
     "kv": ("secret", r"(?s)(.+?)/data/(.+)", r"(?s)(.+?)/metadata/(.+)"),
 }
-# A secret may itself be called data or metadata, so the first such word decides.
+# A secret may itself be called `data` or `metadata`, so the first such segment is the verb.
 _KV_VERB = re.compile(r"/(data|metadata|delete|undelete|destroy|subkeys)/")
 _REQUEST = Ignored("vault: the request half of a call")
 _OTHER = Ignored("vault: another operation")

@@ -27,7 +27,7 @@ _RENDERED = re.compile(
 
 def read(record: Record) -> SourceResult:
     """Read one event."""
-    # PowerShell calls it `Id`, as almost every other log does something else.
+    # PowerShell calls the event id `Id`. That name is common, so it counts only with `LogName`.
     code = code_of(record, "EventID") or (code_of(record, "Id") if "LogName" in record else "")
     if not code.isdecimal():
         return None
@@ -57,11 +57,12 @@ def read(record: Record) -> SourceResult:
 
 def _target(record: Record) -> list[str]:
     """Return the account's name, domain and SID, from the first place that has the name."""
-    found = next((place for place in _places(record) if text(place, "TargetUserName")), None)
+    candidates = _target_candidates(record)
+    found = next((place for place in candidates if text(place, "TargetUserName")), None)
     return [text(found, name) for name in TARGET]
 
 
-def _places(record: Record) -> Iterator[Record]:
+def _target_candidates(record: Record) -> Iterator[Record]:
     domain, _, user = text(record.get("TargetAccount")).rpartition("\\")
     given = {name: record.get(name) for name in TARGET}
     yield given | {"TargetDomainName": given["TargetDomainName"] or domain}

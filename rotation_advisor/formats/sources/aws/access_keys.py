@@ -1,4 +1,4 @@
-"""Make one credential of an AWS access key, whichever way a source names it.
+"""Treat an AWS access key as one credential, however each source names it.
 
 CloudTrail and GuardDuty give the key's id. The credential report gives only a slot and a creation
 time. A quarantine policy names no key at all.
@@ -21,16 +21,16 @@ ACCESS_KEY_SLOTS = ("access_key_1", "access_key_2")
 UNNAMED_ACCESS_KEY = "access_key"
 """The credential of an alert that names no key."""
 KEY_ID = re.compile(r"AKIA[A-Z0-9-]{4,16}")
-"""The id of a lasting key. It is too short to hold the key's secret as well."""
+"""The id of a long-term key. A match is too short to contain the key's secret as well."""
 
 _OWNER = re.compile(r"arn:[\w-]+:iam::(\d{12}):(?:root|user/(?:.*/)?([^/]+))")
-_SAME_CREATION = MINUTE
-"""The report and CloudTrail stamp one creation a few seconds apart at most."""
+_CREATION_TOLERANCE = MINUTE
+"""The report's and CloudTrail's times for one key's creation differ by a few seconds at most."""
 
-_SAME_REPORT = HOUR
-"""A collector may stamp each row as it reads it. AWS makes a report once in four hours at most."""
-_REST_OF_REPORT = 10 * MINUTE
-"""How long a slot's row may trail the other's on its way here."""
+_REPORT_TOLERANCE = HOUR
+"""Rows this close in time are from one report. AWS makes one every four hours at most."""
+_MAX_ROW_DELAY = 10 * MINUTE
+"""How much later than one slot's event the other slot's event from that report may arrive."""
 _PREFIXES = ("AKIA", "akia")
 _WITHOUT_ID = (*ACCESS_KEY_SLOTS, UNNAMED_ACCESS_KEY)
 
@@ -54,14 +54,14 @@ def lacks_owner(event: Observation) -> bool:
 
 
 class AccessKeyResolver:
-    """The `Resolver` that AWS's sources ask for."""
+    """The `Resolver` for sources that name AWS access keys."""
 
     def covers(self, credential: str) -> bool:
         """Return whether the name is a key id, a slot, or the stand-in for an unnamed key."""
         return credential.startswith(_PREFIXES) or credential in _WITHOUT_ID
 
     def needs_latest_snapshot(self, credential: str) -> bool:
-        """A slot's latest listing shows that its key is still there."""
+        """Return whether the name is a slot, whose latest listing shows that its key exists."""
         return credential in ACCESS_KEY_SLOTS
 
     def resolve(self, histories: Mapping[str, History]) -> Mapping[str, History]:
@@ -77,8 +77,9 @@ class AccessKeyResolver:
         for slot in slots:
             _vacate(slot, created)
 
-        # A key made before the log began is known by its slot alone. Unless they match one to one,
-        # nothing is guessed: the slot may be asked to rotate in vain, but is never cancelled.
+        # A key created before the log began is listed only by slot. Its events move to that slot
+        # only if the match is unique. Otherwise the slot may get needless advice to rotate, which
+        # is safer than retiring the wrong slot.
         claims = [(key, _slots_of(key, slots)) for key in named if key.facts and not key.starts()]
         for key, found in claims:
             if len(found) == 1 and sum(found[0] in others for _, others in claims) == 1:
@@ -88,7 +89,8 @@ class AccessKeyResolver:
 
         unnamed = keys.get(UNNAMED_ACCESS_KEY)
         if unnamed is not None and not unnamed.starts():
-            unnamed.facts = [fact for fact in unnamed.facts if not _share(fact, [*named, *slots])]
+            others = [*named, *slots]
+            unnamed.facts = [f for f in unnamed.facts if not _apply_to_live_keys(f, others)]
         return keys
 
 
@@ -96,11 +98,12 @@ ACCESS_KEYS = AccessKeyResolver()
 
 
 def _vacate(slot: History, created: list[int]) -> None:
-    """End the slot's round where a key that is known by its id took the slot."""
+    """Retire the slot wherever its listing is of a key that is already tracked by its id."""
     slot.facts = sorted(
         {
             Fact(fact.time, RETIREMENT)
-            if fact.kind == INVENTORY and any(abs(fact.time - t) <= _SAME_CREATION for t in created)
+            if fact.kind == INVENTORY
+            and any(abs(fact.time - t) <= _CREATION_TOLERANCE for t in created)
             else fact
             for fact in slot.facts
         }
@@ -110,12 +113,12 @@ def _vacate(slot: History, created: list[int]) -> None:
 def _retire_unlisted(slots: list[History]) -> None:
     """End a slot's round once a later report lists the user's other slot but not this one.
 
-    A slot with an undated listing stays, since that may be the latest of all.
+    A slot with an undated listing is not retired, since that listing may be the latest.
     """
     listed = [_last_listed(slot) for slot in slots]
     for slot, last in zip(slots, listed, strict=True):
-        if 0 < last < max(listed) - _SAME_REPORT and not _is_undated(slot):
-            slot.add(Fact(last + 1, RETIREMENT, max(listed) + _REST_OF_REPORT))
+        if 0 < last < max(listed) - _REPORT_TOLERANCE and not _is_undated(slot):
+            slot.add(Fact(last + 1, RETIREMENT, max(listed) + _MAX_ROW_DELAY))
 
 
 def _is_undated(slot: History) -> bool:
@@ -128,7 +131,7 @@ def _slots_of(key: History, slots: list[History]) -> list[History]:
     """Return the slots that a key may be in: live at its first event, unlisted once it is gone."""
     deleted = min((fact.time for fact in key.facts if fact.kind == RETIREMENT), default=NEVER)
     time = key.facts[0].time
-    # Reports leave out inactive keys, so a deletion alone may be of one that no slot stands for.
+    # Reports leave out inactive keys, so a key that was only deleted may match no slot.
     used = any(fact.kind == COMPROMISE for fact in key.facts)
     return [
         slot
@@ -140,7 +143,7 @@ def _slots_of(key: History, slots: list[History]) -> list[History]:
 
 
 def _last_listed(slot: History, created_before: int = NEVER) -> int:
-    """Return the latest report that lists the slot, or 0."""
+    """Return the time of the latest report that lists the slot, or 0."""
     return max(
         (
             fact.observed
@@ -151,7 +154,7 @@ def _last_listed(slot: History, created_before: int = NEVER) -> int:
     )
 
 
-def _share(fact: Fact, keys: list[History]) -> bool:
+def _apply_to_live_keys(fact: Fact, keys: list[History]) -> bool:
     """Put an alert that names no key on every key that was live, and say whether any was."""
     live = [key for key in keys if fact.kind in (COMPROMISE, RETRACTION) and key.is_live(fact.time)]
     for key in live:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, UNNAMED_ACCESS_KEY
 from rotation_advisor.formats.sources.base import Record, Source, SourceResult
-from rotation_advisor.formats.sources.drafts import NotListed, draft
+from rotation_advisor.formats.sources.drafts import IgnoredItems, draft
 from rotation_advisor.formats.sources.fields import dig, in_utc, is_true, objects, text, under
 
 NAME = "guardduty"
@@ -13,7 +13,7 @@ SEQUENCE_FIELDS = under("actors[].user", "name", "type", "credentialUid")
 
 _KEY_FIELDS = under("accessKeyDetails", "userName", "userType", "accessKeyId")
 _HIGH_SEVERITY = 7
-_WITH_LASTING_KEYS = ("IAMUser", "Root")
+_LONG_TERM_KEY_USERS = ("IAMUser", "Root")
 
 
 def read(record: Record) -> SourceResult:
@@ -46,7 +46,7 @@ def read(record: Record) -> SourceResult:
     )
     where = text(record, "accountId"), text(record, "partition")
     owners = [key_owner(each, *where) for each in (key, *sequence_keys(sequence))]
-    return [event | owner for owner in owners if owner] or NotListed(
+    return [event | owner for owner in owners if owner] or IgnoredItems(
         "guardduty: a sample finding, a role's temporary key, or no user named"
     )
 
@@ -55,7 +55,7 @@ def sequence_keys(sequence: object) -> Iterator[dict[str, str]]:
     """Yield the users whose keys an attack sequence used, in the form of `accessKeyDetails`."""
     for actor in objects(dig(sequence, "actors")):
         name, kind, key = (text(actor, "user", f) for f in ("name", "type", "credentialUid"))
-        if kind in _WITH_LASTING_KEYS:
+        if kind in _LONG_TERM_KEY_USERS:
             yield {"userName": name, "userType": kind, "accessKeyId": key}
 
 
@@ -64,9 +64,9 @@ def key_owner(key: object, account: str, partition: str = "") -> dict[str, str] 
     # Security Hub renames GuardDuty's fields.
     user = text(key, "userName") or text(key, "principalName")
     kind, key_id = text(key, "userType") or text(key, "principalType"), text(key, "accessKeyId")
-    # A session's temporary key is never rotated; it points only to its user.
+    # A session's temporary key is never rotated; it only identifies the user.
     credential = UNNAMED_ACCESS_KEY if not key_id or key_id.startswith("ASIA") else key_id
-    if user.startswith("GeneratedFinding") or kind not in (*_WITH_LASTING_KEYS, ""):
+    if user.startswith("GeneratedFinding") or kind not in (*_LONG_TERM_KEY_USERS, ""):
         return None
     if kind == "Root" and account:
         root = f"arn:{partition or 'aws'}:iam::{account}:root"

@@ -26,7 +26,7 @@ def read(record: Record) -> SourceResult:
         return Rejected("aws_health: the event names no access key")
     prose = " ".join(text(d, "latestDescription") for d in objects(record.get("eventDescription")))
     in_prose = _OWNER_IN_PROSE.search(prose)
-    # One name cannot be given to several keys.
+    # With several keys, it is unknown which of them the named user owns.
     user = (text(metadata, "userName") or (in_prose[1] if in_prose else "")) * (len(keys) == 1)
     account = text(metadata, "accountId") or text(record, "affectedAccount")
     time = in_utc(record.get("startTime"))

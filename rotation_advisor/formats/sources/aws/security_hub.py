@@ -4,7 +4,7 @@ from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws import guardduty
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
 from rotation_advisor.formats.sources.base import Record, Source, SourceResult
-from rotation_advisor.formats.sources.drafts import NotListed, draft, required
+from rotation_advisor.formats.sources.drafts import IgnoredItems, draft, required
 from rotation_advisor.formats.sources.fields import dig, in_utc, is_true, objects, text, under
 
 _FALSE_ALARMS = ("FALSE_POSITIVE", "BENIGN_POSITIVE")
@@ -41,7 +41,7 @@ def read(record: Record) -> SourceResult:
     where = text(record, "AwsAccountId"), product.removeprefix("arn:").partition(":")[0]
     owners = filter(None, (guardduty.key_owner(key, *where) for key in keys or actors))
     needed = "ref" if verdict in _FALSE_ALARMS else "credential"
-    return [required(event | owner, needed) for owner in owners] or NotListed(
+    return [required(event | owner, needed) for owner in owners] or IgnoredItems(
         "guardduty: not about a user's access key"
     )
 

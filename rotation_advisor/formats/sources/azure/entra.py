@@ -5,7 +5,7 @@ import re
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.azure import entra_risk
 from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
-from rotation_advisor.formats.sources.drafts import NotListed, draft, if_successful
+from rotation_advisor.formats.sources.drafts import IgnoredItems, draft, if_successful
 from rotation_advisor.formats.sources.fields import SIEM_TIME, code_of, objects, text, under
 
 NAME = entra_risk.NAME
@@ -29,7 +29,7 @@ APPLICATION_SECRETS = frozenset(
     }
 )
 OTHER = Ignored("entra: another activity")
-_GLUED_ID = re.compile(r"^[0-9a-f]{32}(?=[^@]+@)", re.IGNORECASE)
+_OBJECT_ID_PREFIX = re.compile(r"^[0-9a-f]{32}(?=[^@]+@)", re.IGNORECASE)
 _KEY_ID = re.compile(r"KeyIdentifier=([\w-]+)")
 
 
@@ -70,7 +70,8 @@ def audit(body: Record) -> SourceResult:
     user = next((target for target in targets if text(target, "type") == "User"), None)
     login = text(user, "userPrincipalName")
     if KINDS[name] == "retirement":
-        login = _GLUED_ID.sub("", login)  # Deletion puts the object id in front of the name.
+        # Deletion puts the object id in front of the name.
+        login = _OBJECT_ID_PREFIX.sub("", login)
     user_id = text(user, "id")
     return attempt | {"type": KINDS[name], "subject": login or user_id, "subject_id": user_id}
 
@@ -87,7 +88,7 @@ def _application_secrets(event: Record, targets: list[dict[str, object]]) -> Sou
                 owner | {"type": "rotation" if key in new else "retirement", "credential": key}
                 for key in sorted(old ^ new)
             ]
-            return results or NotListed("entra: no application secret was added or removed")
+            return results or IgnoredItems("entra: no application secret was added or removed")
     return Rejected("entra: a change of application secrets that lists no key ids")
 
 

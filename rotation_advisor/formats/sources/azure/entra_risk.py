@@ -3,7 +3,7 @@
 from rotation_advisor.events.model import VERDICT_ID
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.base import Record, SourceResult
-from rotation_advisor.formats.sources.drafts import NotListed, draft, required
+from rotation_advisor.formats.sources.drafts import IgnoredItems, draft, required
 from rotation_advisor.formats.sources.fields import code_of, is_true, objects, text, words
 
 NAME = "entra"
@@ -11,7 +11,7 @@ FIELDS = (
     *("riskState", "riskDetail", "riskLevel", "riskLevelDuringSignIn", "userId"),
     *("lastUpdatedDateTime|Detection last updated", "riskLastUpdatedDateTime|Risk last updated"),
     "riskEventType|Detection type",
-    "riskEventTypes_v2[]|riskEventTypes_v[]",  # The 2 runs into a position that follows it.
+    "riskEventTypes_v2[]|riskEventTypes_v[]",  # The 2 merges with a following list index.
     "userPrincipalName|UPN|Username",
     "detectedDateTime|Detection time",
     "createdDateTime|created_at",
@@ -23,7 +23,7 @@ FIELDS = (
 # Values are compared without case or spaces, since the admin centre writes "At risk".
 _BY_ADMINISTRATOR = "adminconfirmedusercompromised"
 _CONFIRMING_TYPES = ("leakedcredentials", _BY_ADMINISTRATOR)
-# Microsoft learns of these from outside, so their "activity" is its own discovery.
+# Microsoft learns of these from outside, so their activity time is the time of detection.
 _DATED_AT_DETECTION = (*_CONFIRMING_TYPES, "investigationsthreatintelligence")
 _STOLEN_SESSIONS = frozenset({"anomaloustoken", "tokenissueranomaly", "attemptedprtaccess"})
 _SPRAY = "passwordspray"
@@ -52,10 +52,10 @@ def read(body: Record) -> SourceResult:
     if kinds and kinds <= _STOLEN_SESSIONS:
         return Ignored("entra: a stolen session, which no change of password ends")
     if _is_user(body) and state == "remediated":
-        # Dated at the remedy, it would count the same compromise again in the next round.
+        # Its time is that of the remediation, so it would count again in the next round.
         return Ignored("entra: a risky user was remediated")
     if not confirmed and not _had_the_password(body):
-        return NotListed("entra: a failed attempt")
+        return IgnoredItems("entra: a failed attempt")
 
     detected = body.get("detectedDateTime")
     time = body.get("riskLastUpdatedDateTime") if _is_user(body) else _occurred(body)
@@ -78,7 +78,7 @@ def _word(body: Record, field: str) -> str:
 
 
 def _is_user(body: Record) -> bool:
-    """Tell a risky user, whose id is no finding's and whose one time is its last change."""
+    """Tell whether a record is a risky user, which has no finding id and only an update time."""
     return bool(body.get("riskLastUpdatedDateTime")) and not body.get("riskEventType")
 
 
@@ -102,7 +102,7 @@ def _owner(body: Record) -> dict[str, str]:
 
 
 def _had_the_password(body: Record) -> bool:
-    """Tell whether a sign-in got past the password. Other records are no attempts."""
+    """Tell whether a sign-in got past the password. Other kinds of record count as true."""
     error = code_of(body, "status", "errorCode")
     if error in ("", "0"):
         return True
