@@ -4,6 +4,7 @@ A record's shape is the tuple of its top-level keys. A log has few shapes, so ca
 means that most records are shown to one source only.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
@@ -149,11 +150,12 @@ class Shapes(dict[tuple[Any, ...], Shape]):
         if len(self) >= _MAX_SHAPES or self._characters > _MAX_CACHED_CHARACTERS:
             self.clear()
             self._characters = 0
-        columns: dict[Source, list[Column]] = {source: [] for source in self._schemas}
+        found: defaultdict[Source, list[Column]] = defaultdict(list)
         for key in keys:
             for source, column in self._columns(key):
-                columns[source].append(column)
-        self[keys] = shape = Shape(keys, {s: c for s, c in columns.items() if c or not s.fields})
+                found[source].append(column)
+        in_order = {each: found[each] for each in self._schemas if each in found or not each.fields}
+        self[keys] = shape = Shape(keys, in_order)
         return shape
 
     def count_known(self, names: Iterable[str]) -> int:
