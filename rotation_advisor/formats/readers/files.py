@@ -4,10 +4,10 @@ import hashlib
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from itertools import chain, repeat
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import orjson
 
@@ -28,7 +28,7 @@ _TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".tab"})
 _NO_TABLE = Rejected("it is no table with a header; export it as CSV")
 
 Located = tuple[str, int, object]
-"""A file's name, a line's number, and the record that stands there."""
+"""A file name, a line number, and the record that starts on that line."""
 
 
 class Block(NamedTuple):
@@ -42,21 +42,21 @@ class Block(NamedTuple):
 def read_records(
     paths: Sequence[Path], settings: Settings, progress: Progress | None = None
 ) -> Iterator[Located]:
-    """Yield each record, after its file's name and its line number, for `Normalizer` to read.
+    """Yield the file name, line number and content of each record, for `Normalizer` to read.
 
     A stretch of a file that cannot be cut into records is yielded as a `Rejected`.
 
     Args:
         paths: Files, folders to walk, or `-` for standard input.
         settings: Gives the encoding and the limits.
-        progress: Is told now and then how many more bytes of the files have been read.
+        progress: Called periodically with the number of bytes read since the last call.
 
     Raises:
         AdvisorError: A path is missing or cannot be read.
     """
     rows = RowReader(settings)
     files = (read_blocks(path, rows, settings, progress) for path in list_files(paths))
-    # Chained in C, since a Python generator would cost each of a million records a resumption.
+    # `chain` runs in C, which avoids resuming a Python generator for every record.
     return chain.from_iterable(
         zip(repeat(name), lines, records, strict=False)
         for name, lines, records in chain.from_iterable(files)
@@ -66,9 +66,9 @@ def read_records(
 def read_tables(
     path: Path, settings: Settings, known: CountKnown, checksums: dict[str, str] | None = None
 ) -> Iterator[Table]:
-    """Yield the table that a file is, or the sheets of a workbook. Read each before the next.
+    """Yield the table in a file, or each sheet of a workbook. Consume each before the next.
 
-    A file that is no table comes as one with no columns, and a rejection if the cause is known.
+    Any other file gives a table with no columns, whose only row is a rejection.
 
     Raises:
         AdvisorError: The file is missing, cannot be read, or is cut short.
@@ -79,19 +79,17 @@ def read_tables(
         if head.startswith(ZIP):
             yield from read_sheets(name, chunks, known, settings.limits)
         elif head.strip():
-            head, chunks = _peek(_unix_lines(to_utf8(chunks, settings.input.encoding)))
-            layout = find_layout(head, known, is_table=True)
-            yield (
-                table_at(name, layout.line, Rows(name, chunks, layout, settings))
-                if layout
-                else Table(name, [], iter([(1, _NO_TABLE)]))
-            )
+            head, chunks = _as_text(chunks, settings)
+            if layout := find_layout(head, known, is_table=True):
+                yield table_at(name, layout.line, Rows(name, chunks, layout, settings))
+            else:
+                yield Table(name, [], iter([(1, _NO_TABLE)]))
         if content.problem:
             raise AdvisorError(f"{name}: {content.problem.reason}")
 
 
 def total_size(paths: Sequence[Path]) -> int | None:
-    """Return the sum of what `progress` will be told, or `None` if a pipe is among the paths."""
+    """Return the total size of the files in bytes, or `None` if a pipe is among the paths."""
     files = list_files(paths)
     if any(path == STANDARD_INPUT or not path.is_file() for path in files):
         return None
@@ -113,15 +111,13 @@ def list_files(paths: Sequence[Path]) -> list[Path]:
     files: list[Path] = []
     for path in map(Path, paths):
         try:
-            if path != STANDARD_INPUT and path.stat() and path.is_dir():
-                found = sorted(_walk(path))
-                if not found:
-                    raise AdvisorError(f"the folder {path} holds no files")
-                files += found
-            else:
-                files.append(path)
+            is_folder = path != STANDARD_INPUT and path.stat() and path.is_dir()
+            found = sorted(_walk(path)) if is_folder else [path]
         except OSError as error:
             raise AdvisorError(f"cannot read {error.filename}: {error.strerror}") from None
+        if not found:
+            raise AdvisorError(f"the folder {path} holds no files")
+        files += found
     return files
 
 
@@ -137,7 +133,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def name_of(path: Path) -> str:
-    """Return the name under which a file's records come. A worksheet's adds `[title]`."""
+    """Return the file name that messages show. For a worksheet, `[title]` is added later."""
     return "<stdin>" if path == STANDARD_INPUT else str(path)
 
 
@@ -146,14 +142,11 @@ def _opened(
     path: Path, progress: Progress | None, checksums: dict[str, str] | None = None
 ) -> Iterator[Content]:
     try:
-        opened: AbstractContextManager[BinaryIO] = (
-            nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else path.open("rb")
-        )
-        with opened as file:
+        with nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else path.open("rb") as file:
             digest = None if checksums is None else hashlib.sha256()
             yield (content := Content(file, progress, digest))
             if digest and checksums is not None:
-                while content.read(2**20):  # A file that was refused is still an input.
+                while content.read(2**20):  # The checksum covers a refused file too.
                     pass
                 checksums[name_of(path)] = digest.hexdigest()
     except OSError as error:
@@ -161,6 +154,7 @@ def _opened(
 
 
 def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Return the first chunk, and an iterator that still yields all the chunks."""
     head = next(chunks, b"")
     return head, chain([head], chunks)
 
@@ -174,7 +168,7 @@ def read_blocks(
 ) -> Iterator[Block]:
     """Yield the records of one file, of any kind, as `read_records` does.
 
-    `checksums` is given the SHA-256 of the file's bytes as they were read, by its name.
+    If `checksums` is given, the SHA-256 of the bytes read is stored in it under the file's name.
     """
     name, line = name_of(path), 1
     with _opened(path, progress, checksums) as content:
@@ -185,7 +179,7 @@ def read_blocks(
         elif is_framed(head):
             yield Block(name, [1], [_message(chunks, settings)])
         else:
-            head, chunks = _peek(_unix_lines(to_utf8(chunks, settings.input.encoding)))
+            head, chunks = _as_text(chunks, settings)
             is_table = is_table_name(path)
             layout = find_layout(head, rows.count_known, is_table=is_table)
             if layout and (
@@ -204,7 +198,7 @@ def read_blocks(
 
 
 def split_blocks(name: str, chunks: Iterator[bytes], settings: Settings) -> Iterator[Block]:
-    """Yield the records in UTF-8 text that is no table."""
+    """Yield the records in UTF-8 text that is not a table."""
     for first, records in Splitter(chunks, settings.limits):
         size = len(records)
         lines = [first] * size if isinstance(records, OnOneLine) else range(first, first + size)
@@ -220,9 +214,9 @@ def _message(chunks: Iterator[bytes], settings: Settings) -> bytes | Rejected:
     return bytes(message)
 
 
-def _unix_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Turn carriage returns into line feeds, in a file that ends its lines with those alone."""
-    head = next(chunks, b"")
-    if head.count(b"\r") > 2 * head.count(b"\n"):
-        return (chunk.replace(b"\r", b"\n") for chunk in chain([head], chunks))
-    return chain([head], chunks)
+def _as_text(chunks: Iterator[bytes], settings: Settings) -> tuple[bytes, Iterator[bytes]]:
+    """Convert chunks to UTF-8 whose lines end in line feeds, and return them as `_peek` does."""
+    head, chunks = _peek(to_utf8(chunks, settings.input.encoding))
+    if head.count(b"\r") > 2 * head.count(b"\n"):  # Lines end with carriage returns alone.
+        return _peek(chunk.replace(b"\r", b"\n") for chunk in chunks)
+    return head, chunks

@@ -19,7 +19,8 @@ from rotation_advisor.formats.readers.incident_columns import (
 )
 from rotation_advisor.formats.readers.tables import Row
 from rotation_advisor.formats.sources.aws.access_keys import user_of
-from rotation_advisor.formats.sources.base import Draft, draft
+from rotation_advisor.formats.sources.base import Draft
+from rotation_advisor.formats.sources.drafts import draft
 from rotation_advisor.formats.sources.fields import short_domain
 from rotation_advisor.settings import Settings
 from rotation_advisor.settings.inputs import DateOrder
@@ -48,11 +49,11 @@ def read_incidents(
     Args:
         paths: Tables or workbooks.
         settings: `input.incidents` gives the columns and the filter.
-        say: Is told which columns were read, and which of them were guessed.
-        checksums: Is given the SHA-256 of each file, by its name.
+        say: Called with a description of the columns that were read or guessed.
+        checksums: If given, the SHA-256 of each file is stored in it under the file's name.
 
     Raises:
-        AdvisorError: A file is no table, or lacks a column that is needed.
+        AdvisorError: A file is not a table, or lacks a column that is needed.
     """
     records: list[Located] = []
     warnings: list[str] = []
@@ -78,18 +79,15 @@ def read_incidents(
             say(tickets.description())
             warnings += tickets.warnings()
         if len(skipped) == sheets:
-            kind = (
-                SettingsError
-                if any(isinstance(e, SettingsError) for _, e in skipped)
-                else AdvisorError
-            )
+            lacks_column = any(isinstance(error, SettingsError) for _, error in skipped)
+            kind = SettingsError if lacks_column else AdvisorError
             raise kind("\n".join(f"{name}: {e}" for name, e in skipped) or f"{path} is empty")
         warnings += [f"{name} was left out: {error}." for name, error in skipped]
     return records, warnings
 
 
 class _Tickets:
-    """One table's rows. They are few, so all are looked at before any is read."""
+    """One table's rows. They are held in memory, so that the date order can be inferred first."""
 
     def __init__(
         self,
@@ -147,7 +145,7 @@ class _Tickets:
         return "\n".join(value for value in values if value.casefold() not in _BLANKS)
 
     def _infer_order(self, rows: list[Row]) -> DateOrder | None:
-        """Return the one order that fits every date, if some date needs it.
+        """Return the date order that fits every date, or `None` if no date is ambiguous.
 
         Rejecting only the ambiguous dates would drop two compromises in five.
         """

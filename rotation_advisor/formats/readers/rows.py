@@ -1,4 +1,4 @@
-"""Turn the rows of a table into records, once its header is known to be of use."""
+"""Turn the rows of a table into records, or reject them if no source can read the columns."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -10,84 +10,83 @@ from rotation_advisor.formats.carriers.envelopes import ORIGINALS
 from rotation_advisor.formats.outcomes import Rejected, list_names
 from rotation_advisor.formats.readers.tables import Table
 from rotation_advisor.formats.remedies import remedy
-from rotation_advisor.formats.shapes import Shape, count_known
-from rotation_advisor.formats.sources.custom import Configured, plugins
+from rotation_advisor.formats.shapes import Shapes
+from rotation_advisor.formats.sources import load_sources
 from rotation_advisor.settings import Settings
 
 _NULLS = frozenset({"NULL", "null", "N/A", "n/a", "NA", "NaN", "nan", "None", "\\N", "#N/A", "-"})
 _RAW_COLUMNS = {
     column_name(name): name for name in (*ORIGINALS, "event.original", "message", "log")
 }
+_CONFLICT = "the header has two columns named {}, and their values differ"
 _ATTRIBUTE = "attributes."
 _REQUIRED = frozenset({"type", "time", "subject"})
 
 
 class RowReader:
-    """Reads tables for the built-in sources and for those in the settings."""
+    """Turns table rows into records, with the columns spelled as the sources need them."""
 
     def __init__(self, settings: Settings) -> None:
-        self._custom = [Configured(source) for source in settings.input.sources]
-        self._spellings = {squash(name): name for each in self._custom for name in each.names()}
+        sources = load_sources(settings.input)
+        self._shapes = Shapes(sources)
+        self._spellings = {squash(name): name for each in sources for name in each.column_names}
+        self._header_checks = [each.check_header for each in sources if each.check_header]
 
     def count_known(self, names: Sequence[str]) -> int:
         """Return how many of the names are those of columns that some source reads."""
         custom = {name for name in names if squash(name) in self._spellings}
-        return len(custom) + count_known(self._respell(list(set(names) - custom)))
+        return len(custom) + self._shapes.count_known(self._respell(list(set(names) - custom)))
 
     def problem(self, header: list[str]) -> Rejected | None:
-        """Return why no row under this header can be read, if so."""
-        columns = self._respell(header)
-        shape = Shape(tuple(columns))
-        if shape.is_readable or plugins() or any(each.can_match(columns) for each in self._custom):
+        """Return a rejection if no source can read a table with this header."""
+        if self._shapes[tuple(self._respell(header))].is_readable:
             return None
         return Rejected(
             f"no source reads a table with the columns {list_names(header)}; {remedy(header)}"
         )
 
     def records(self, table: Table) -> Iterator[tuple[int, dict[str, Any] | Rejected]]:
-        """Yield each row as a record, after the number of its line."""
+        """Yield the line number and the record of each row."""
         problem, columns = self.problem(table.columns), self._respell(table.columns)
-        optional = (FIELDS - _REQUIRED).intersection(columns) if _is_plain(columns) else ()
-        lacking = [(each, absent) for each in self._custom if (absent := each.lacks(columns))]
+        plain_columns = columns if _is_plain(columns) else []
+        optional = (FIELDS - _REQUIRED).intersection(plain_columns)
+        row_checks = [found for check in self._header_checks if (found := check(columns))]
         repeated = self._repeated(columns)
-        described = [c for c in columns if c.lower().startswith(_ATTRIBUTE) and _is_plain(columns)]
-        for number, cells in table.rows:
-            if isinstance(cells, Rejected):
-                yield number, cells
-                continue
-            if problem:
-                yield number, problem
-                continue
+        attribute_columns = [name for name in plain_columns if name.lower().startswith(_ATTRIBUTE)]
+
+        def to_record(cells: list[str]) -> dict[str, Any] | Rejected:
             row: dict[str, Any] = dict(zip(columns, cells, strict=True))
-            if repeated and (clash := _merge(row, cells, repeated)):
-                yield number, clash
-                continue
+            for name, positions in repeated.items():
+                row[name], *others = {cells[n] for n in positions if cells[n]} or [""]
+                if others:
+                    return Rejected(_CONFLICT.format(name))
             row.pop("", None)
             for column in optional:
                 if row[column] in _NULLS:
                     row[column] = ""
-            if described:
-                cells_by_name = {column[len(_ATTRIBUTE) :]: row[column] for column in described}
+            if attribute_columns:
+                cells_by_name = {name[len(_ATTRIBUTE) :]: row[name] for name in attribute_columns}
                 row["attributes"] = {n: v for n, v in cells_by_name.items() if v not in _NULLS}
-            for source, absent in lacking:
-                if source.matches(row):
-                    yield number, absent
-                    break
-            else:
-                yield number, row
+            for check in row_checks:
+                if rejection := check(row):
+                    return rejection
+            return row
+
+        for number, cells in table.rows:
+            yield number, cells if isinstance(cells, Rejected) else problem or to_record(cells)
 
     def _repeated(self, columns: list[str]) -> dict[str, list[int]]:
         """Return the positions of each column that is read and that the header has twice."""
-        shape = Shape(tuple(columns))
+        shape = self._shapes[tuple(columns)]
         read = {column.key for match in shape.matches for column in match.columns}
         read = set() if shape.originals else read.union(self._spellings.values())
         twice = (name for name, count in Counter(columns).items() if count > 1 and name in read)
         return {name: [n for n, each in enumerate(columns) if each == name] for name in twice}
 
     def _respell(self, header: list[str]) -> list[str]:
-        """Spell columns as carriers, JMESPath and the fast path need. Sources take any spelling."""
+        """Rename columns to the exact spellings that carriers, JMESPath and the fast path need."""
         spellings = {squash(name): name for name in FIELDS if _is_plain(header)} | self._spellings
-        # Splunk's `_time` beside a vendor's `time` is another column, but `Time` beside it is not.
+        # Splunk's `_time` stays distinct from a vendor's `time`, whereas `Time` duplicates it.
         alike = Counter(map(squash, header))
         return [
             name
@@ -97,16 +96,6 @@ class RowReader:
         ]
 
 
-def _merge(
-    row: dict[str, str], cells: list[str], repeated: dict[str, list[int]]
-) -> Rejected | None:
-    """Give each repeated column its one value, or return a rejection if it has two."""
-    for name, positions in repeated.items():
-        row[name], *others = {cells[n] for n in positions if cells[n]} or [""]
-        if others:
-            return Rejected(f"the header has two columns named {name}, and their values differ")
-    return None
-
-
 def _is_plain(header: list[str]) -> bool:
+    """Tell whether a table is in our own event format."""
     return _REQUIRED.issubset(map(squash, header))

@@ -1,4 +1,4 @@
-"""Read the fields of a vendor's record, whatever type or spelling they turn out to have."""
+"""Declare and read the fields of a vendor's record, whatever their type or spelling."""
 
 import re
 from collections.abc import Iterable
@@ -6,11 +6,26 @@ from typing import Any
 
 from rotation_advisor.events.model import whole_number
 
+SIEM_TIME = "_time|TimeGenerated"
+"""The columns in which Splunk and Log Analytics store the time that they parsed from a record."""
+
 _NO_ZONE = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+")
 
 
+def under(parent: str, *fields: str) -> tuple[str, ...]:
+    """Prefix fields with their parent for `Source.fields`, combining all spellings of both.
+
+    >>> under("target[]", "type", "id|ObjectId")
+    ('target[].type', 'target[].id|target[].ObjectId')
+    """
+    return tuple(
+        "|".join(f"{outer}.{inner}" for outer in parent.split("|") for inner in field.split("|"))
+        for field in fields
+    )
+
+
 def dig(value: Any, *keys: str) -> Any:
-    """Follow keys into nested objects, and return `None` where the way ends.
+    """Follow keys into nested objects, and return `None` if one is missing.
 
     Vendors spell a key `userName` in one API and `UserName` in the next, and shippers flatten
     `a: {b: 1}` to `"a.b": 1`, so both are tried.
@@ -45,12 +60,12 @@ def text(value: Any, *keys: str) -> str:
 
 
 def code_of(value: Any, *keys: str) -> str:
-    """Return the number of an event or a status, also where a data frame wrote `4724.0`."""
+    """Return an event or status code as text, even if a data frame wrote it as `4724.0`."""
     return text(value, *keys).removesuffix(".0")
 
 
 def objects(value: Any) -> list[dict[str, Any]]:
-    """Return the objects in a list. Collectors split lists, so one object is a list of one."""
+    """Return the objects in a list. A single object counts too, as collectors split lists."""
     if isinstance(value, list):
         return [item for item in value if isinstance(item, dict)]
     return [value] if isinstance(value, dict) else []
@@ -80,6 +95,6 @@ def in_utc(time: object) -> object:
 
 
 def yes_or_no(value: object) -> str:
-    """Return `true` or `false` for a flag however it is written, and nothing for anything else."""
+    """Return `true` or `false` for any spelling of a flag, or else an empty string."""
     word = str(value).strip().lower().removesuffix(".0")
     return "true" if word in ("true", "1", "yes") else "false" * (word in ("false", "0", "no"))

@@ -1,21 +1,15 @@
 """Google Workspace, from the Reports API or through Cloud Logging."""
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    under,
-)
-from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text
+from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import dig, in_utc, objects, text, under
 
 NAME = "google"
 
 _AFFECTED = "affected_email_address"
 # By event name: the applications that log it, the type of event, the parameter that names the
-# subject (none where that is the actor), and a compromise's grade.
+# subject (`None` if the actor is the subject), and a compromise's confidence.
 _EVENTS = {
     "password_edit": (("user_accounts", "login"), "rotation", None, None),
     "CHANGE_PASSWORD": (("admin",), "rotation", "USER_EMAIL", None),
@@ -72,7 +66,7 @@ def _event(record: Record, name: str, event: Record) -> Parsed:
 
 
 _EVENT = ("name|eventName", *under("parameters[]|parameter[]", "name", "value", "intValue"))
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("kind",), ("protoPayload",), ("id", "events"), ("id", "event", "actor")),

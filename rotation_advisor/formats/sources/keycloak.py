@@ -4,8 +4,9 @@ import re
 from typing import Any
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import SIEM_TIME, BuiltIn, Record, SourceResult, draft
-from rotation_advisor.formats.sources.fields import text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import SIEM_TIME, text
 
 NAME = "keycloak"
 LOGGER = "org.keycloak.events"
@@ -65,20 +66,15 @@ def parse_line(line: str) -> dict[str, Any]:
     prefix, rest = (line[: start.start()], line[start.start() :]) if start else (line, "")
     pairs: dict[str, str] = {}
     for key, quoted, bare in _PAIR.findall(rest):
-        # The first one counts: later values include text that the user typed.
+        # The first value of a key wins, because later ones may be in text that the user typed.
         pairs.setdefault(key, quoted or bare.strip())
     details = {key: value for key, value in pairs.items() if value != "null"}
     stamp = _STAMP.search(prefix)
-    return {
-        "realmId": "",
-        "type": "none",
-        **details,
-        "details": details,
-        "time": stamp and stamp[0],
-    }
+    defaults = {"realmId": "", "type": "none"}
+    return {**defaults, **details, "details": details, "time": stamp and stamp[0]}
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("realmId",), ("resourcePath",)),
@@ -89,11 +85,11 @@ SOURCE = BuiltIn(
 )
 
 
-SERVER_LOG = BuiltIn(
+SERVER_LOG = Source(
     NAME,
     _read_json_log,
     marks=(("loggerName", "message"), ("log", "message")),
     fields=('loggerName|"log.logger"', "log.logger", "message", "timestamp", "@timestamp"),
-    selector="loggerName",
-    events=(LOGGER,),
+    type_field="loggerName",
+    relevant_types=(LOGGER,),
 )

@@ -7,17 +7,17 @@ from rotation_advisor.formats.carriers.paths import parsed
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
 from rotation_advisor.formats.sources.aws.guardduty import key_in_resource, key_owner
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    NotListed,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    required,
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import IgnoredItems, draft, required
+from rotation_advisor.formats.sources.fields import (
+    code_of,
+    dig,
+    objects,
+    short_domain,
+    text,
     under,
+    words,
 )
-from rotation_advisor.formats.sources.fields import code_of, dig, objects, short_domain, text, words
 
 NAME = "ocsf"
 
@@ -49,7 +49,7 @@ _THEFT = re.compile(
     r"|account\W?takeover|valid\W?accounts|(?:impossible|atypical)\W?travel|^T1078|^T1586",
     re.IGNORECASE | re.MULTILINE,
 )
-_LONGEST_TOPIC = 2000
+_MAX_TOPIC_LENGTH = 2000
 _SESSION = re.compile(r"session|cookie|token", re.IGNORECASE)
 _OTHER = Ignored("ocsf: another class or activity")
 
@@ -130,23 +130,21 @@ def _finding(record: Record) -> SourceResult:
         owners = list(_users(record))
     named = {owner["subject"].casefold(): owner for owner in reversed(owners) if owner["subject"]}
     if not named:
-        return NotListed("ocsf: a finding that is not about a user's stolen credential")
+        return IgnoredItems("ocsf: a finding that is not about a user's stolen credential")
 
     uid, reported = text(info, "uid"), _time(record, "time")
-    event: Parsed
     if retracted:
-        verdict_time = _time(info, "modified_time") or reported
-        event = required(draft(NAME, "retraction", verdict_time, None, ref=uid), "ref")
+        event = draft(NAME, "retraction", _time(info, "modified_time") or reported, None, ref=uid)
+        if not uid:
+            return required(event, "ref")
     else:
         # An update has a later `time`, but is the same compromise.
         detected = _time(info, "created_time") or reported
         event = draft(NAME, "compromise", _time(info, "first_seen_time") or detected, None, id=uid)
-        # What was first seen of a leak is the leaked copy, which dates no intrusion.
+        # For a leak, `first_seen_time` is when the copy was found, not when an attacker got in.
         event["observed_at"] = None if _LEAK.search(topic) else detected
         event["confidence"] = "confirmed" if is_true and is_theft else "suspected"
-    return (
-        [event | owner for owner in reversed(named.values())] if isinstance(event, dict) else event
-    )
+    return [event | owner for owner in reversed(named.values())]
 
 
 def _topic(record: Record, info: object) -> str:
@@ -154,7 +152,7 @@ def _topic(record: Record, info: object) -> str:
     attacks = objects(dig(info, "attacks")) + objects(record.get("attacks"))
     techniques = (text(each, kind, "uid") for each in attacks for kind in ("technique", "tactic"))
     statements = [text(info, "title"), *words(dig(info, "types")), *techniques]
-    return "\n".join(filter(None, statements))[:_LONGEST_TOPIC]
+    return "\n".join(filter(None, statements))[:_MAX_TOPIC_LENGTH]
 
 
 def _key_owners(record: Record) -> Iterator[dict[str, str]]:
@@ -162,14 +160,13 @@ def _key_owners(record: Record) -> Iterator[dict[str, str]]:
         if text(resource, "type").lower() in _ACCESS_KEY_TYPES:
             data = parsed(resource.get("data"))
             details = dig(data, "accessKeyDetails") or dig(data, "awsIamAccessKey") or data
-            if owner := key_owner(
-                key_in_resource(details, text(resource, "uid")), _account(record)
-            ):
+            key = key_in_resource(details, text(resource, "uid"))
+            if owner := key_owner(key, _account(record)):
                 yield owner
 
 
 def _users(record: Record) -> Iterator[dict[str, str]]:
-    """Yield the users that a finding is about. Its actors may be the attackers, and are not."""
+    """Yield the users that a finding is about. Its actors may be attackers, so are left out."""
     for resource in objects(record.get("resources")):
         if text(resource, "type").lower() in _USER_TYPES:
             yield _identity(record, resource)
@@ -183,7 +180,7 @@ _ATTACKS = under("attacks[]", "technique.uid", "tactic.uid")
 _TIMES = [
     f"{name}_time{dt}" for name in ("first_seen", "created", "modified") for dt in ("", "_dt")
 ]
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("class_uid",),),
@@ -200,7 +197,7 @@ SOURCE = BuiltIn(
         ),
         *under("evidences[].user", *_USER),
     ),
-    selector="class_uid",
-    events={_DETECTION_FINDING, *(event_class for event_class, _ in _CHANGES)},
+    type_field="class_uid",
+    relevant_types={_DETECTION_FINDING, *(event_class for event_class, _ in _CHANGES)},
     resolver=ACCESS_KEYS,
 )

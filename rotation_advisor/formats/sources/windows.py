@@ -5,15 +5,9 @@ import re
 from collections.abc import Iterator
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
-from rotation_advisor.formats.sources.base import (
-    SIEM_TIME,
-    BuiltIn,
-    Record,
-    SourceResult,
-    draft,
-    if_successful,
-)
-from rotation_advisor.formats.sources.fields import code_of, short_domain, text, words
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft, if_successful
+from rotation_advisor.formats.sources.fields import SIEM_TIME, code_of, short_domain, text, words
 
 NAME = "windows"
 KINDS = {"4723": "rotation", "4724": "rotation", "4726": "retirement"}
@@ -21,6 +15,7 @@ OTHER = Ignored("windows: another event id")
 
 TARGET = ("TargetUserName", "TargetDomainName", "TargetSid")
 """In all three events these are the first insertion strings, in this order."""
+_OTHER_CHANNEL = Rejected("windows: an account's event, but not in the Security log")
 _AUDIT_BITS = {1 << 53: "success", 1 << 52: "failure"}
 _DATA = re.compile(r"""<Data Name=["'](Target\w+)["']>([^<]*)<""")
 _RENDERED = re.compile(
@@ -32,7 +27,7 @@ _RENDERED = re.compile(
 
 def read(record: Record) -> SourceResult:
     """Read one event."""
-    # PowerShell calls it `Id`, as almost every other log does something else.
+    # PowerShell calls the event id `Id`. That name is common, so it counts only with `LogName`.
     code = code_of(record, "EventID") or (code_of(record, "Id") if "LogName" in record else "")
     if not code.isdecimal():
         return None
@@ -41,9 +36,7 @@ def read(record: Record) -> SourceResult:
     user, domain, sid = _target(record)
     # Any program may use these ids in a channel of its own.
     if (text(record, "Channel").lower() or "security") not in ("security", "forwardedevents"):
-        return (
-            Rejected("windows: an account's event, but not in the Security log") if user else OTHER
-        )
+        return _OTHER_CHANNEL if user else OTHER
     if user.endswith("$"):
         return Ignored("windows: a computer account")
     number = code_of(record, "EventRecordID")
@@ -64,11 +57,12 @@ def read(record: Record) -> SourceResult:
 
 def _target(record: Record) -> list[str]:
     """Return the account's name, domain and SID, from the first place that has the name."""
-    found = next((place for place in _places(record) if text(place, "TargetUserName")), None)
+    candidates = _target_candidates(record)
+    found = next((place for place in candidates if text(place, "TargetUserName")), None)
     return [text(found, name) for name in TARGET]
 
 
-def _places(record: Record) -> Iterator[Record]:
+def _target_candidates(record: Record) -> Iterator[Record]:
     domain, _, user = text(record.get("TargetAccount")).rpartition("\\")
     given = {name: record.get(name) for name in TARGET}
     yield given | {"TargetDomainName": given["TargetDomainName"] or domain}
@@ -101,7 +95,7 @@ def _outcome(record: Record) -> str:
 
 
 # The aliases are those of NXLog, Splunk, Log Analytics, Wazuh, OpenTelemetry and PowerShell.
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(
@@ -125,6 +119,6 @@ SOURCE = BuiltIn(
         *("StringInserts[]|Properties[].Value", "Account_Name[]", "Account_Domain[]"),
         *("TargetAccount", "EventData", "Message|RenderedDescription"),
     ),
-    selector="EventID",
-    events=KINDS,
+    type_field="EventID",
+    relevant_types=KINDS,
 )

@@ -4,15 +4,9 @@ import re
 
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS, KEY_ID, leaked_key
-from rotation_advisor.formats.sources.base import (
-    BuiltIn,
-    Parsed,
-    Record,
-    SourceResult,
-    draft,
-    under,
-)
-from rotation_advisor.formats.sources.fields import in_utc, objects, text
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft
+from rotation_advisor.formats.sources.fields import in_utc, objects, text, under
 
 NAME = "aws_health"
 
@@ -32,17 +26,16 @@ def read(record: Record) -> SourceResult:
         return Rejected("aws_health: the event names no access key")
     prose = " ".join(text(d, "latestDescription") for d in objects(record.get("eventDescription")))
     in_prose = _OWNER_IN_PROSE.search(prose)
-    # One name cannot be given to several keys.
+    # With several keys, it is unknown which of them the named user owns.
     user = (text(metadata, "userName") or (in_prose[1] if in_prose else "")) * (len(keys) == 1)
     account = text(metadata, "accountId") or text(record, "affectedAccount")
     time = in_utc(record.get("startTime"))
     event = draft(NAME, "compromise", time, None, id=text(record, "eventArn"), note=code)
     arn = f"arn:aws:iam::{account}:user/{user}"
-    results: list[Parsed] = [event | leaked_key(key, arn) for key in keys]
-    return results
+    return [event | leaked_key(key, arn) for key in keys]
 
 
-SOURCE = BuiltIn(
+SOURCE = Source(
     NAME,
     read,
     marks=(("eventTypeCode",),),
