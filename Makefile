@@ -10,7 +10,7 @@ ADVISOR ?= $(VENV)-demo/bin/rotation-advisor
 NEW_VENV = $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.11")' && $(PYTHON) -m venv
 
 .DEFAULT_GOAL := help
-.PHONY: help setup demo lint test test-slow bench bench-learning lock
+.PHONY: help setup demo lint test test-slow test-long bench bench-learning lock
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sort | awk -F':.*## ' '{printf "%-16s %s\n", $$1, $$2}'
@@ -41,8 +41,11 @@ lint: $(READY) ## Run ruff, mypy and the check of the import direction
 test: $(READY) ## Run the tests, those on Apache Kafka included
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile
 
-test-slow: $(READY) ## Run the slow fault cases, the soak and the long simulations
+test-slow: $(READY) ## Run the fault tests on real brokers, the upgrades and the installs
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile -m slow
+
+test-long: $(READY) ## Run the soaks and the long simulations
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile -m long
 
 bench: $(VENV)-bench/.ready ## Measure speed and memory beside the alternatives (ONLY="replay service")
 	$(VENV)-bench/bin/python -m benchmarks $(ONLY)

@@ -12,7 +12,7 @@ demo-kafka: $(ADVISOR) ## Run a broker and the service on the sample events, pri
 	@exec $(dir $(ADVISOR))python -m tools.kafka.demo
 
 soak: $(READY) ## Kill workers at random under load, then compare with replay (KILLS=50 SEED=1)
-	$(BIN)/pytest -m slow -s tests/service/kafka/test_soak.py
+	$(BIN)/pytest -m long -s tests/service/kafka/test_soak.py
 
 soak-cluster: $(READY) ## Fail workers, brokers and the network on three brokers (FAULTS=300 SEED=1)
-	FAULTS=$(or $(FAULTS),300) $(BIN)/pytest -m slow -s tests/service/kafka/cluster/test_soak.py
+	FAULTS=$(or $(FAULTS),300) $(BIN)/pytest -m long -s tests/service/kafka/cluster/test_soak.py

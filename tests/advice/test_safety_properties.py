@@ -121,8 +121,8 @@ class Case:
             assert not self.moment_left(max(now, start + 24 * HOUR), due), advice
 
 
-def seeds(quick, slow):
-    return [*range(quick), *(pytest.param(n, marks=pytest.mark.slow) for n in range(quick, slow))]
+def seeds(quick, total):
+    return [*range(quick), *(pytest.param(n, marks=pytest.mark.long) for n in range(quick, total))]
 
 
 @pytest.mark.parametrize("seed", seeds(20, 200))

@@ -50,7 +50,7 @@ def obey(risk, seed=0, **pool):
     return true_cost(risk, np.array(planned)).mean() / best, messages / rotations
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("world", WORLDS)
 def test_the_third_year_costs_within_10_percent_of_the_best_fixed_period(world):
     cost, messages = obey(WORLDS[world])

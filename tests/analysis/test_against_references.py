@@ -51,7 +51,7 @@ def messy_round(rng, subject, start, end, attack):
     return [alert(day), event("retraction", (day + end) / 2, subject)], None
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_risk_curve_of_a_messy_log_is_within_2_percent_of_kaplan_meier():
     rng, log, truth = random.Random(1), [], []
     for subject, (starts, attacks) in true_histories().items():

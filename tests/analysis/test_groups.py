@@ -30,7 +30,7 @@ def steady_pool(name, size, rate, seed=0):
 
 class TestFamilies:
     @pytest.mark.parametrize(
-        "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))]
+        "seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, 6))]
     )
     def test_small_pools_find_a_shared_cliff_and_a_large_steady_one_is_not_dragged(self, seed):
         found = groups.shared_cliff(seed)
@@ -137,7 +137,7 @@ class TestRiskFactors:
         assert (first.attribute, first.undated) == ("mfa", True)
         assert first.relative_risk.low < 11 < first.relative_risk.high
 
-    @pytest.mark.parametrize("seeds", [5, pytest.param(60, marks=pytest.mark.slow)])
+    @pytest.mark.parametrize("seeds", [5, pytest.param(60, marks=pytest.mark.long)])
     @pytest.mark.parametrize("clustered", [False, True])
     def test_attributes_that_mean_nothing_seldom_suggest_a_split(self, seeds, clustered):
         runs = [groups.meaningless(seed, clustered) for seed in range(seeds)]
@@ -188,7 +188,7 @@ class TestRiskFactors:
         assert pools.spec_of(("ana", "k", ""), "", "", {"the unit": value}).name == "default"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_split_by_mfa_each_pool_is_within_6_percent_of_its_best():
     found = groups.closed_loop(0, groups.NO_MFA, {"mfa": "false"})
 

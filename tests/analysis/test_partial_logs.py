@@ -344,7 +344,7 @@ def test_after_a_mass_reset_a_fleet_too_young_to_be_attacked_is_no_silent_feed()
     assert (codes(pool), pool.period_days) == ([], 60)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", partial_logs.CUT_SHORT)
 def test_nine_runs_in_ten_are_near_the_best_and_intervals_hold_the_rate(name):
     runs = [partial_logs.CUT_SHORT[name][0](seed) for seed in range(500, 560)]
@@ -355,7 +355,7 @@ def test_nine_runs_in_ten_are_near_the_best_and_intervals_hold_the_rate(name):
     assert np.mean([run["the interval holds the rate"] for run in judged]) >= 0.85
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_thirty_compromises_make_an_answer_nine_times_in_ten():
     runs = [partial_logs.so_many(seed, compromises=30) for seed in range(500, 560)]
 

@@ -67,7 +67,7 @@ def test_real_growth_with_age_is_found():
 
 
 @pytest.mark.parametrize(
-    "seed", [102, *(pytest.param(n, marks=pytest.mark.slow) for n in (100, 104))]
+    "seed", [102, *(pytest.param(n, marks=pytest.mark.long) for n in (100, 104))]
 )
 @pytest.mark.parametrize("cliff", [False, True])
 def test_behind_a_delay_only_a_real_cliff_calls_for_rotating_sooner(seed, cliff):
@@ -93,7 +93,7 @@ def test_reports_that_are_still_to_come_are_allowed_for():
     assert summary.compromises_per_year.estimate / 5000 == pytest.approx(0.3, rel=0.08)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_intervals_on_savings_hold_the_truth():
     runs = [real_logs.savings(seed) for seed in range(500, 700)]
 

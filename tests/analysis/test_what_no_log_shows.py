@@ -227,11 +227,11 @@ def counts(experiment, seeds):
     return {name: statistics.fmean(each[name] for each in runs if name in each) for name in names}
 
 
-def slow(seeds):
-    return pytest.param(seeds, marks=pytest.mark.slow)
+def long(seeds):
+    return pytest.param(seeds, marks=pytest.mark.long)
 
 
-@pytest.mark.parametrize("seeds", [2, slow(20)])
+@pytest.mark.parametrize("seeds", [2, long(20)])
 @pytest.mark.parametrize("experiment", ["hidden-by-rotation", "still-reported"])
 def test_attacks_that_a_rotation_hides_are_allowed_for_only_if_it_does(experiment, seeds):
     found = counts(experiment, seeds)
@@ -241,29 +241,29 @@ def test_attacks_that_a_rotation_hides_are_allowed_for_only_if_it_does(experimen
     assert found["declaring steady risk is contradicted"] == 0
 
 
-@pytest.mark.parametrize("seeds", [2, slow(20)])
+@pytest.mark.parametrize("seeds", [2, long(20)])
 def test_a_rough_time_to_use_finds_the_period_that_prevents_breaches(seeds):
     assert counts("unused-for-weeks", seeds)["cost over the best period, told roughly"] < 0.05
 
 
-@pytest.mark.parametrize("seeds", [10, slow(20)])
+@pytest.mark.parametrize("seeds", [10, long(20)])
 def test_late_rotators_who_are_attacked_more_do_not_make_risk_grow_with_age(seeds):
     assert counts("late-rotators", seeds)["told that risk grows with age"] <= 0.1
 
 
-@pytest.mark.parametrize("seeds", [2, slow(20)])
+@pytest.mark.parametrize("seeds", [2, long(20)])
 @pytest.mark.parametrize("experiment", ["surge-with-resets", "surge-without-resets"])
 def test_a_surge_never_lengthens_the_period(experiment, seeds):
     assert counts(experiment, seeds)["the period is longer than without the surge"] == 0
 
 
-@pytest.mark.parametrize("seeds", [4, slow(40)])
+@pytest.mark.parametrize("seeds", [4, long(40)])
 def test_steady_risk_is_contradicted_by_a_cliff_and_not_by_chance(seeds):
     assert counts("steady-with-a-cliff", seeds)["age_matters"] >= 0.9
     assert counts("steady-and-true", seeds)["age_matters"] == 0
 
 
-@pytest.mark.parametrize("seeds", [14, slow(140)])
+@pytest.mark.parametrize("seeds", [14, long(140)])
 def test_a_period_that_is_out_of_reach_changes_no_verdict(seeds):
     assert counts("out-of-reach", seeds) == {"same with 730 days": 1, "same with never": 1}
 
@@ -273,7 +273,7 @@ def missed(*values):
     return pytest.param(*values, marks=pytest.mark.xfail(reason=reason))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("experiment", "measure", "low", "high"),
     [
@@ -291,7 +291,7 @@ def test_with_default_assumptions_the_advice_is_safe(experiment, measure, low, h
     assert low <= counts(experiment, 180)[measure] <= high
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_with_three_rough_answers_it_comes_near_the_best_period():
     found = counts("all-answers", 180)
 

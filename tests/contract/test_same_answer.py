@@ -13,7 +13,7 @@ from tests.contract.drivers import Api, Follow, Replay, Worker
 from tests.contract.stories import ACCOUNT, EARLY, LATE, QUIRKS, Story, config
 
 DRIVERS = [Api, Replay, Follow, Worker]
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 20))]
 every_driver = pytest.mark.parametrize("kind", DRIVERS, ids=lambda kind: kind.__name__)
 every_seed = pytest.mark.parametrize("seed", SEEDS)
 

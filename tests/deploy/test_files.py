@@ -124,7 +124,8 @@ def test_the_workflow_fits_githubs_schema_and_calls_the_ci_script():
 
     check("check-jsonschema", "--builtin-schema", "vendor.github-workflows", workflow)
 
-    assert yaml.safe_load(workflow.read_text())["jobs"]["ci"]["steps"][-1] == {"run": ".ci/run"}
+    last_step = yaml.safe_load(workflow.read_text())["jobs"]["ci"]["steps"][-1]
+    assert last_step["run"].split()[0] == ".ci/run"
 
 
 def test_the_images_carry_the_packages_version():

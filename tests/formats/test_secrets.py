@@ -63,7 +63,7 @@ def test_no_event_or_dead_letter_on_kafka_holds_it():
     letters = [json.loads(each.value) for each in sent if each.topic.endswith("rejected")]
     quoted = [base64.b64decode(each["value_base64"]) for each in letters if not each["withheld"]]
     (routed,) = fetched(each for each in sent if each.topic.endswith("routed"))
-    events = decode(codec.Assembler("routed").feed(routed)[1], "routed")
+    events = decode(codec.Assembler("routed").feed(routed)[1], "routed")[SOURCE].events
     assert len(events) == counts.events >= len(SOUND) * len(CARRIERS)
     assert len(letters) > 500
     assert LEAKED not in repr((letters, quoted, events, counts))

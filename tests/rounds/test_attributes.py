@@ -137,7 +137,7 @@ def evidence(shard):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 30))]
+    "seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.long) for n in range(3, 30))]
 )
 @pytest.mark.parametrize("rules", [RULES, {"pool_rules": RULES["pool_rules"][1:]}])
 def test_order_batching_folding_and_storing_change_no_pools_evidence(seed, rules):

@@ -20,6 +20,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from rotation_advisor.advisor import Engine
+from rotation_advisor.advisor.ingest import Batch
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.service.kafka.admin.query import read_subject, read_summary
 from rotation_advisor.service.kafka.admin.request import send_requests
@@ -159,8 +160,7 @@ def check_evidence(schedule, summary):
     for record in schedule.sent:
         if record is LEAVERS_EVENT and schedule.request == "erase":
             continue
-        for outcome in normalizer.observations(record):
-            engine.submit([outcome], as_of)
+        engine.ingest(Batch().read(normalizer, [record], [0]), as_of)
     engine.advance(as_of)
     expected, actual = engine.shard.tables()["default"], pooled(posted, "default")
     for name in ("at_risk", "compromises", "unknown_age", "snapshot_ages", "resets", "lengths"):
@@ -214,7 +214,8 @@ def check_erasure(schedule, advice):
     is_erased = schedule.request == "erase"
     assert advice[LEAVER].count(None) == is_erased
     assert (advice[LEAVER][-1] is None) == is_erased
-    assert len(read_subject(schedule.settings, LEAVER, schedule.site.connect)) == (not is_erased)
+    shard = read_subject(schedule.settings, LEAVER, schedule.site.connect)
+    assert len(shard.store) == (not is_erased)
 
 
 def run_and_check(seed):
@@ -252,7 +253,7 @@ def test_nothing_is_lost_or_repeated_under_faults_at_every_step_of_a_commit():
     assert sum(struck[each] for each in CALL_FAULTS) >= 36
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_nothing_is_lost_or_repeated_in_two_thousand_schedules():
     struck = faults_survived(range(2000))
 

@@ -10,7 +10,7 @@ from tests.service.kafka.harness import eventually
 from tests.service.kafka.world import World
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_many_kills_among_three_workers_lose_and_repeat_nothing(deploy):
     kills, seed = int(os.environ.get("KILLS", "50")), int(os.environ.get("SEED", "1"))
     site, world, rng = deploy(partitions=6, input_partitions=4), World(seed), random.Random(seed)

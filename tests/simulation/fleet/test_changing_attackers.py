@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks import changing_attackers as experiments
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 SEEDS = range(100, 104)
 
 

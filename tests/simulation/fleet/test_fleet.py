@@ -38,7 +38,7 @@ def test_a_world_has_the_rates_it_was_given():
     assert sum(e.kind == ROTATION for e in events) == pytest.approx(4000 * 40, rel=0.001)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_saving_is_the_closed_form_for_those_who_obey():
     """Rotations at 20 are the only cost, so 180 days saves 20 / 90 - 20 / 180 a day."""
     scenario = Scenario(600, yearly_rate(1e-9), 3 * YEAR, ignoring=0.5, habit_spread=0.6)

@@ -9,7 +9,7 @@ from rotation_advisor.learning.registry import find_learner
 from rotation_advisor.simulation.paper import bounds
 from rotation_advisor.simulation.paper.experiment import Experiment, paper_costs
 
-SLOW = pytest.mark.slow
+LONG = pytest.mark.long
 
 
 def run(learner, loss="binary", **setting):
@@ -24,8 +24,8 @@ def run(learner, loss="binary", **setting):
         ("linear", 10**4, 956, 956, 956),
         ("binary", 10**5, 5_047, 4_773, 3_928),
         ("linear", 10**5, 9_561, 7_038, 4_688),
-        pytest.param("binary", 10**6, 50_469, 22_367, 14_810, marks=SLOW),
-        pytest.param("linear", 10**6, 95_612, 26_210, 16_528, marks=SLOW),
+        pytest.param("binary", 10**6, 50_469, 22_367, 14_810, marks=LONG),
+        pytest.param("linear", 10**6, 95_612, 26_210, 16_528, marks=LONG),
     ],
 )
 def test_algorithm_1_and_its_variant_match_the_prototype(loss, rounds, longest, plain, aggressive):
@@ -37,7 +37,7 @@ def test_algorithm_1_and_its_variant_match_the_prototype(loss, rounds, longest, 
     assert variant.regret == pytest.approx(aggressive, rel=0.1)
 
 
-@SLOW
+@LONG
 @pytest.mark.parametrize(("loss", "most"), [("binary", 27), ("linear", 1.5)])
 def test_thompson_meets_its_target(loss, most):
     assert run("thompson", loss, rounds=10**5).regret <= most

@@ -101,7 +101,7 @@ def schedule(rng, count):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.usefixtures("java")
 def test_failing_workers_brokers_and_links_lose_and_repeat_nothing(tmp_path):
     count, seed = int(os.environ.get("FAULTS", len(SHARES))), int(os.environ.get("SEED", "1"))

@@ -57,7 +57,7 @@ def test_once_idle_all_input_is_learned_and_advised_as_of_one_instant(site, work
     assert summary.events.read == summary.pools["default"].credentials == len(told(site)) == 21
     posted = site.pools_topic().shard_tables.values()
     assert [to_datetime(tables.as_of) for tables in posted] == [summary.as_of] * 3
-    assert len(read_subject(site.settings, "ann", site.connect)) == 1
+    assert len(read_subject(site.settings, "ann", site.connect).store) == 1
     assert export_state(site.settings, io.BytesIO(), site.connect) == (21, True)
 
 
