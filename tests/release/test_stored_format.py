@@ -118,6 +118,7 @@ def test_a_credential_is_still_written_as_version_1_wrote_it():
     Changelog(Partition("state", 0), shard).restore([records("state")])
     segments = opened(records("state")).values()
     stored = {tuple(entry[:3]): entry for each in segments for entry in each["credentials"]}
+    del stored["gone", "password", ""]  # The last segment forgets it.
 
     written = opened(fetched(Changelog(Partition("state", 0), shard).write_whole(NOW))).values()
 
