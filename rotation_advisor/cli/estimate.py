@@ -11,7 +11,7 @@ from rotation_advisor.cli.common import ConfigOption, JsonOption, ReportOption, 
 from rotation_advisor.cli.outputs import check_outputs, print_json, whole_file
 from rotation_advisor.errors import SettingsError
 
-_MOST_CREDENTIAL_YEARS = 10**8
+_MAX_CREDENTIAL_YEARS = 10**8
 
 
 def estimate(
@@ -44,33 +44,26 @@ def estimate(
 
     if not (math.isfinite(years) and years >= 1e-6):
         raise SettingsError("--years must be above 0")
-    if credentials > _MOST_CREDENTIAL_YEARS / years:
+    if credentials > _MAX_CREDENTIAL_YEARS / years:
         raise SettingsError(
-            f"--credentials times --years must be at most {_MOST_CREDENTIAL_YEARS:,}"
+            f"--credentials times --years must be at most {_MAX_CREDENTIAL_YEARS:,}"
         )
     settings = load_settings(config)
     if settings.pools and DEFAULT_POOL not in settings.pools:
         raise SettingsError(f"estimate uses [pools.{DEFAULT_POOL}], which the settings lack")
-    check_outputs({"--report": report} if report else {}, [config] if config else [])
+    check_outputs({"--report": report}, [config])
 
-    today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
-    given = (
-        Pools(settings, read_attribute_file(settings))[DEFAULT_POOL],
-        credentials,
-        compromises,
-        years,
-        instant(today),
-    )
-    fit = fit_counts(*given)
-    pool = describe(fit, learn(fit, None, instant(today)), [])
+    today = instant(datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0))
+    default = Pools(settings, read_attribute_file(settings))[DEFAULT_POOL]
+    fit = fit_counts(default, credentials, compromises, years, today)
+    pool = describe(fit, learn(fit, None, today), [])
     assert pool.coverage is not None
-    pool = pool.model_copy(
-        update={
-            "trial_periods_days": [],
-            "same_answer_between": same_answer_between(*given),
-            "coverage": pool.coverage.model_copy(update={"compromises_since": None}),
-        }
-    )
+    changes = {
+        "trial_periods_days": [],
+        "same_answer_between": same_answer_between(default, credentials, compromises, years, today),
+        "coverage": pool.coverage.model_copy(update={"compromises_since": None}),
+    }
+    pool = pool.model_copy(update=changes)
     summary = Summary(as_of=None, events=EventCounts(), pools={DEFAULT_POOL: pool})
     if report:
         from rotation_advisor.report.page import render_page

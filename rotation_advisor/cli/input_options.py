@@ -1,6 +1,6 @@
 """Options of the commands that read files. Most override the setting of their name in `[input]`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -89,9 +89,7 @@ def settings_with(config: Path | None, given: InputOptions) -> "Settings":
     if given.get("column") or given.get("where"):
         if not given["incidents"]:
             raise SettingsError("--column and --where apply to a table given with --incidents")
-        options["incidents"] = _ticket_settings(
-            settings, given["column"] or (), given["where"] or ()
-        )
+        options["incidents"] = _ticket_settings(settings, given)
     try:
         section = settings.input.model_validate(dict(settings.input) | options)
     except ValidationError as error:
@@ -101,14 +99,12 @@ def settings_with(config: Path | None, given: InputOptions) -> "Settings":
     return settings.model_copy(update={"input": section})
 
 
-def _ticket_settings(
-    settings: "Settings", columns: Sequence[str], filters: Sequence[str]
-) -> dict[str, Any]:
+def _ticket_settings(settings: "Settings", given: InputOptions) -> dict[str, Any]:
     """Return `[input.incidents]` with the options in place of what it says of the same things."""
     from rotation_advisor.settings.inputs import IncidentField
 
     fields: dict[str, str] = {}
-    for field, header in (_pair("column", each) for each in columns):
+    for field, header in _pairs("column", given):
         field = field.lower()
         if field not in get_args(IncidentField):
             known = ", ".join(get_args(IncidentField))
@@ -120,21 +116,19 @@ def _ticket_settings(
     kept = settings.input.incidents
     where: dict[str, list[str]] = {}
     spellings: dict[str, str] = {}
-    for header, value in (_pair("where", each) for each in filters):
+    for header, value in _pairs("where", given):
         where.setdefault(spellings.setdefault(header.casefold(), header), []).append(value)
-    others = {
-        header: values
-        for header, values in kept.where.items()
-        if header.casefold() not in spellings
-    }
+    others = {name: each for name, each in kept.where.items() if name.casefold() not in spellings}
     return {"columns": {**kept.columns, **fields}, "where": others | where}
 
 
-def _pair(name: str, text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise SettingsError(f"{_flag(name)}: write it as {_OPTIONS[name][1]}")
-    return key.strip(), value.strip()
+def _pairs(name: str, given: InputOptions) -> Iterator[tuple[str, str]]:
+    """Yield the key and the value of each `KEY=VALUE` that was given for a repeatable option."""
+    for text in given[name] or ():
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise SettingsError(f"{_flag(name)}: write it as {_OPTIONS[name][1]}")
+        yield key.strip(), value.strip()
 
 
 def _flag(name: str) -> str:

@@ -9,9 +9,12 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import typer
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from rotation_advisor.settings.presets import PRESETS
+from rotation_advisor.learning.registry import learner_names
+from rotation_advisor.settings.presets import EXAMPLE_COSTS, PRESETS
 from rotation_advisor.survival.gamma import Z_95
+from rotation_advisor.units import parse_duration
 
 T = TypeVar("T")
 
@@ -84,6 +87,24 @@ def interview() -> Answers:
         _yes,
     )
     return Answers(preset, costs, current, stay, share, steady, trials)
+
+
+def settings_text(answers: Answers, kafka: bool, learners: bool) -> str:
+    """Return the settings file for the answers, optionally with the Kafka and learner settings."""
+    preset = PRESETS[answers.preset]
+    listed = {*preset.periods, answers.current_period}
+    # The file is TOML, which takes these values as JSON writes them.
+    environment = Environment(  # noqa: S701
+        loader=PackageLoader("rotation_advisor.cli"), undefined=StrictUndefined, trim_blocks=True
+    )
+    return environment.get_template("init.toml.jinja").render(
+        answers=answers,
+        preset=preset,
+        periods=[*sorted(listed - {"never"}, key=parse_duration), *listed & {"never"}],
+        costs=zip(EXAMPLE_COSTS, answers.costs, strict=True),
+        kafka=kafka,
+        learners=learner_names() if learners else (),
+    )
 
 
 def _say(text: str) -> None:

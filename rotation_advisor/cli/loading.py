@@ -4,8 +4,8 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,14 +32,18 @@ class Loaded(NamedTuple):
     """The files, replayed."""
 
     engine: Engine
-    inputs: InputStats
+    summary: Summary
     advice: list[Advice]
 
 
-@contextmanager
 def load(
-    files: Inputs, settings: Settings, as_of: str | None, jobs: int | None = 1, advice: bool = False
-) -> Iterator[Loaded]:
+    files: Inputs,
+    settings: Settings,
+    as_of: str | None,
+    jobs: int | None = 1,
+    advice: bool = False,
+    risk_factors: bool = False,
+) -> Loaded:
     """Read the files, learn from them and advise every credential.
 
     Args:
@@ -48,6 +52,7 @@ def load(
         as_of: The clock, else that is the newest accepted event; with neither, it stays `None`.
         jobs: How many processes to use. `None` chooses by the cores and the size of the input.
         advice: Whether `Loaded.advice` is wanted.
+        risk_factors: Whether the summary compares the risk of groups within each pool.
 
     Raises:
         SettingsError: `as_of` is not a time.
@@ -83,7 +88,7 @@ def load(
             with progress_bar("Learning", None):
                 given = engine.finish(inputs, clock, advice)
         gc.freeze()
-        yield Loaded(engine, inputs, given)
+        return Loaded(engine, engine.summary(risk_factors), given)
 
 
 def _cores() -> int:

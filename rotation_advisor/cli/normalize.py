@@ -3,16 +3,13 @@
 import json
 import sys
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from rotation_advisor.cli.common import ConfigOption, FilesArgument, progress_bar, say
 from rotation_advisor.cli.input_options import InputOptions, input_options, settings_with
 from rotation_advisor.text import printable
-
-if TYPE_CHECKING:
-    from rotation_advisor.events.model import Event
 
 
 @input_options()
@@ -50,7 +47,7 @@ def normalize(
                 place = f"{name}:{line}" if position == 1 else f"{name}:{line}#{position}"
                 outcome = counts.count(found, name, place)
                 if not isinstance(outcome, Ignored | Rejected):
-                    sys.stdout.buffer.write(_json(outcome))
+                    _print_event(outcome.model_dump_json(exclude_none=True))
                 elif explain:
                     verdict = "ignored" if isinstance(outcome, Ignored) else "rejected"
                     say(f"{place}: {verdict}: {outcome.reason}")
@@ -59,7 +56,7 @@ def normalize(
     counts.report()
 
 
-def _json(event: "Event") -> bytes:
-    # JSON escapes the ASCII controls only, and a terminal obeys some of the others.
-    line = printable(event.model_dump_json(exclude_none=True), lambda c: json.dumps(c)[1:-1])
-    return f"{line}\n".encode()
+def _print_event(text: str) -> None:
+    # JSON escapes only the ASCII control characters, but terminals act on some others too.
+    line = printable(text, lambda c: json.dumps(c)[1:-1])
+    sys.stdout.buffer.write(f"{line}\n".encode())

@@ -30,8 +30,6 @@ class OutcomeCounts:
         self, outcome: Event | Ignored | Rejected, file: str, place: str
     ) -> Event | Ignored | Rejected:
         """Count an outcome, and return the one to show."""
-        if file not in self._inputs.counts:
-            self._inputs.counts[file] = InputCounts()
         counts = self._inputs.counts[file]
         if isinstance(outcome, Ignored):
             counts.ignore(outcome)
@@ -71,9 +69,8 @@ class OutcomeCounts:
         reasons = [("rejected", *each) for each in self._rejected.most_common(_MOST_REASONS)]
         # Why records were ignored matters only when nothing else came of them.
         if not total.events:
-            reasons += [
-                ("ignored", o.reason, n) for o, n in total.ignored.most_common(_MOST_REASONS)
-            ]
+            commonest = total.ignored.most_common(_MOST_REASONS)
+            reasons += [("ignored", outcome.reason, count) for outcome, count in commonest]
         for verdict, reason, count in reasons:
             first = f" (first at {self._first[reason]})" if reason in self._first else ""
             say(f"  {count:,} {verdict}: {reason}{first}")

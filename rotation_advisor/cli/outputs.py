@@ -23,18 +23,20 @@ def print_json(text: str) -> None:
     sys.stdout.flush()
 
 
-def check_outputs(outputs: Mapping[str, Path], inputs: Sequence[Path]) -> None:
+def check_outputs(outputs: Mapping[str, Path | None], inputs: Sequence[Path | None]) -> None:
     """Refuse, before any work is done, an output that cannot be written or would harm an input.
 
     Args:
-        outputs: The files to write, by the option that names each.
-        inputs: Every file and folder that is read; `-` is standard input.
+        outputs: The files to write, by the option that names each. `None` is skipped.
+        inputs: Every file and folder that is read. `-` is standard input, and `None` is skipped.
 
     Raises:
         SettingsError: With the option and the cause.
     """
     taken: dict[Path, str] = {}
     for option, path in outputs.items():
+        if path is None:
+            continue
         target = Path(os.path.realpath(path))
         try:
             problem = _clash(target, inputs) or _obstacle(target)
@@ -77,8 +79,8 @@ def whole_file(path: Path, private: bool = False) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
-def _clash(target: Path, inputs: Sequence[Path]) -> str | None:
-    for source in inputs:
+def _clash(target: Path, inputs: Sequence[Path | None]) -> str | None:
+    for source in filter(None, inputs):
         if source.is_dir() and target.is_relative_to(source.resolve()):
             return f"lies in the input folder {source}, where it would be read as a log"
         # A missing input is reported by whatever reads it.

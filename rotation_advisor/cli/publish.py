@@ -24,9 +24,7 @@ def publish(
     config: ConfigOption = None,
     topic: Annotated[
         str | None,
-        typer.Option(
-            "--topic", metavar="NAME", help="One of kafka.input_topics. The first by default."
-        ),
+        typer.Option(metavar="NAME", help="One of kafka.input_topics. The first by default."),
     ] = None,
     *,
     given: InputOptions,
@@ -44,14 +42,9 @@ def publish(
     topics = settings.kafka.input_topics
     topic = topic or next((name for name in topics if not is_pattern(name)), "")
     if not topic or is_pattern(topic) or not settings.kafka.is_input(topic):
-        raise SettingsError(
-            f"--topic must be one of kafka.input_topics: {', '.join(topics)}"
-            + (
-                "; for a pattern, give a name that it matches"
-                if any(map(is_pattern, topics))
-                else ""
-            )
-        )
+        has_pattern = any(map(is_pattern, topics))
+        hint = "; for a pattern, give a name that it matches" if has_pattern else ""
+        raise SettingsError(f"--topic must be one of kafka.input_topics: {', '.join(topics)}{hint}")
     if files and any(given[name] for name in _FOR_TICKETS):
         raise SettingsError(
             "--timezone and --date-order apply only to --incidents here, since the service reads "

@@ -14,7 +14,6 @@ def run(
     follow: Annotated[
         Path | None,
         typer.Option(
-            "--follow",
             metavar="FILE",
             help="Follow a log file instead of Kafka, and write advice to standard output.",
         ),
@@ -28,7 +27,7 @@ def run(
         ),
     ] = False,
     log_level: Annotated[
-        str, typer.Option("--log-level", metavar="LEVEL", help="debug, info, warning or error.")
+        str, typer.Option(metavar="LEVEL", help="debug, info, warning or error.")
     ] = "info",
 ) -> None:
     """Run the service: events in, advice and metrics out, until SIGTERM or Ctrl-C."""

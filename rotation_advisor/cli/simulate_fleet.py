@@ -3,16 +3,19 @@
 import math
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
 from rotation_advisor.cli.common import ConfigOption, JsonOption, progress_bar
 from rotation_advisor.errors import AdvisorError, SettingsError
+from rotation_advisor.units import DAY, NEVER, YEAR, parse_duration, span
 
 if TYPE_CHECKING:
     from rotation_advisor.events import Observation
     from rotation_advisor.simulation.fleet import Group, Surge
+
+T = TypeVar("T")
 
 _SURGE = "AFTER,LENGTH,FACTOR"
 _GROUP = "[NAME=VALUE,]SHARE,FACTOR"
@@ -126,7 +129,6 @@ def simulate_fleet(
     from rotation_advisor.simulation.fleet import Scenario, as_record, run_fleet, yearly_rate
     from rotation_advisor.simulation.fleet.retention import retained
     from rotation_advisor.simulation.fleet.text import describe
-    from rotation_advisor.units import DAY, NEVER, YEAR
 
     settings = load_settings(config)
     names = list(settings.pools) or [DEFAULT_POOL]
@@ -140,22 +142,18 @@ def simulate_fleet(
     resolved = Pools(settings, read_attribute_file(settings))[name]
     spec, stay = resolved.spec, resolved.assumptions.ranges["attacker_stay"]
     usual_stay = round(stay.median * DAY) if stay.stated and stay.median < math.inf else 0
+    usual_share = resolved.problem.detection.share
+    rate = 0.04 if rate is None else rate
     scenario = Scenario(
         credentials=credentials,
-        risk=parse_attack_times(attack_times)
-        if attack_times
-        else yearly_rate(0.04 if rate is None else rate),
+        risk=parse_attack_times(attack_times) if attack_times else yearly_rate(rate),
         duration=_span("--duration", duration, min(3 * YEAR, 40 * spec.periods[-1])),
         report_lag=_span("--report-lag", report_lag, spec.detection_lag),
-        time_to_detect=None
-        if time_to_detect is None
-        else _span("--time-to-detect", time_to_detect),
-        detected_share=resolved.problem.detection.share
-        if detected_share is None
-        else detected_share,
+        time_to_detect=_span("--time-to-detect", time_to_detect, None),
+        detected_share=usual_share if detected_share is None else detected_share,
         attacker_stay=_span("--attacker-stay", attacker_stay, usual_stay) or None,
         dated_at_detection=dated_at_detection,
-        reset_after=None if reset_after is None else _span("--reset-after", reset_after),
+        reset_after=_span("--reset-after", reset_after, None),
         ignoring=ignoring,
         surges=tuple(_surge("--surge", text) for text in surge or ()),
         campaigns=tuple(_surge("--campaign", text) for text in campaign or ()),
@@ -189,9 +187,8 @@ def simulate_fleet(
     print(result.model_dump_json(indent=2) if as_json else describe(result))
 
 
-def _span(flag: str, text: str | None, default: int = 0) -> int:
-    from rotation_advisor.units import parse_duration, span
-
+def _span(flag: str, text: str | None, default: T) -> int | T:
+    """Return a duration option in milliseconds, or `default` if it was not given."""
     try:
         return default if text is None else span(parse_duration(text))
     except ValueError as error:
@@ -217,7 +214,7 @@ def _surge(flag: str, text: str) -> "Surge":
 
     try:
         after, length, factor = text.split(",")
-        surge = Surge(_span(flag, after), _span(flag, length), float(factor))
+        surge = Surge(_span(flag, after, 0), _span(flag, length, 0), float(factor))
     except ValueError:
         raise SettingsError(f"{flag}: write {_SURGE}, such as 2y,5d,15") from None
     if not 0 < surge.factor <= 1e6:

@@ -32,7 +32,7 @@ def export(file: _File, config: ConfigOption = None) -> None:
     settings = load_settings(config)
     if str(file) == "-":
         raise SettingsError("name a file; an export is written whole or not at all")
-    check_outputs({"FILE": file}, [*filter(None, (config, *settings.input.files))])
+    check_outputs({"FILE": file}, [config, *settings.input.files])
     with whole_file(file, private=True) as draft:
         credentials, running = export_state(settings, draft)
     say(f"Wrote {file}: {plural(credentials, 'credential')}.")
@@ -94,7 +94,7 @@ def erase(
     if not subject.strip():
         raise SettingsError("SUBJECT is empty")
     settings, requests = load_settings(config), []
-    for name, scope in dict.fromkeys(meanings(subject, settings)):
+    for name, scope in meanings(subject, settings):
         held = read_subject(settings, name).store
         if keys := sorted(key for key in held if scope in (None, key[2])):
             requests.append(Request("erase", Clock().now(), name, scope))
