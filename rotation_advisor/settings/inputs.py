@@ -4,7 +4,7 @@ import codecs
 import hashlib
 import re
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, tzinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -19,7 +19,6 @@ from pydantic import (
     SecretStr,
     SerializerFunctionWrapHandler,
     field_serializer,
-    field_validator,
     model_serializer,
     model_validator,
 )
@@ -73,6 +72,26 @@ def _expression(text: str) -> str:
             if given < len(wanted) or (given > len(wanted) and not wanted[-1].get("variadic")):
                 raise ValueError(f"{node['value']}() takes {len(wanted)} arguments")
     return text
+
+
+def _zone_name(name: str) -> str:
+    find_zone(name)
+    return name
+
+
+def _encoding_name(name: str) -> str:
+    try:
+        "a".encode(name)  # This refuses codecs such as "zip", which `lookup` would accept.
+    except (LookupError, ValueError):
+        raise ValueError('unknown encoding; use a name such as "cp1252" or "cp932"') from None
+    return codecs.lookup(name).name
+
+
+def _time_as_text(value: object) -> object:
+    """Accept a TOML date, time or integer where the field holds a time as text."""
+    if isinstance(value, date):
+        return value.isoformat()
+    return str(value) if isinstance(value, int) else value
 
 
 Expression = Annotated[str, AfterValidator(_expression)]
@@ -212,13 +231,13 @@ class SchemaRegistrySettings(Section):
 class InputSettings(Section):
     """How to read files and topics."""
 
-    timezone: str = "UTC"
+    timezone: Annotated[str, AfterValidator(_zone_name)] = "UTC"
     """The zone of times that name none."""
     date_order: DateOrder | None = None
     """How to read 01/02/2026: `"day-first"` or `"month-first"`."""
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(_encoding_name)] | None = None
     """The code page of text that is not UTF-8 and has no byte-order mark."""
-    snapshot_time: str | None = None
+    snapshot_time: Annotated[str | None, BeforeValidator(_time_as_text)] = None
     """When an inventory or a scan that does not say so itself was made."""
     assume_success: bool = False
     """Count a change whose record does not show whether it succeeded."""
@@ -244,30 +263,6 @@ class InputSettings(Section):
     def files(self) -> tuple[Path | None, ...]:
         """The tables that these settings may name."""
         return self.alias_file, self.attribute_file
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        find_zone(name)
-        return name
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        try:
-            "a".encode(name)  # Refuses codecs such as "zip", which `lookup` knows too.
-        except (LookupError, ValueError):
-            raise ValueError('unknown encoding; use a name such as "cp1252" or "cp932"') from None
-        return codecs.lookup(name).name
-
-    @field_validator("snapshot_time", mode="before")
-    @classmethod
-    def _as_text(cls, value: object) -> object:
-        if isinstance(value, datetime | date):
-            return value.isoformat()
-        return str(value) if isinstance(value, int) else value
 
     @model_serializer(mode="wrap")
     def _omit_unset_plugins(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import re
 import tomllib
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -96,10 +97,8 @@ def _override(tables: dict[str, Any], name: str, text: str, pools: list[str]) ->
 def _value(text: str) -> Any:
     """Read a list or a table as TOML. Anything else stays text, for its field to interpret."""
     if text.lstrip().startswith(("[", "{")):
-        try:
+        with suppress(tomllib.TOMLDecodeError):
             return tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            return text
     return text
 
 

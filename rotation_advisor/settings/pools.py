@@ -202,10 +202,9 @@ class PoolSettings(Section):
             raise ValueError("merge_window must be shorter than the shortest period")
         if self.policy_maximum is not None and self.policy_maximum < self.shortest:
             raise ValueError("policy_maximum is below the shortest period, so none is allowed")
-        finite = [*(self.periods or ()), self.max_period, self.current_period]
-        if self.has_never and any(
-            isinstance(p, timedelta) and p >= as_duration("never") for p in finite
-        ):
+        periods = (*(self.periods or ()), self.max_period, self.current_period)
+        finite = [period for period in periods if isinstance(period, timedelta)]
+        if self.has_never and any(period >= as_duration("never") for period in finite):
             raise ValueError(
                 '"never" is priced as ten years, so every other period must be shorter'
             )
