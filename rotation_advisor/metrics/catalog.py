@@ -22,7 +22,11 @@ class Metric(Generic[Source]):
     help: str
     labels: tuple[str, ...]
     samples: Callable[[Source], Iterable[Sample]]
-    kind: Literal["gauge", "counter"] = "gauge"
+
+    @property
+    def kind(self) -> Literal["gauge", "counter"]:
+        """The Prometheus type. By convention, only a counter's name ends in `_total`."""
+        return "counter" if self.name.endswith("_total") else "gauge"
 
 
 def single(name: str, text: str, value: Callable[[Source], float | None]) -> Metric[Source]:
@@ -31,11 +35,7 @@ def single(name: str, text: str, value: Callable[[Source], float | None]) -> Met
 
 
 def by_label(
-    label: str,
-    name: str,
-    text: str,
-    values: Callable[[Source], Mapping[str, float]],
-    kind: Literal["gauge", "counter"] = "gauge",
+    label: str, name: str, text: str, values: Callable[[Source], Mapping[str, float]]
 ) -> Metric[Source]:
     """Declare a metric with a sample for each value of one label."""
-    return Metric(name, text, (label,), lambda s: [((k,), v) for k, v in values(s).items()], kind)
+    return Metric(name, text, (label,), lambda s: [((k,), v) for k, v in values(s).items()])

@@ -17,8 +17,7 @@ from rotation_advisor.events.observation import KIND_NAMES, Observation
 from rotation_advisor.formats.input_counts import OTHER_SHAPES_ID, InputCounts, shape_id
 from rotation_advisor.metrics.catalog import PREFIX, Metric, Sample
 from rotation_advisor.metrics.pool_metrics import POOL_METRICS
-from rotation_advisor.metrics.worker_metrics import WORKER_METRICS
-from rotation_advisor.metrics.worker_state import WorkerState
+from rotation_advisor.metrics.worker_metrics import WORKER_METRICS, WorkerState
 from rotation_advisor.units import SECOND
 
 STUCK_AFTER_SECONDS = 120.0
@@ -131,11 +130,9 @@ class Monitor(Collector):
     def why_unhealthy(self) -> str | None:
         """Return why the process should be restarted, or `None`."""
         silent = self._stopwatch() - self._last_beat
-        return (
-            f"the main loop has been stuck for {silent:.0f} s"
-            if silent > self._stuck_after
-            else None
-        )
+        if silent > self._stuck_after:
+            return f"the main loop has been stuck for {silent:.0f} s"
+        return None
 
     def why_not_ready(self) -> str | None:
         """Return why the service is not doing its job, or `None`."""

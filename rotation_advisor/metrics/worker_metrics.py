@@ -1,7 +1,34 @@
 """The metrics of a worker."""
 
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+
+from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.metrics.catalog import Metric, by_label, single
-from rotation_advisor.metrics.worker_state import WorkerState
+
+
+@dataclass
+class WorkerState:
+    """Instants are seconds since 1970. `now` and `ready` are those of the latest scrape."""
+
+    now: float
+    decided_at: float
+    events: Counter[str]
+    advice: Counter[str]
+    inputs: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """By input and outcome."""
+    shapes: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """Unrecognised records, by input and shape."""
+    newest: dict[str, float] = field(default_factory=dict)
+    lag: Mapping[tuple[str, int], int] = field(default_factory=dict)
+    pools: Mapping[str, PoolSummary] = field(default_factory=dict)
+    file_lag: int | None = None
+    ready: bool = False
+    settings_disagree: bool = False
+    version: str = version("rotation-advisor")
+
 
 WORKER_METRICS: tuple[Metric[WorkerState], ...] = (
     by_label(
@@ -9,26 +36,21 @@ WORKER_METRICS: tuple[Metric[WorkerState], ...] = (
         "events_total",
         "Events read, each with one outcome: accepted, ignored or rejected.",
         lambda w: w.events,
-        "counter",
     ),
     Metric(
         "input_records_total",
         "Records of each topic or file, by what they gave: event, irrelevant, unrecognised or "
         "rejected.",
         ("input", "outcome"),
-        lambda w: list(w.inputs.items()),
-        "counter",
+        lambda w: w.inputs.items(),
     ),
     Metric(
         "unrecognised_records_total",
         "Records that no source knows, by their set of field names. The log lists each shape's.",
         ("input", "shape"),
-        lambda w: list(w.shapes.items()),
-        "counter",
+        lambda w: w.shapes.items(),
     ),
-    by_label(
-        "action", "recommendations_total", "Recommendations sent.", lambda w: w.advice, "counter"
-    ),
+    by_label("action", "recommendations_total", "Recommendations sent.", lambda w: w.advice),
     Metric(
         "consumer_lag_records",
         "Unread records in each partition that this worker owns.",
