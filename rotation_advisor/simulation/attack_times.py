@@ -11,10 +11,11 @@ which a simulation sweeps across its trials.
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from inspect import signature
 from pathlib import Path
 from statistics import NormalDist
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -58,22 +59,10 @@ class Weibull(AttackTimes):
             return np.asarray(self.scale * (-np.log1p(-chances)) ** (1 / self.shape))
 
 
-@dataclass(frozen=True)
-class Exponential(AttackTimes):
-    """A constant hazard: a credential's age says nothing about its risk."""
-
-    mean: float
-
-    def __post_init__(self) -> None:
-        _require(self.mean > 0, "mean must be above 0")
-
-    def cdf(self, ages: Floats) -> Floats:
-        """See `AttackTimes`."""
-        return np.asarray(-np.expm1(-ages / self.mean))
-
-    def quantile(self, chances: Floats) -> Floats:
-        """See `AttackTimes`."""
-        return np.asarray(-self.mean * np.log1p(-chances))
+def exponential(mean: float) -> Weibull:
+    """Return the distribution with a constant hazard, in which age says nothing about risk."""
+    _require(mean > 0, "mean must be above 0")
+    return Weibull(shape=1, scale=mean)
 
 
 @dataclass(frozen=True)
@@ -191,9 +180,9 @@ class Mixture(AttackTimes):
         return times
 
 
-_FAMILIES: dict[str, Any] = {
+_FAMILIES: dict[str, Callable[..., AttackTimes]] = {
     "weibull": Weibull,
-    "exponential": Exponential,
+    "exponential": exponential,
     "uniform": Uniform,
     "lognormal": LogNormal,
     "never": Never,
@@ -239,7 +228,7 @@ def _parse_part(text: str, position: float) -> AttackTimes:
     if name == "file":
         return _read_times(Path(rest))
     _require(name in _FAMILIES, f"{name!r} is not one of {', '.join(_FAMILIES)}, file")
-    wanted = [field.name for field in fields(_FAMILIES[name])]
+    wanted = list(signature(_FAMILIES[name]).parameters)
     given = [item.partition("=") for item in rest.split(",")] if rest else []
     form = f"{name}:{','.join(f'{key}=NUMBER' for key in wanted)}".rstrip(":")
     _require(sorted(key.strip() for key, _, _ in given) == sorted(wanted), f"write it as {form}")
@@ -249,8 +238,7 @@ def _parse_part(text: str, position: float) -> AttackTimes:
         first, dots, last = value.partition("..")
         low, high = read(first), read(last if dots else first)
         values[key.strip()] = low + position * (high - low)
-    part: AttackTimes = _FAMILIES[name](**values)
-    return part
+    return _FAMILIES[name](**values)
 
 
 def _read_times(path: Path) -> Observed:

@@ -53,8 +53,8 @@ def run_fleet(
     settings: Settings,
     scenario: Scenario,
     step: int | None = None,
-    on_events: Callable[[list[Observation]], None] | None = None,
-    progress: Callable[[int], None] | None = None,
+    on_events: Callable[[list[Observation]], None] = lambda _: None,
+    progress: Callable[[int], None] = lambda _: None,
 ) -> FleetResult:
     """Run a fleet under the same core as the service.
 
@@ -80,23 +80,18 @@ def run_fleet(
         engine.submit(events, now)
         rotations += sum(event.kind == ROTATION for event in events)
         for advice in engine.step(now):
-            standing = advice.standing
-            due = (
-                standing.anchor + standing.period
-                if standing.rotate_at is None
-                else standing.rotate_at
-            )
-            compromised = standing.reason == "compromised"
-            world.advise(advice.credential[0], due, compromised, now)
-            truth.pools[world.number_of(advice.credential[0])] = standing.pool
+            subject, standing = advice.credential[0], advice.standing
+            due = standing.rotate_at
+            if due is None:
+                due = standing.anchor + standing.period
+            world.advise(subject, due, standing.reason == "compromised", now)
+            truth.pools[world.index[subject]] = standing.pool
             messages += 1
         if engine.shard.policy(scenario.pool) is None:
             raise SettingsError(f"pool_rules send the fleet out of the pool {scenario.pool!r}")
         timeline.append(truth.moment(now))
-        if on_events:
-            on_events(events)
-        if progress:
-            progress(step)
+        on_events(events)
+        progress(step)
 
     obeying, last = int(world.obeys.sum()), timeline[-1]
     wrong = [n for n, m in enumerate(timeline) if m.cost_at_period > (1 + LEARNED) * m.cost_at_best]

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.settings import DEFAULT_POOL
-from rotation_advisor.simulation.attack_times import AttackTimes, Exponential
+from rotation_advisor.simulation.attack_times import AttackTimes, exponential
 from rotation_advisor.units import DAY, YEAR, instant
 
 CAMPAIGN_LENGTH = 5 * DAY
@@ -90,4 +90,4 @@ def yearly_rate(rate: float) -> AttackTimes:
     """Return the attack times of `rate` compromises per credential and year, at any age."""
     if not 0 < rate < math.inf:
         raise SettingsError("the yearly rate must be above 0")
-    return Exponential(YEAR / DAY / rate)
+    return exponential(YEAR / DAY / rate)

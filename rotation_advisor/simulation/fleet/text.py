@@ -18,10 +18,9 @@ def describe(result: FleetResult) -> str:
     lines = [f"{'after':>14}  {'recommended':>14}  {'truly best':>14}  {'cost over best':>14}"]
     for row in sorted({round(n * (len(timeline) - 1) / _ROWS) for n in range(_ROWS + 1)}):
         moment = timeline[row]
-        days = (moment.day, moment.period_days, moment.best_period_days)
+        after = describe_days(moment.day) if row else "start"
         excess = moment.cost_per_day / moment.cost_at_best - 1 if moment.cost_at_best else 0
-        cells = [describe_days(days[0]), *map(period, days[1:]), f"{excess:+.1%}"]
-        cells[0] = cells[0] if row else "start"
+        cells = after, period(moment.period_days), period(moment.best_period_days), f"{excess:+.1%}"
         note = "  change of rate detected" if moment.rate_changed else ""
         lines.append("  ".join(f"{cell:>14}" for cell in cells) + note)
 

@@ -35,7 +35,8 @@ class World:
         count = scenario.credentials
         prefix = "user" if scenario.pool == DEFAULT_POOL else scenario.pool.casefold()
         self._names = [f"{prefix}-{n:0{len(str(count))}}" for n in range(count)]
-        self._index = {name: n for n, name in enumerate(self._names)}
+        self.index = {name: n for n, name in enumerate(self._names)}
+        """The position of each subject's credential in the arrays."""
         self._pool = "" if scenario.pool == DEFAULT_POOL else scenario.pool
         self._reports: list[Observation] = []
 
@@ -49,13 +50,12 @@ class World:
         self._detection = np.zeros(count, np.int64)
         self._reset = np.zeros(count, np.int64)
         self._begin(np.arange(count), np.full(count, scenario.start, np.int64))
+        listed = zip(self._names, self.start.tolist(), self._attributes, strict=True)
         self._unsent = [
             Observation(
                 INVENTORY, time, name, pool=self._pool, observed=scenario.start, attributes=own
             )
-            for name, time, own in zip(
-                self._names, self.start.tolist(), self._attributes, strict=True
-            )
+            for name, time, own in listed
         ]
 
     def events_until(self, now: int) -> list[Observation]:
@@ -80,13 +80,9 @@ class World:
         self._reports = [report for report in self._reports if report.newest > now]
         return sorted(events, key=lambda event: event.newest)
 
-    def number_of(self, subject: str) -> int:
-        """Return a credential's place in the arrays."""
-        return self._index[subject]
-
     def advise(self, subject: str, rotate_at: int, compromised: bool, now: int) -> None:
         """Tell a credential's owner when to rotate."""
-        n = self._index[subject]
+        n = self.index[subject]
         if self.obeys[n]:
             due = max(rotate_at + self.scenario.reaction, now + SECOND)
             self._due[n] = due = -(-due // SECOND) * SECOND

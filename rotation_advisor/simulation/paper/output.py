@@ -39,7 +39,7 @@ def as_json(experiment: Experiment, loss: str, results: Mapping[str, Result]) ->
         "trials": experiment.trials,
         "nodes": experiment.nodes,
         "seed": experiment.seed,
-        "longest_period_regret": next(iter(results.values())).longest_period_regret,
+        "longest_period_regret": _baseline(results),
         "learners": {
             name: {
                 "regret": result.regret,
@@ -69,9 +69,7 @@ def as_table(results: Mapping[str, Result]) -> Table:
     table.add_column("learner", overflow="fold")
     for heading in ("regret", "std. error", "bound", "learned", "days"):
         table.add_column(heading, justify="right", overflow="fold")
-    table.add_row(
-        "(always the longest)", _figure(next(iter(results.values())).longest_period_regret)
-    )
+    table.add_row("(always the longest)", _figure(_baseline(results)))
     for name, result in results.items():
         table.add_row(
             Text(name),
@@ -97,7 +95,7 @@ def plot(path: Path, experiment: Experiment, loss: str, results: Mapping[str, Re
     rounds = rounds[shown]
     figure = Figure(figsize=(7, 4.4), layout="constrained")
     axes = figure.subplots()
-    longest = next(iter(results.values())).longest_period_regret * rounds / experiment.rounds
+    longest = _baseline(results) * rounds / experiment.rounds
     axes.plot(rounds, longest, ":", color="black", label="always the longest", zorder=3)
     for name, result in results.items():
         curve = result.curve[shown]
@@ -120,6 +118,11 @@ def plot(path: Path, experiment: Experiment, loss: str, results: Mapping[str, Re
         figure.savefig(path, dpi=110)
     except OSError as error:
         raise AdvisorError(f"cannot write the plot to {path}: {error.strerror}") from None
+
+
+def _baseline(results: Mapping[str, Result]) -> float:
+    """Return the regret of always playing the longest period, as the first result gives it."""
+    return next(iter(results.values())).longest_period_regret
 
 
 def _figure(value: float | None) -> str:
