@@ -9,6 +9,12 @@ from rotation_advisor.report import words
 from rotation_advisor.text import plural
 
 _MOST_OVERDUE = 5
+_HEADINGS = {
+    "compromised": "Rotate now: {} compromised and not yet rotated.",
+    "not_known_reset": "Check by hand: {} compromised before the log of rotations began, and not "
+    "known to have been reset. They get no rotate_now; a directory export would settle each.",
+    "overdue": "Overdue: {} past the advised period.",
+}
 
 
 @dataclass(frozen=True)
@@ -25,34 +31,19 @@ class ActionGroup:
 def action_groups(summary: Summary) -> list[ActionGroup]:
     """Return the compromised, those not known to be reset, and the most overdue, where any are."""
     pools = summary.pools.values()
-    kinds = (
-        (
-            "compromised",
-            sum(pool.compromised_credentials for pool in pools),
-            "Rotate now: {} compromised and not yet rotated.",
-            "Compromised",
-        ),
-        (
-            "not_known_reset",
-            sum(pool.not_known_reset for pool in pools),
-            "Check by hand: {} compromised before the log of rotations began, and not known to "
-            "have been reset. They get no rotate_now; a directory export would settle each.",
-            "Compromised",
-        ),
-        (
-            "overdue",
-            sum(pool.overdue_credentials for pool in pools),
-            "Overdue: {} past the advised period.",
-            "Due",
-        ),
-    )
+    counts = {
+        "compromised": sum(pool.compromised_credentials for pool in pools),
+        "not_known_reset": sum(pool.not_known_reset for pool in pools),
+        "overdue": sum(pool.overdue_credentials for pool in pools),
+    }
     groups = []
-    for reason, count, heading, column in kinds:
-        rows = _rows(summary, reason)[: _MOST_OVERDUE if reason == "overdue" else None]
+    for reason, count in counts.items():
+        column, limit = ("Due", _MOST_OVERDUE) if reason == "overdue" else ("Compromised", None)
         if count:
-            text = heading.format(plural(count, "credential"))
+            heading = _HEADINGS[reason].format(plural(count, "credential"))
             columns = ("Subject", "Credential", "Pool", column, "Waiting")
-            groups.append(ActionGroup(text, columns, rows, count - len(rows)))
+            rows = _rows(summary, reason)[:limit]
+            groups.append(ActionGroup(heading, columns, rows, count - len(rows)))
     return groups
 
 

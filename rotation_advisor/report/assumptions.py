@@ -97,20 +97,17 @@ def assumed(pool: PoolSummary, name_settings: bool = True) -> str:
 
 
 def _clause(pool: PoolSummary, setting: str, given: Assumption) -> str:
-    phrases = PHRASES[setting]
-    return (
-        phrases.if_never if given.low is None else phrases.statement.format(range_of(pool, setting))
-    )
+    if given.low is None:
+        return PHRASES[setting].if_never
+    return PHRASES[setting].statement.format(range_of(pool, setting))
 
 
 def break_even(pool: PoolSummary) -> str:
     """Say for which detected shares the recommended period beats the current one."""
     if pool.detection is None:
         return ""
-    period, share = (
-        words.capital(periods.name(pool, pool.period_days)),
-        pool.break_even_detected_share,
-    )
+    period = words.capital(periods.name(pool, pool.period_days))
+    share = pool.break_even_detected_share
     pays = pool.recommended.cost_per_day < pool.current.cost_per_day
     if share is None:
         text = (
@@ -145,17 +142,13 @@ def response(pool: PoolSummary) -> str:
             "attackers are taken to stay as long as undetected ones."
         )
     else:
-        few = (
-            " With so few, the estimate errs on the long side."
-            if found.resets < _FEW_RESETS
-            else ""
-        )
         soon = f"within {words.length(stay)}" if stay else "at once"
-        text = f"Half of compromises are reset {soon} ({resets}).{few}"
-    if found.dated_at_detection < 0.05 or (stay == 0 and not found.response_time_learned):
+        text = f"Half of compromises are reset {soon} ({resets})."
+        if found.resets < _FEW_RESETS:
+            text += " With so few, the estimate errs on the long side."
+    share = found.dated_at_detection
+    if share < 0.05 or (stay == 0 and not found.response_time_learned):
         return text
-    share = (
-        "All" if found.dated_at_detection == 1 else f"{words.percent(found.dated_at_detection)} of"
-    )
-    dated = f"{share} compromises are dated at detection, so a delay before that is allowed for."
+    which = "All" if share == 1 else f"{words.percent(share)} of"
+    dated = f"{which} compromises are dated at detection, so a delay before that is allowed for."
     return f"{text} {dated}".lstrip()

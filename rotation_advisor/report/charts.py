@@ -2,13 +2,11 @@
 
 import io
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
 import numpy as np
-from matplotlib.axis import Axis
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
@@ -23,8 +21,8 @@ from rotation_advisor.units import DAY, NAMED_UNITS
 
 _INK, _GREY, _BLUE, _BAND, _ORANGE = "#1c2430", "#667085", "#1f5fa8", "#cfe0f3", "#b4530a"
 _GREEN = "#0b7a53"
-_WIDTH = 4.0
-"""Inches: about the width of a phone, where the labels must still be legible."""
+_SIZE = (4.0, 3.1)
+"""In inches. A chart is about as wide as a phone, on which its labels must still be legible."""
 _ROUND_PERIODS = [
     *(seconds / 86_400 for seconds in (1, 2, 5, 10, 15, 30)),
     *(minutes / 1440 for minutes in (1, 2, 5, 10, 15, 30)),
@@ -32,6 +30,8 @@ _ROUND_PERIODS = [
     *(1, 2, 4, 7, 14, 30, 60, 90, 180),
     *(years * DAYS_A_YEAR for years in (1, 2, 3, 5, 10, 20, 50, 100)),
 ]
+# This is applied over the style "default", which overrides the user's matplotlibrc. That file
+# might otherwise ask for LaTeX or a dark background.
 _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "rotation-advisor",
@@ -53,6 +53,7 @@ _STYLE: dict[str, Any] = {
 }
 
 
+@matplotlib.style.context(["default", _STYLE])
 def cost_chart(pool: PoolSummary) -> str:
     """Draw yearly cost against period, up to a cautious step past the ages seen."""
     points = pool.curve
@@ -61,48 +62,43 @@ def cost_chart(pool: PoolSummary) -> str:
     supported = np.array([point.supported for point in points])
     priced = np.array([is_priced(pool, point) for point in points])
     mean, low, high = np.where(priced, np.array(costs).T * DAYS_A_YEAR, np.nan)
-    with _figure(3.1) as figure:
-        axes = figure.subplots()
-        _period_axis(
-            axes.xaxis,
-            sorted({*periods, pool.current.period_days}),
-            pool,
-            most=4 if periods[0] >= 1 else 3,
+    figure = Figure(_SIZE, layout="constrained")
+    axes = figure.subplots()
+    _period_axis(axes, pool)
+    axes.fill_between(periods, low, high, color=_BAND, linewidth=0, label="90% interval")
+    axes.vlines(periods, low, high, color=_BAND, linewidth=2)
+    axes.plot(periods, mean, "o-", color=_BLUE, markersize=4, markerfacecolor="white")
+    plausible = np.isin(periods, pool.arm_set_days)
+    axes.plot(periods[plausible], mean[plausible], "o", color=_BLUE, label="Plausibly best")
+    if is_recommended(pool):
+        axes.plot(
+            pool.period_days,
+            pool.recommended.cost_per_day * DAYS_A_YEAR,
+            "o",
+            markersize=12,
+            markerfacecolor="none",
+            markeredgecolor=_INK,
+            label="Recommended",
         )
-        axes.fill_between(periods, low, high, color=_BAND, linewidth=0, label="90% interval")
-        axes.vlines(periods, low, high, color=_BAND, linewidth=2)
-        axes.plot(periods, mean, "o-", color=_BLUE, markersize=4, markerfacecolor="white")
-        plausible = np.isin(periods, pool.arm_set_days)
-        axes.plot(periods[plausible], mean[plausible], "o", color=_BLUE, label="Plausibly best")
-        if is_recommended(pool):
-            axes.plot(
-                pool.period_days,
-                pool.recommended.cost_per_day * DAYS_A_YEAR,
-                "o",
-                markersize=12,
-                markerfacecolor="none",
-                markeredgecolor=_INK,
-                label="Recommended",
-            )
-        axes.axvline(pool.current.period_days, color=_ORANGE, linestyle="--", label="Current")
-        if not supported[-1]:
-            start, end = periods[supported].max(initial=periods[0]), axes.get_xlim()[1]
-            axes.axvspan(start, end, color="#f2f4f7", zorder=0, label="Too few rounds")
-        # On a linear axis, one very dear period would flatten the part that matters.
-        if 0 < 20 * np.nanmin(mean) < np.nanmax(high):
-            axes.set_yscale("log")
-            axes.yaxis.set_minor_locator(NullLocator())
-        else:
-            axes.set_ylim(bottom=0)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(value)))
-        if (pool.policy_maximum_days or np.inf) < periods[-1]:
-            axes.axvline(pool.policy_maximum_days or 0, color=_GREEN, label="Policy maximum")
-        unit = f"\nin {pool.currency}" if pool.currency else ""
-        axes.set(xlabel="Rotation period", ylabel=f"Cost per credential and year{unit}")
-        _legend(figure)
-        return _svg(figure)
+    axes.axvline(pool.current.period_days, color=_ORANGE, linestyle="--", label="Current")
+    if not supported[-1]:
+        start, end = periods[supported].max(initial=periods[0]), axes.get_xlim()[1]
+        axes.axvspan(start, end, color="#f2f4f7", zorder=0, label="Too few rounds")
+    # On a linear axis, one very dear period would flatten the part that matters.
+    if 0 < 20 * np.nanmin(mean) < np.nanmax(high):
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_locator(NullLocator())
+    else:
+        axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(value)))
+    if (pool.policy_maximum_days or np.inf) < periods[-1]:
+        axes.axvline(pool.policy_maximum_days or 0, color=_GREEN, label="Policy maximum")
+    unit = f"\nin {pool.currency}" if pool.currency else ""
+    axes.set(xlabel="Rotation period", ylabel=f"Cost per credential and year{unit}")
+    return _svg(figure)
 
 
+@matplotlib.style.context(["default", _STYLE])
 def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
     """Draw the chance of compromise against age, above the numbers at risk."""
     oldest = float(curve.ages[-1])
@@ -112,43 +108,42 @@ def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
     ticks = np.array(MaxNLocator(4, steps=[1, 1.5, 2, 3, 5, 6, 10]).tick_values(0, ages[-1]))
     ticks = ticks[ticks <= ages[-1] * (1 + 1e-9)]
     at_risk = curve.at_risk[bins_up_to(ages, ticks)]
-    with _figure(3.1) as figure:
-        axes = figure.subplots()
-        axes.fill_between(
-            ages, curve.low, curve.high, color=_BAND, linewidth=0, label="90% interval"
-        )
-        axes.plot(ages, curve.seen, color=_BLUE, label="Seen")
-        axes.plot(ages, curve.model, color=_GREEN, linestyle=(0, (4, 1.5)), label="Model")
-        if pool.period_days != pool.current.period_days and pool.period_days <= oldest:
-            axes.axvline(pool.period_days * per_day, color=_INK, linestyle=":", label="Recommended")
-        if pool.current.period_days <= oldest:
-            current = pool.current.period_days * per_day
-            axes.axvline(current, color=_ORANGE, linestyle="--", label="Current")
-        labels = [f"{age:,g}\n{rounds:,.0f}" for age, rounds in zip(ticks, at_risk, strict=True)]
-        axes.set_xticks(ticks, labels, linespacing=1.7)
-        axes.annotate(
-            f"Age, {unit}\nAt risk",
-            (0, 0),
-            (-20, -7),
-            xycoords="axes fraction",
-            textcoords="offset points",
-            ha="right",
-            va="top",
-            linespacing=1.7,
-            color=_GREY,
-        )
-        axes.set(xlim=(-0.02 * ages[-1], 1.02 * ages[-1]), ylabel="Seen compromised by this age")
-        axes.set_ylim(bottom=0)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda v, _: f"{words.amount(100 * v)}%"))
-        _legend(figure)
-        return _svg(figure)
+    figure = Figure(_SIZE, layout="constrained")
+    axes = figure.subplots()
+    axes.fill_between(ages, curve.low, curve.high, color=_BAND, linewidth=0, label="90% interval")
+    axes.plot(ages, curve.seen, color=_BLUE, label="Seen")
+    axes.plot(ages, curve.model, color=_GREEN, linestyle=(0, (4, 1.5)), label="Model")
+    if pool.period_days != pool.current.period_days and pool.period_days <= oldest:
+        axes.axvline(pool.period_days * per_day, color=_INK, linestyle=":", label="Recommended")
+    if pool.current.period_days <= oldest:
+        current = pool.current.period_days * per_day
+        axes.axvline(current, color=_ORANGE, linestyle="--", label="Current")
+    labels = [f"{age:,g}\n{rounds:,.0f}" for age, rounds in zip(ticks, at_risk, strict=True)]
+    axes.set_xticks(ticks, labels, linespacing=1.7)
+    axes.annotate(
+        f"Age, {unit}\nAt risk",
+        (0, 0),
+        (-20, -7),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha="right",
+        va="top",
+        linespacing=1.7,
+        color=_GREY,
+    )
+    axes.set(xlim=(-0.02 * ages[-1], 1.02 * ages[-1]), ylabel="Seen compromised by this age")
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda v, _: f"{words.amount(100 * v)}%"))
+    return _svg(figure)
 
 
-def _period_axis(axis: Axis, periods: Sequence[float], pool: PoolSummary, most: int) -> None:
-    """Make the x-axis logarithmic, with labels no closer than one part in `most` of it."""
+def _period_axis(axes: Axes, pool: PoolSummary) -> None:
+    """Make the x-axis logarithmic, and label only as many periods as fit without overlapping."""
+    periods = sorted({point.period_days for point in (*pool.curve, pool.current)})
+    most = 4 if pool.curve[0].period_days >= 1 else 3
     reach = periods[-1] / periods[0]
     margin = max(reach**0.05, 1.05)
-    axis.axes.set(xscale="log", xlim=(periods[0] / margin, periods[-1] * margin))
+    axes.set(xscale="log", xlim=(periods[0] / margin, periods[-1] * margin))
     # The steps of a range are odd lengths, such as 159 seconds.
     rounded = [period for period in _ROUND_PERIODS if periods[0] <= period <= periods[-1]]
     marks = rounded if len(periods) > 14 and len(rounded) > 2 else periods
@@ -156,22 +151,13 @@ def _period_axis(axis: Axis, periods: Sequence[float], pool: PoolSummary, most: 
     for period in reversed(marks[:-1]):
         if ticks[-1] / period >= reach ** (1 / most):
             ticks.append(period)
-    axis.set_ticks(ticks, [period_name(pool, period) for period in ticks])
-    axis.set_minor_locator(NullLocator())
-
-
-def _legend(figure: Figure) -> None:
-    figure.legend(loc="outside upper center", ncols=2, columnspacing=1.4, handletextpad=0.5)
-
-
-@contextmanager
-def _figure(height: float) -> Iterator[Figure]:
-    # "default" sets aside the user's matplotlibrc, which may ask for LaTeX or a dark background.
-    with matplotlib.style.context(["default", _STYLE]):
-        yield Figure((_WIDTH, height), layout="constrained")
+    axes.set_xticks(ticks, [period_name(pool, period) for period in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def _svg(figure: Figure) -> str:
+    """Add the legend to a figure, and return it as SVG that can be embedded in a page."""
+    figure.legend(loc="outside upper center", ncols=2, columnspacing=1.4, handletextpad=0.5)
     text = io.StringIO()
     figure.savefig(
         text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.recommendation import StandingAdvice
 from rotation_advisor.advice.rules import may_be_answered
 from rotation_advisor.advisor import Shard
@@ -35,16 +36,10 @@ def write_explanation(
         pool = standing.pool if standing else current.pool.name if current.pool else None
         writer.heading(f"{qualified(key)}: {key[1]}{f', in pool {pool}' if pool else ''}")
         policy = shard.policy(pool) if pool else None
-        too_old = bool(
-            policy
-            and current.pool
-            and current.start < 0
-            and current.attack != NEVER
-            and may_be_answered(current.last_alert, current.pool, policy, now)
-        )
-        writer.statements(
-            _too_old(current) if too_old and not standing else _advice(standing, current, now)
-        )
+        if not standing and policy and _may_have_been_reset(current, policy, now):
+            writer.statements(_check_by_hand(current))
+        else:
+            writer.statements(_advice(standing, current, now))
         if current.known:
             writer.statements(_why_the_pool(key, shard))
         evidence = [
@@ -78,7 +73,14 @@ def _why_the_pool(key: Key, shard: Shard) -> dict[str, str]:
     return {"Pool": why, "Began with": f"{described}. Later changes count from the next round."}
 
 
-def _too_old(current: Round) -> dict[str, str]:
+def _may_have_been_reset(current: Round, policy: Policy, now: int) -> bool:
+    """Return whether a compromise is so old that the log would not show a reset after it."""
+    if not current.pool or current.start >= 0 or current.attack == NEVER:
+        return False
+    return may_be_answered(current.last_alert, current.pool, policy, now)
+
+
+def _check_by_hand(current: Round) -> dict[str, str]:
     return {
         "Advice": "None. Check by hand.",
         "Why": f"It was compromised at {_at(current.attack)}, before the log of rotations began, "

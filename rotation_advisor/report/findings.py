@@ -73,12 +73,11 @@ def findings(pool: PoolSummary, settings: PoolSettings | None = None) -> Finding
         "Trials": _trials(pool),
     }
     if settings is not None and settings.current_period is None:
-        current = periods.name(pool, pool.current.period_days)
+        current = periods.current(pool)
         statements["Today"] = f"Today's period is taken to be {current}; set current_period."
     statements |= {"Groups": groups(pool), "Split": split(pool)}
-    return Findings(
-        headline(pool), warnings, {label: text for label, text in statements.items() if text}
-    )
+    statements = {label: text for label, text in statements.items() if text}
+    return Findings(headline(pool), warnings, statements)
 
 
 def headline(pool: PoolSummary) -> str:
@@ -149,12 +148,9 @@ def _longer_is_likely(pool: PoolSummary) -> bool:
 def _shown(pool: PoolSummary) -> str:
     """Say what the evidence settles about the periods on each side of the current one."""
     shorter, longer, current = pool.shorter_is_cheaper, pool.longer_is_cheaper, pool.current
-    if (
-        shorter is None
-        or longer is None
-        or compromises_missing(pool)
-        or not is_priced(pool, current)
-    ):
+    if shorter is None or longer is None:
+        return ""
+    if compromises_missing(pool) or not is_priced(pool, current):
         return ""
 
     def verb(chance: float, side: str, sure: bool) -> str:
@@ -176,7 +172,7 @@ def _shown(pool: PoolSummary) -> str:
     text = "; ".join(parts).replace(
         "; a longer period is probably cheaper", "; a longer one probably is"
     )
-    return text and f"Against {periods.name(pool, current.period_days)}, {text}."
+    return text and f"Against {periods.current(pool)}, {text}."
 
 
 def has_saving(pool: PoolSummary) -> bool:
@@ -206,7 +202,7 @@ def _plausible(pool: PoolSummary) -> str:
 def _saving(pool: PoolSummary) -> str:
     if not has_saving(pool):
         return ""
-    saving, current = pool.saving_per_year, periods.name(pool, pool.current.period_days)
+    saving, current = pool.saving_per_year, periods.current(pool)
     about = "About" if saving.estimate >= 0 else "A loss of about"
     return (
         f"{about} {words.money(abs(saving.estimate), pool.currency, 2)} a year against {current} "
@@ -245,10 +241,8 @@ def rule(pool: PoolSummary) -> str:
     if extra.estimate >= 0:
         verb, interval = "costs", _interval(extra.low, extra.high, pool.currency, "cost", "saving")
     else:
-        verb, interval = (
-            "saves",
-            _interval(-extra.high, -extra.low, pool.currency, "saving", "cost"),
-        )
+        verb = "saves"
+        interval = _interval(-extra.high, -extra.low, pool.currency, "saving", "cost")
     return (
         f"{limit} {verb} about {words.money(abs(extra.estimate), pool.currency, 2)} a year (90% "
         f"interval: {interval}), under the assumptions below. Without it the advice would be "
@@ -268,8 +262,7 @@ def _cost(pool: PoolSummary) -> str:
         return ""
     text = f"{yearly_cost(pool.recommended, pool.currency)} per credential and year"
     if is_priced(pool, pool.current) and pool.current != pool.recommended:
-        current = periods.name(pool, pool.current.period_days)
-        text += f", against {yearly_cost(pool.current, pool.currency)} with {current}"
+        text += f", against {yearly_cost(pool.current, pool.currency)} with {periods.current(pool)}"
     return f"{text}.{_extrapolated(pool, pool.recommended)}"
 
 
@@ -282,7 +275,7 @@ def _risk(pool: PoolSummary) -> str:
         sentences.append(f"{risk(point)} of rounds are seen compromised within {age}.")
     if yearly := pool.compromises_per_year:
         sentences.append(
-            f"With {periods.name(pool, pool.current.period_days)}, expect to see "
+            f"With {periods.current(pool)}, expect to see "
             f"{words.amount(yearly.estimate, 2)} ({words.amount(yearly.low, 2)} to "
             f"{words.amount(yearly.high, 2)}) compromises a year."
         )

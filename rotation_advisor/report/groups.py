@@ -1,7 +1,5 @@
 """What attributes and families say about a pool, in plain words."""
 
-from typing import NamedTuple
-
 from rotation_advisor.analysis.summary import PoolSummary, RiskFactor
 from rotation_advisor.events import attributes
 from rotation_advisor.report import periods, words
@@ -22,23 +20,13 @@ UNDATED = (
 )
 
 
-class FactorRow(NamedTuple):
-    """One attribute."""
-
-    group: str
-    credentials: str
-    relative_risk: str
-    saving: str
-    remark: str
-
-
 FACTOR_HEADINGS = ("Attribute", "Credentials", "Relative risk", "A split saves a year", "")
 
 
-def factor_rows(pool: PoolSummary) -> list[FactorRow]:
+def factor_rows(pool: PoolSummary) -> list[tuple[str, ...]]:
     """Return a row for each attribute. One that may be chance gets no saving."""
     return [
-        FactorRow(
+        (
             f"{factor.attribute} = {factor.value}",
             f"{factor.credentials:,}",
             _relative_risk(factor),
@@ -51,19 +39,16 @@ def factor_rows(pool: PoolSummary) -> list[FactorRow]:
 
 def findings_of_risk(pool: PoolSummary) -> list[str]:
     """Return a sentence for each of the strongest attributes that chance does not explain."""
+    riskier = [f for f in pool.risk_factors if f.significant and f.relative_risk.low > 1]
     found = []
-    for factor in [f for f in pool.risk_factors if f.significant and f.relative_risk.low > 1][
-        :_NAMED
-    ]:
+    for factor in riskier[:_NAMED]:
         who = _KNOWN.get((factor.attribute, factor.value))
         who = who or f"where {factor.attribute} is {factor.value}"
-        # With no compromise among the others, only the lower bound means anything.
         risk = factor.relative_risk
-        times = (
-            words.amount(risk.estimate, 2)
-            if risk.high < _UNBOUNDED
-            else f"over {words.amount(risk.low, 2)}"
-        )
+        times = words.amount(risk.estimate, 2)
+        if risk.high >= _UNBOUNDED:
+            # If the other credentials had no compromise, only the lower bound is meaningful.
+            times = f"over {words.amount(risk.low, 2)}"
         found.append(f"{words.capital(who)}, {times} times the rate.")
     return found
 
@@ -93,9 +78,8 @@ def split(pool: PoolSummary) -> str:
     factor = suggested(pool)
     if factor is None:
         return ""
-    theirs, others = (
-        periods.name(pool, p) for p in (factor.period_days, factor.others_period_days)
-    )
+    theirs = periods.name(pool, factor.period_days)
+    others = periods.name(pool, factor.others_period_days)
     return (
         f"Give the {plural(factor.credentials, 'credential')} with {factor.attribute} = "
         f"{factor.value} a pool. {words.capital(theirs)} for them and {others} for the others "
@@ -125,8 +109,6 @@ def _relative_risk(factor: RiskFactor) -> str:
     estimate, low, high = (words.amount(v, 2) for v in factor.relative_risk.model_dump().values())
     if factor.relative_risk.low <= 1 / _UNBOUNDED:
         return f"under {high}"
-    return (
-        f"over {low}"
-        if factor.relative_risk.high >= _UNBOUNDED
-        else f"{estimate} ({low} to {high})"
-    )
+    if factor.relative_risk.high >= _UNBOUNDED:
+        return f"over {low}"
+    return f"{estimate} ({low} to {high})"

@@ -66,12 +66,9 @@ def input_warnings(inputs: InputStats, summary: Summary) -> list[str]:
                 "past already. Give the time of the export with --snapshot-time."
             )
     horizon = max((pool.evidence.horizon for pool in summary.pools.values()), default=None)
-    if (
-        inputs.newest
-        and horizon
-        and summary.as_of
-        and (silence := inputs.gap_before(instant(summary.as_of), instant(horizon)))
-    ):
+    as_of = summary.as_of
+    silence = inputs.gap_before(instant(as_of), instant(horizon)) if as_of and horizon else 0
+    if inputs.newest and silence:
         gap = words.length(silence / DAY)
         found.append(
             f"The log ends at {words.moment(inputs.newest)}, before --as-of. The {gap} after it "
@@ -124,6 +121,5 @@ def file_warnings(inputs: InputStats) -> list[str]:
 
 def _some(names: list[str]) -> str:
     more = len(names) - _FILES_NAMED
-    return ", ".join(names[:_FILES_NAMED]) + (
-        f" and {plural(more, 'more file')}" if more > 0 else ""
-    )
+    rest = f" and {plural(more, 'more file')}" if more > 0 else ""
+    return ", ".join(names[:_FILES_NAMED]) + rest

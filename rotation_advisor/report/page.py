@@ -17,17 +17,11 @@ from rotation_advisor.analysis.verdict import is_priced, is_recommended
 from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE
 from rotation_advisor.pricing.forecast import LONGEST_STEP
 from rotation_advisor.replay.replay import InputStats
-from rotation_advisor.report import charts, groups, periods, tables, what_ifs, words
+from rotation_advisor.report import charts, groups, periods, risk_analysis, tables, what_ifs, words
 from rotation_advisor.report.actions import action_groups
 from rotation_advisor.report.findings import ONLY_DETECTED, Findings, findings
 from rotation_advisor.report.input_quality import input_warnings, rejections
 from rotation_advisor.report.plain_summary import plain_caveats, plain_rows
-from rotation_advisor.report.risk_analysis import (
-    STANDARDS,
-    adherence,
-    beside_standards,
-    review_date,
-)
 from rotation_advisor.report.sources import HEADINGS, source_rows, time_line
 from rotation_advisor.settings import Settings
 from rotation_advisor.settings.report import PoolNotes
@@ -51,7 +45,7 @@ class _Section:
     notes: PoolNotes
     standards: list[str]
     adherence: tuple[str, str]
-    factors: list[groups.FactorRow]
+    factors: list[tuple[str, ...]]
     rule: list[str]
     """The lines that make the suggested split."""
     charts: dict[str, Markup] = field(default_factory=dict)
@@ -96,8 +90,8 @@ def render_page(
         actions=action_groups(summary),
         plain_rows=plain_rows(summary),
         plain_caveats=plain_caveats(summary),
-        standards=STANDARDS,
-        review=review_date(summary, settings.report),
+        standards=risk_analysis.STANDARDS,
+        review=risk_analysis.review_date(summary, settings.report),
         input_settings=tables.input_settings(settings, names),
         warnings_of_input=input_warnings(inputs, summary) if inputs else [],
         rejections=rejections(inputs, summary.events) if inputs else [],
@@ -115,11 +109,11 @@ def render_page(
 def _nameless(pool: PoolSummary, fit: PoolFit) -> PoolSummary:
     bare = copy(fit)
     bare.table = replace(fit.table, unmatched_examples=())
-    emptied = {name: [] for name in ("actions", "unmatched_examples", "not_known_reset_examples")}  # type: ignore[var-annotated]
     bare.names = fit.names.model_copy(update={"traits": {}})
-    warnings = diagnose(bare)
     factors = [factor.model_copy(update={"rule": ""}) for factor in pool.risk_factors]
-    return pool.model_copy(update={**emptied, "warnings": warnings, "risk_factors": factors})
+    changes = {"warnings": diagnose(bare), "risk_factors": factors}
+    changes |= {"actions": [], "unmatched_examples": [], "not_known_reset_examples": []}
+    return pool.model_copy(update=changes)
 
 
 def _section(fit: PoolFit, summary: PoolSummary, anchor: str, notes: PoolNotes) -> _Section:
@@ -134,8 +128,8 @@ def _section(fit: PoolFit, summary: PoolSummary, anchor: str, notes: PoolNotes) 
         settings=tables.pool_settings(pool, summary),
         explores_on_whole_pool=pool.explores_on_whole_pool,
         notes=notes,
-        standards=beside_standards(pool, summary),
-        adherence=adherence(summary),
+        standards=risk_analysis.beside_standards(pool, summary),
+        adherence=risk_analysis.adherence(summary),
         factors=groups.factor_rows(summary),
         rule=factor.rule.split("\n") if (factor := groups.suggested(summary)) else [],
     )
@@ -172,15 +166,9 @@ def _scenarios(
         summary.curve[0].period_days: " (the shortest allowed)",
         longest: " (the longest allowed)",
     }
-    return [
-        (
-            name,
-            periods.name(summary, each.cheapest) + limits.get(each.cheapest, ""),
-            _excess(each.excess),
-        )
-        for name, each in named.items()
-    ]
-
-
-def _excess(share: float) -> str:
-    return f"{words.percent(share)} more" if share > 0 else "the least"
+    rows = []
+    for name, case in named.items():
+        cheapest = periods.name(summary, case.cheapest) + limits.get(case.cheapest, "")
+        excess = f"{words.percent(case.excess)} more" if case.excess > 0 else "the least"
+        rows.append((name, cheapest, excess))
+    return rows

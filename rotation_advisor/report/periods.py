@@ -19,6 +19,11 @@ def name(pool: PoolSummary, days: float) -> str:
     return "no expiry" if is_never(pool, days) else words.period(days)
 
 
+def current(pool: PoolSummary) -> str:
+    """Write the pool's current period, as `name` does."""
+    return name(pool, pool.current.period_days)
+
+
 def as_setting(pool: PoolSummary, days: float) -> str:
     """Write a period as `90d` or `never`."""
     return "never" if is_never(pool, days) else format_duration(round(days * DAY))

@@ -153,12 +153,9 @@ def pool_settings(pool: Pool, summary: PoolSummary) -> dict[str, str]:
         "risk_by_age": given.risk_by_age,
         "time_to_detect": "unknown" if delay is None else words.period(span(delay) / DAY),
         "detection_lag": words.period(spec.detection_lag / DAY),
-        **{
-            name: "inferred"
-            if (at := getattr(spec, name)) is None
-            else words.moment(to_datetime(at))
-            for name in ("compromises_since", "compromises_until", "rotations_since")
-        },
+        "compromises_since": _date_or_inferred(spec.compromises_since),
+        "compromises_until": _date_or_inferred(spec.compromises_until),
+        "rotations_since": _date_or_inferred(spec.rotations_since),
         "history": words.period(spec.history / DAY),
         "merge_window": words.period(spec.merge_window / DAY),
         "catch_up": words.period(span(given.catch_up) / DAY),
@@ -169,6 +166,10 @@ def pool_settings(pool: Pool, summary: PoolSummary) -> dict[str, str]:
         "explore_share": f"{given.explore_share:g}",
         **({"planned_rounds": f"{given.planned_rounds:,}"} if planned else {}),
     }
+
+
+def _date_or_inferred(time: int | None) -> str:
+    return "inferred" if time is None else words.moment(to_datetime(time))
 
 
 def input_settings(settings: Settings, names: bool) -> list[tuple[str, str]]:

@@ -3,6 +3,7 @@
 import shutil
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from typing import TextIO
 
 from rich.console import Console
@@ -55,11 +56,11 @@ class TextWriter:
         for line in text.split("\n"):
             self._console.out(" " * indent + printable(line))
 
-    def table(self, rows: Sequence[Sequence[str]], notes: Sequence[str]) -> None:
+    def table(self, rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> None:
         """Write aligned columns, which never wrap, each row above its note if it has one."""
         cells = [[printable(cell) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        for row, note in zip(cells, notes, strict=True):
+        for row, note in zip_longest(cells, notes):
             self._console.out(f"  {'  '.join(map(str.ljust, row, widths))}".rstrip())
             if note:
                 self.say(note, indent=6)

@@ -33,8 +33,8 @@ def write_summary(
     for group in (groups := action_groups(summary)):
         writer.heading(group.heading)
         if group.rows:
-            rows = [row[:-1] for row in (group.columns, *group.rows)]  # The date says enough.
-            writer.table(rows, [""] * len(rows))
+            # The last column, the time waited, is left out because the date implies it.
+            writer.table([row[:-1] for row in (group.columns, *group.rows)])
         if group.rows and group.unnamed:
             writer.say(f"and {group.unnamed:,} more", indent=2)
     if groups and (sources or warnings):
@@ -76,7 +76,7 @@ def write_pool(
         writer.verbatim(factor.rule, indent=13)
     if rows := factor_rows(pool):
         writer.gap()
-        writer.table([FACTOR_HEADINGS, *rows], [""] * (len(rows) + 1))
+        writer.table([FACTOR_HEADINGS, *rows])
     if any(factor.undated for factor in pool.risk_factors):
         writer.say(UNDATED, indent=2)
 
@@ -87,19 +87,19 @@ def _write_what_ifs(writer: TextWriter, pool: PoolSummary) -> None:
     if has_saving(pool) or not in_doubt:
         return
     stays, by_share = what_ifs.map_table(pool, periods.as_setting)
-    cells = [(row.share, *(period for period, _ in row.cells)) for row in by_share]
-    unit = f" in {pool.currency}" if pool.currency else ""
-    for title, rows in (
-        (what_ifs.MAP_TITLE, [("Detected", *stays), *cells] if cells else []),
-        (
-            f"The cost per credential and year{unit}, if age does not matter",
-            what_ifs.steady_rows(pool),
-        ),
-    ):
-        if rows:
-            writer.gap()
-            writer.say(f"{title}:", indent=2)
-            writer.table(rows, [""] * len(rows))
+    if by_share:
+        cells = [(row.share, *(period for period, _ in row.cells)) for row in by_share]
+        _write_table(writer, what_ifs.MAP_TITLE, [("Detected", *stays), *cells])
+    if rows := what_ifs.steady_rows(pool):
+        unit = f" in {pool.currency}" if pool.currency else ""
+        title = f"The cost per credential and year{unit}, if age does not matter"
+        _write_table(writer, title, rows)
+
+
+def _write_table(writer: TextWriter, title: str, rows: Sequence[Sequence[str]]) -> None:
+    writer.gap()
+    writer.say(f"{title}:", indent=2)
+    writer.table(rows)
 
 
 def write_rejections(writer: TextWriter, rejections: Sequence[Rejection], heading: str) -> None:

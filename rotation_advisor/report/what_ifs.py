@@ -57,10 +57,8 @@ def to_settle(pool: PoolSummary) -> str:
 
 
 def _question(pool: PoolSummary, question: OpenQuestion) -> str:
-    setting, cheapest = (
-        question.setting,
-        [periods.name(pool, a.period_days) for a in question.answers],
-    )
+    setting = question.setting
+    cheapest = [periods.name(pool, answer.period_days) for answer in question.answers]
     if setting == "risk_by_age":
         return (
             "If an old credential is no likelier to be stolen than a new one, as with phishing, "

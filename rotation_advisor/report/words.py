@@ -38,9 +38,8 @@ def odds(share: float) -> str:
     """Write a share as people say it, to within about a twentieth of itself: `two in three`."""
     for whole in (2, 3, 4, 5, 10, 6, 8, 20, 50):
         part = round(share * whole)
-        if 0 < part < (whole if whole <= 10 else 4) and abs(part / whole - share) <= 0.05 * min(
-            share, 2 - 2 * share
-        ):
+        is_simple = 0 < part < (whole if whole <= 10 else 4)
+        if is_simple and abs(part / whole - share) <= 0.05 * min(share, 2 - 2 * share):
             return " in ".join(_NUMBERS[n] if n < len(_NUMBERS) else str(n) for n in (part, whole))
     return f"{amount(100 * share, 2 if share < 0.99 else 3)} in 100"
 
