@@ -70,7 +70,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main() -> None:
     """Run the command line. Exit with 0 on success, 2 for bad usage or settings, 1 otherwise."""
-    # Credentials form no cycles, so the collector would walk them again and again for nothing.
+    # Stored credentials hold no reference cycles, so frequent garbage collection only wastes time.
     gc.set_threshold(50_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A subject's name may hold letters that the terminal's encoding lacks.

@@ -16,7 +16,7 @@ def check(config: ConfigOption = None) -> None:
     problems = 0
     for level, about, text in inspect(load_settings(config)):
         problems += level == "problem"
-        # Brokers and other members of the group supply some of the text.
+        # Some of the text comes from brokers and other group members, so it must be escaped.
         print(printable(f"{level:<8} {about}: {text}"), flush=True)
     if problems:
         raise AdvisorError(f"{plural(problems, 'problem')} found")

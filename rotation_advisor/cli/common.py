@@ -1,6 +1,7 @@
 """Options and helpers that several commands share.
 
-Command modules import only typer and this module at the top, so that `--help` answers at once.
+Each command imports its heavy dependencies, such as numpy and pydantic, inside its function. That
+keeps `--help` fast.
 """
 
 import sys
@@ -54,5 +55,5 @@ def progress_bar(description: str, total: float | None) -> Iterator[Callable[[in
 
 
 def say(message: str) -> None:
-    """Write a line to standard error, with nothing in it that a terminal would obey."""
+    """Write a line to standard error, with any control characters escaped."""
     print(printable(message), file=sys.stderr)

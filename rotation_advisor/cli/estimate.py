@@ -1,4 +1,4 @@
-"""`rotation-advisor estimate`: a period from three numbers, with no log."""
+"""`rotation-advisor estimate`: estimate a period from three numbers, without a log."""
 
 import math
 import sys

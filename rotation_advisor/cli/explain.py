@@ -1,4 +1,4 @@
-"""`rotation-advisor explain`: why one subject has the advice that it has."""
+"""`rotation-advisor explain`: show the reasons for one subject's advice."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,7 @@
-"""Options of the commands that read files. Most override the setting of their name in `[input]`."""
+"""Options shared by the commands that read files.
+
+Most of them override the setting of the same name in `[input]`.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
@@ -13,7 +16,7 @@ from rotation_advisor.errors import SettingsError
 if TYPE_CHECKING:
     from rotation_advisor.settings import Settings
 
-# By name: the type, what stands for the value, and the help.
+# Each option's type, metavar and help text.
 _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "incidents": (
         list[Path],
@@ -49,7 +52,10 @@ _Command = Callable[..., None]
 
 
 def input_options(*names: str) -> Callable[[_Command], _Command]:
-    """Give a command the options of these names, or all, collected in its argument `given`."""
+    """Return a decorator that adds the named options to a command, or all if none is named.
+
+    The command receives their values as one mapping, in its keyword argument `given`.
+    """
     chosen = names or tuple(_OPTIONS)
 
     def decorate(command: _Command) -> _Command:
@@ -73,7 +79,7 @@ def input_options(*names: str) -> Callable[[_Command], _Command]:
 
 
 def settings_with(config: Path | None, given: InputOptions) -> "Settings":
-    """Load the settings, with each option that was given in place of its setting.
+    """Load the settings, and override them with the options that were given.
 
     Raises:
         SettingsError: The file or an option's value is unusable.
@@ -100,7 +106,7 @@ def settings_with(config: Path | None, given: InputOptions) -> "Settings":
 
 
 def _ticket_settings(settings: "Settings", given: InputOptions) -> dict[str, Any]:
-    """Return `[input.incidents]` with the options in place of what it says of the same things."""
+    """Return `[input.incidents]`, overridden by `--column` and `--where`."""
     from rotation_advisor.settings.inputs import IncidentField
 
     fields: dict[str, str] = {}

@@ -18,8 +18,8 @@ from rotation_advisor.units import parse_duration
 
 T = TypeVar("T")
 
-_ROUGHLY = 3
-"""A single number is taken to be right to within this factor."""
+_MARGIN = 3
+"""An answer of one number, x, is read as the range from x / 3 to 3x."""
 _AMOUNT = re.compile(r"[$€£¥]?\s*(\d{1,3}(?:,\d{3})+|\d+)(\.\d+)?\s*(k?)")
 _LENGTH = re.compile(r"(\d+(?:\.\d+)?)\s*(h|d|w|mo|y|hours?|days?|weeks?|months?|years?|)")
 _DAYS_BY_INITIAL = {"h": 1 / 24, "d": 1, "": 1, "w": 7, "m": 30, "y": 365}
@@ -72,7 +72,7 @@ def interview() -> Answers:
         "Is an old credential likelier to be stolen than a new one? It is if copies spread over "
         "time. It is not if most thefts are by phishing or malware. Type yes, no or unknown.",
         "unknown",
-        lambda text: text != "unknown" and not _yes(text),
+        lambda text: text != "unknown" and not _is_yes(text),
     )
     share = _ask(
         "Has a red team or a drill planted compromises, to see whether you catch them? Say how "
@@ -84,7 +84,7 @@ def interview() -> Answers:
         "To learn whether a longer period is safe, up to a tenth of credentials can be advised to "
         "try one. Without such trials, periods lengthen slowly. Allow trials? Type yes or no.",
         None,
-        _yes,
+        _is_yes,
     )
     return Answers(preset, costs, current, stay, share, steady, trials)
 
@@ -112,7 +112,7 @@ def _say(text: str) -> None:
 
 
 def _ask(question: str, default: str | None, read: Callable[[str], T]) -> T:
-    """Ask until the answer can be read."""
+    """Repeat a question until `read` accepts the answer, and return the parsed value."""
     _say(question)
     while True:
         text = typer.prompt(">", default, prompt_suffix=" ", err=True)
@@ -129,7 +129,7 @@ def _preset(text: str) -> str:
     raise ValueError(f"Type a number from 1 to {len(PRESETS)}")
 
 
-def _yes(text: str) -> bool:
+def _is_yes(text: str) -> bool:
     if text not in ("y", "yes", "n", "no"):
         raise ValueError("Type yes or no")
     return text.startswith("y")
@@ -138,7 +138,7 @@ def _yes(text: str) -> bool:
 def _period(text: str) -> str:
     if text == "never":
         return text
-    [days] = _lengths([text])
+    [days] = _parse_days([text])
     if days >= 3650:
         raise ValueError('Give less than ten years, or "never"')
     return _duration(days)
@@ -146,26 +146,26 @@ def _period(text: str) -> str:
 
 def _cost(text: str) -> tuple[float, float]:
     amounts = []
-    for part in _ends(text):
+    for part in _split_range(text):
         if not (match := _AMOUNT.fullmatch(part)):
             raise ValueError('Give a number such as 2000, or a range such as "500 to 5000"')
         amount = float(match[1].replace(",", "") + (match[2] or ""))
         amounts.append(amount * (1000 if match[3] else 1))
     if max(amounts) > 1e12:
         raise ValueError("Give at most a million million")
-    low, high = _widened(amounts)
-    return _tidy(low), _tidy(high)
+    low, high = _as_range(amounts)
+    return _rounded(low), _rounded(high)
 
 
 def _stay(text: str) -> str | tuple[str, str] | None:
     if text in ("unknown", "never"):
         return None if text == "unknown" else text
-    low, high = _widened(_lengths(_ends(text)))
-    return _duration(_tidy(low)), _duration(_tidy(high))
+    low, high = _as_range(_parse_days(_split_range(text)))
+    return _duration(_rounded(low)), _duration(_rounded(high))
 
 
 def _share_caught(text: str) -> tuple[float, float] | None:
-    """Return Wilson's 90% interval on the share of planted compromises that were caught."""
+    """Parse an answer such as "7 of 20" into a 90% Wilson interval on the detected share."""
     if text in ("no test", "no", "unknown"):
         return None
     match = re.fullmatch(r"(\d{1,6})\s*(?:of|out of|/)\s*(\d{1,6})", text)
@@ -177,12 +177,12 @@ def _share_caught(text: str) -> tuple[float, float] | None:
     return max(round(low, 2), 0.01), max(round(high, 2), 0.01)
 
 
-def _ends(text: str) -> list[str]:
+def _split_range(text: str) -> list[str]:
     return re.split(r"\s*(?:to|-|\N{EN DASH})\s*", text, maxsplit=1)
 
 
-def _lengths(parts: list[str]) -> list[float]:
-    """Read times as days. In "2 to 6 weeks", the last unit holds for both."""
+def _parse_days(parts: list[str]) -> list[float]:
+    """Parse durations into days. In "2 to 6 weeks", the last unit applies to both numbers."""
     matches = [match for part in parts if (match := _LENGTH.fullmatch(part))]
     if len(matches) == len(parts):
         days = [float(m[1]) * _DAYS_BY_INITIAL[(m[2] or matches[-1][2])[:1]] for m in matches]
@@ -191,18 +191,19 @@ def _lengths(parts: list[str]) -> list[float]:
     raise ValueError('Give a time between an hour and a century, such as "12 hours" or "90 days"')
 
 
-def _widened(values: list[float]) -> tuple[float, float]:
-    low, high = (values[0] / _ROUGHLY, values[0] * _ROUGHLY) if len(values) == 1 else sorted(values)
+def _as_range(values: list[float]) -> tuple[float, float]:
+    """Return two values in ascending order, or a range around a single value."""
+    low, high = (values[0] / _MARGIN, values[0] * _MARGIN) if len(values) == 1 else sorted(values)
     if low == 0 < high:
         raise ValueError("The low end of a range must be above zero")
     return low, high
 
 
-def _tidy(value: float) -> float:
-    """Round to three digits, and write a whole number without its point."""
+def _rounded(value: float) -> float:
+    """Round to three significant digits. A whole number is returned as an `int`."""
     rounded = float(f"{value:.3g}")
     return int(rounded) if rounded.is_integer() else rounded
 
 
 def _duration(days: float) -> str:
-    return f"{days:g}d" if days >= 1 else f"{_tidy(days * 24)}h"
+    return f"{days:g}d" if days >= 1 else f"{_rounded(days * 24)}h"

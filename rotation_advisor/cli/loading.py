@@ -24,12 +24,12 @@ from rotation_advisor.report.text import write_rejections
 from rotation_advisor.settings import Settings
 from rotation_advisor.units import instant, span, to_datetime
 
-_MOST_JOBS = 8
-"""Unless more are asked for, since a machine may be shared."""
+_MAX_JOBS = 8
+"""The default limit on processes, since the machine may be shared. `--jobs` can exceed it."""
 
 
 class Loaded(NamedTuple):
-    """The files, replayed."""
+    """The result of replaying the files."""
 
     engine: Engine
     summary: Summary
@@ -49,9 +49,10 @@ def load(
     Args:
         files: What to read.
         settings: The product's settings.
-        as_of: The clock, else that is the newest accepted event; with neither, it stays `None`.
-        jobs: How many processes to use. `None` chooses by the cores and the size of the input.
-        advice: Whether `Loaded.advice` is wanted.
+        as_of: The time to answer for. It defaults to that of the newest accepted event. If there
+            is no such event either, the engine's clock stays `None`.
+        jobs: How many processes to use. With `None`, the cores and the input's size decide.
+        advice: Whether to fill `Loaded.advice`.
         risk_factors: Whether the summary compares the risk of groups within each pool.
 
     Raises:
@@ -59,13 +60,14 @@ def load(
         AdvisorError: A file cannot be opened, or no record at all can be read.
     """
     clock = None if as_of is None else _parse_as_of(as_of, settings)
-    # The engine allows for clock skew beyond the `now` that it is given. A cut-off allows none.
+    # The engine accepts events up to `clock_skew` after `now`. Subtract that, so that --as-of is
+    # an exact cut-off.
     now = Clock().now() if clock is None else clock - span(settings.limits.clock_skew)
     if len(files.snapshots) > 1:
         raise SettingsError("give one export at most; each holds a service's whole state")
     lots = files.lots()
-    # An export's credentials are mended together, in one shard.
-    processes = 1 if files.snapshots else jobs or max(min(_cores(), len(lots), _MOST_JOBS), 1)
+    # An export is loaded into a single shard, since loading may rename and merge its credentials.
+    processes = 1 if files.snapshots else jobs or max(min(_cores(), len(lots), _MAX_JOBS), 1)
     with closing(Replay(settings, processes, now)) as engine:
         inputs = files.stats
         inputs.cut_off = clock is not None

@@ -34,7 +34,7 @@ def normalize(
     inputs = Inputs(files, given["incidents"], settings)
     normalizer = inputs.normalizer()
     counts = OutcomeCounts(inputs.stats)
-    # A bar would be torn apart by results or explanations on the same terminal.
+    # Results or explanations on the same terminal would garble a progress bar.
     quiet = explain or sys.stdout.isatty()
     bar = nullcontext(None) if quiet else progress_bar("Reading", inputs.size)
     with bar as advance:

@@ -1,4 +1,4 @@
-"""Count what `normalize` makes of each record, and sum it up on standard error."""
+"""Count the outcomes of `normalize`, and summarize them on standard error."""
 
 from collections import Counter
 
@@ -12,12 +12,12 @@ from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.report.input_quality import file_warnings
 from rotation_advisor.text import plural
 
-_MOST_REASONS = 10
+_MAX_REASONS = 10
 _RESTATED = Ignored("a later state of a confirmed compromise that is printed above")
 
 
 class OutcomeCounts:
-    """Counts the outcomes, and remembers where each reason first applied."""
+    """Counts events, ignored records and rejections, and notes where each reason first occurred."""
 
     def __init__(self, inputs: InputStats) -> None:
         self._inputs = inputs
@@ -29,7 +29,7 @@ class OutcomeCounts:
     def count(
         self, outcome: Event | Ignored | Rejected, file: str, place: str
     ) -> Event | Ignored | Rejected:
-        """Count an outcome, and return the one to show."""
+        """Count an outcome, and return it. A repeat of a confirmed compromise becomes `Ignored`."""
         counts = self._inputs.counts[file]
         if isinstance(outcome, Ignored):
             counts.ignore(outcome)
@@ -49,6 +49,10 @@ class OutcomeCounts:
         return outcome
 
     def _is_restated(self, event: Compromise) -> bool:
+        """Remember a confirmed compromise, and return whether it was seen before.
+
+        Some sources report the same compromise again each time its state changes.
+        """
         if event.source not in RESTATING or event.confidence != "confirmed":
             return False
         known = len(self._confirmed)
@@ -66,10 +70,10 @@ class OutcomeCounts:
             total.add(counts)
         ignored = total.ignored.total()
         say(f"{plural(total.events, 'event')}, {ignored:,} ignored, {total.rejected:,} rejected")
-        reasons = [("rejected", *each) for each in self._rejected.most_common(_MOST_REASONS)]
-        # Why records were ignored matters only when nothing else came of them.
+        reasons = [("rejected", *each) for each in self._rejected.most_common(_MAX_REASONS)]
+        # The reasons for ignoring records are shown only if there was no event at all.
         if not total.events:
-            commonest = total.ignored.most_common(_MOST_REASONS)
+            commonest = total.ignored.most_common(_MAX_REASONS)
             reasons += [("ignored", outcome.reason, count) for outcome, count in commonest]
         for verdict, reason, count in reasons:
             first = f" (first at {self._first[reason]})" if reason in self._first else ""

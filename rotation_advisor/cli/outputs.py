@@ -1,4 +1,4 @@
-"""Where results go: the terminal, and files that are written whole or not at all."""
+"""Write results to standard output, or atomically to files."""
 
 import os
 import shutil
@@ -24,14 +24,14 @@ def print_json(text: str) -> None:
 
 
 def check_outputs(outputs: Mapping[str, Path | None], inputs: Sequence[Path | None]) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would harm an input.
+    """Check that every output can be written, and that none would overwrite or become an input.
 
     Args:
         outputs: The files to write, by the option that names each. `None` is skipped.
         inputs: Every file and folder that is read. `-` is standard input, and `None` is skipped.
 
     Raises:
-        SettingsError: With the option and the cause.
+        SettingsError: An output is unusable. The message names the option and the cause.
     """
     taken: dict[Path, str] = {}
     for option, path in outputs.items():
@@ -39,7 +39,7 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Sequence[Path | No
             continue
         target = Path(os.path.realpath(path))
         try:
-            problem = _clash(target, inputs) or _obstacle(target)
+            problem = _conflict_with_inputs(target, inputs) or _why_unwritable(target)
         except OSError as error:
             problem = f"cannot be written: {error.strerror}"
         if not problem and option == "--report" and target.suffix.lower() in _NOT_HTML:
@@ -53,18 +53,18 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Sequence[Path | No
 
 @contextmanager
 def whole_file(path: Path, private: bool = False) -> Iterator[BinaryIO]:
-    """Yield a file that takes the place of `path` only if the block ends without an error.
+    """Yield a temporary file, which replaces `path` only if the block ends without an error.
 
-    With `private`, only its owner can ever read it.
+    With `private`, the file is readable only by its owner, from the moment it is created.
 
     Raises:
-        AdvisorError: It could not be written.
+        AdvisorError: The file could not be written.
     """
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".rotation-advisor-{os.urandom(8).hex()}.part")
     try:
         with open(draft, "xb", opener=partial(os.open, mode=0o600 if private else 0o666)) as file:
-            # Advice names people, so a file that was private stays private.
+            # Advice names people, so keep the permissions of the file that is being replaced.
             with suppress(FileNotFoundError):
                 if not private:
                     shutil.copymode(target, draft)
@@ -79,7 +79,7 @@ def whole_file(path: Path, private: bool = False) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
-def _clash(target: Path, inputs: Sequence[Path | None]) -> str | None:
+def _conflict_with_inputs(target: Path, inputs: Sequence[Path | None]) -> str | None:
     for source in filter(None, inputs):
         if source.is_dir() and target.is_relative_to(source.resolve()):
             return f"lies in the input folder {source}, where it would be read as a log"
@@ -91,7 +91,7 @@ def _clash(target: Path, inputs: Sequence[Path | None]) -> str | None:
     return None
 
 
-def _obstacle(target: Path) -> str | None:
+def _why_unwritable(target: Path) -> str | None:
     if target.exists() and not target.is_file():
         return "is not a regular file"
     if not target.parent.is_dir():

@@ -14,11 +14,11 @@ from rotation_advisor.cli.input_options import (
 from rotation_advisor.errors import AdvisorError, SettingsError
 from rotation_advisor.text import plural
 
-_SKIPS_SHOWN = 10
-_FOR_TICKETS = ("timezone", "date_order")
+_MAX_SKIPS_SHOWN = 10
+_TIME_OPTIONS = ("timezone", "date_order")
 
 
-@input_options(*TICKET_OPTIONS, *_FOR_TICKETS, "encoding")
+@input_options(*TICKET_OPTIONS, *_TIME_OPTIONS, "encoding")
 def publish(
     files: FilesArgument = None,
     config: ConfigOption = None,
@@ -45,7 +45,7 @@ def publish(
         has_pattern = any(map(is_pattern, topics))
         hint = "; for a pattern, give a name that it matches" if has_pattern else ""
         raise SettingsError(f"--topic must be one of kafka.input_topics: {', '.join(topics)}{hint}")
-    if files and any(given[name] for name in _FOR_TICKETS):
+    if files and any(given[name] for name in _TIME_OPTIONS):
         raise SettingsError(
             "--timezone and --date-order apply only to --incidents here, since the service reads "
             "other files by its own settings; publish the tickets by themselves"
@@ -57,7 +57,7 @@ def publish(
 
     def on_skip(file: str, line: int, reason: str) -> None:
         nonlocal skipped
-        if (skipped := skipped + 1) <= _SKIPS_SHOWN:
+        if (skipped := skipped + 1) <= _MAX_SKIPS_SHOWN:
             say(f"skipped {file!r} line {line}: {reason}")
 
     with progress_bar("Publishing", inputs.size) as advance:

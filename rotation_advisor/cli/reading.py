@@ -1,4 +1,4 @@
-"""Open what a command was given to read: log files, and tables of tickets."""
+"""Open a command's inputs: log files, exported state and tables of tickets."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -23,9 +23,10 @@ from rotation_advisor.snapshot.file import is_snapshot
 
 
 class Inputs:
-    """The files of one command. Tickets are read at once, so that a wrong column fails early.
+    """The input files of one command.
 
-    With `checksums`, `stats` gets the SHA-256 of each file as it is read.
+    Tickets are read in the constructor, so that a wrong column is reported early. With `checksums`,
+    the SHA-256 of each file is added to `stats` as the file is read.
 
     Raises:
         BadParameter: No file is given.
@@ -54,11 +55,11 @@ class Inputs:
         )
 
     def normalizer(self) -> Normalizer:
-        """Return a reader of records that can reach the schema registry."""
+        """Return a `Normalizer` that is connected to the configured schema registry."""
         return Normalizer(self._settings, SchemaRegistry(self._settings.input.schema_registry))
 
     def records(self, progress: Progress | None) -> Iterator[Located]:
-        """Yield every record, the tickets last."""
+        """Return an iterator over the records of the log files, followed by the tickets."""
         if self.snapshots:
             raise SettingsError(
                 f"{self.snapshots[0]} is an export of the service's state, and no log; "
@@ -68,17 +69,20 @@ class Inputs:
         return chain(logs, self.tickets)
 
     def lots(self) -> list[list[Piece]]:
-        """Return the log files, divided into lots that separate processes can read."""
+        """Split the log files into batches that separate processes can read."""
         return divide(list_files(self._files))
 
     def add_checksum(self, path: Path) -> None:
-        """Add the SHA-256 of a file that is no log. Its reader reports one that is missing."""
+        """Add the SHA-256 of a settings file or an export to `stats`.
+
+        A missing file is skipped here, because the code that reads it reports the error.
+        """
         if path.is_file():
             with suppress(OSError), path.open("rb") as file:
                 self.stats.checksums[str(path)] = file_digest(file, "sha256").hexdigest()
 
     def note_empty_files(self) -> None:
-        """Add to `stats` the files that gave no record, once all the others are counted."""
+        """Add the files that held no record to `stats`. Call this after all input has been read."""
         counts = self.stats.counts
         workbooks = {name.rpartition("[")[0] for name in counts}
         for name in map(name_of, list_files(self._files)):

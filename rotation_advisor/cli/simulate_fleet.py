@@ -141,8 +141,8 @@ def simulate_fleet(
         raise SettingsError("give --report-lag or --time-to-detect, not both")
     resolved = Pools(settings, read_attribute_file(settings))[name]
     spec, stay = resolved.spec, resolved.assumptions.ranges["attacker_stay"]
-    usual_stay = round(stay.median * DAY) if stay.stated and stay.median < math.inf else 0
-    usual_share = resolved.problem.detection.share
+    default_stay = round(stay.median * DAY) if stay.stated and stay.median < math.inf else 0
+    default_share = resolved.problem.detection.share
     rate = 0.04 if rate is None else rate
     scenario = Scenario(
         credentials=credentials,
@@ -150,8 +150,8 @@ def simulate_fleet(
         duration=_span("--duration", duration, min(3 * YEAR, 40 * spec.periods[-1])),
         report_lag=_span("--report-lag", report_lag, spec.detection_lag),
         time_to_detect=_span("--time-to-detect", time_to_detect, None),
-        detected_share=usual_share if detected_share is None else detected_share,
-        attacker_stay=_span("--attacker-stay", attacker_stay, usual_stay) or None,
+        detected_share=default_share if detected_share is None else detected_share,
+        attacker_stay=_span("--attacker-stay", attacker_stay, default_stay) or None,
         dated_at_detection=dated_at_detection,
         reset_after=_span("--reset-after", reset_after, None),
         ignoring=ignoring,
@@ -166,8 +166,8 @@ def simulate_fleet(
         _span("--keep-rotations", keep_rotations, NEVER),
         _span("--keep-compromises", keep_compromises, NEVER),
     )
-    cut = export or kept != (NEVER, NEVER)
-    if cut and not events:
+    is_trimmed = export or kept != (NEVER, NEVER)
+    if is_trimmed and not events:
         raise SettingsError("--keep-rotations, --keep-compromises and --export need --events")
     try:
         with ExitStack() as stack:
@@ -178,10 +178,10 @@ def simulate_fleet(
                 if log:
                     log.writelines(orjson.dumps(as_record(event)) + b"\n" for event in batch)
 
-            whole: list[Observation] = []
-            on_events = whole.extend if cut else write
+            whole_log: list[Observation] = []
+            on_events = whole_log.extend if is_trimmed else write
             result = run_fleet(settings, scenario, _span("--step", step, 0), on_events, progress)
-            write(retained(whole, scenario.start + scenario.duration, *kept, export))
+            write(retained(whole_log, scenario.start + scenario.duration, *kept, export))
     except OSError as error:
         raise AdvisorError(f"cannot write {events}: {error.strerror}") from None
     print(result.model_dump_json(indent=2) if as_json else describe(result))

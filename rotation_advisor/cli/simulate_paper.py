@@ -12,7 +12,7 @@ from rotation_advisor.cli.common import JsonOption, progress_bar
 from rotation_advisor.errors import SettingsError
 
 _COMPARED = ("tucb", "tucb-side", "improved-ucb", "improved-ucb-aggressive", "thompson")
-_MOST_PERIODS = 500
+_MAX_PERIODS = 500
 
 
 class Loss(StrEnum):
@@ -51,7 +51,7 @@ def simulate_paper(
     arms: Annotated[
         int | None,
         typer.Option(
-            min=2, max=_MOST_PERIODS, metavar="K", help="Allow only K evenly spaced periods."
+            min=2, max=_MAX_PERIODS, metavar="K", help="Allow only K evenly spaced periods."
         ),
     ] = None,
     rotation_cost: Annotated[
@@ -142,8 +142,8 @@ def _periods(text: str | None, arms: int | None) -> tuple[tuple[float, ...], boo
     if not is_range:
         if arms is not None:
             raise SettingsError("--arms divides a range such as 1..10, not a list of periods")
-        if len(periods) > _MOST_PERIODS:
-            raise SettingsError(f"--periods: list at most {_MOST_PERIODS}")
+        if len(periods) > _MAX_PERIODS:
+            raise SettingsError(f"--periods: list at most {_MAX_PERIODS}")
         return tuple(sorted(set(periods))), False
     if len(periods) != 2 or periods[0] >= periods[1] or math.isclose(*periods, rel_tol=1e-4):
         raise SettingsError("--periods: write a range as SHORTEST..LONGEST, such as 1..10")
@@ -153,7 +153,7 @@ def _periods(text: str | None, arms: int | None) -> tuple[tuple[float, ...], boo
 
 
 def _x_0(text: str | None) -> float | str | None:
-    """Return a fixed x_0 as a number, and a distribution as its text."""
+    """Parse `--attack-cost`, the paper's x_0: a fixed value as days, or a distribution as text."""
     from rotation_advisor.simulation.attack_times import parse_days
 
     if text is None or ":" in text or "never" in text:

@@ -1,4 +1,4 @@
-"""`rotation-advisor state`: back up, move, mend and erase what the service stores."""
+"""`rotation-advisor state`: export, import and erase the service's state, and resend advice."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`rotation-advisor status`: the service's pools."""
+"""`rotation-advisor status`: print the pools of the running service."""
 
 import sys
 from datetime import UTC, datetime, timedelta

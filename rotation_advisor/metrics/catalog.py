@@ -1,6 +1,7 @@
-"""How a metric is declared. Names, labels and meanings are a promise to users.
+"""Types and helpers for declaring metrics.
 
-`pool_metrics` and `worker_metrics` declare each once, and the reference is generated from them.
+Each metric is declared once, in `pool_metrics` or `worker_metrics`, and the reference manual is
+generated from those declarations. Names, labels and meanings are part of the public interface.
 """
 
 from collections.abc import Callable, Iterable, Mapping

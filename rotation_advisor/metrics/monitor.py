@@ -1,4 +1,4 @@
-"""What a service loop tells the outside world about itself."""
+"""Collect the metrics and the health of a running service."""
 
 import threading
 import time
@@ -21,8 +21,11 @@ from rotation_advisor.metrics.worker_metrics import WORKER_METRICS, WorkerState
 from rotation_advisor.units import SECOND
 
 STUCK_AFTER_SECONDS = 120.0
-_MOST_SHAPES = 100
-"""Senders choose their field names, so further shapes share the label `other`."""
+_MAX_SHAPES = 100
+"""The limit on values of the `shape` label, which identifies a record's set of field names.
+
+Senders control those names, so any further shapes are counted under `other`.
+"""
 
 
 class Monitor(Collector):
@@ -33,8 +36,8 @@ class Monitor(Collector):
 
     Args:
         stuck_after: Seconds without a `beat` after which the service is unhealthy.
-        clock: Seconds since 1970, for ages.
-        stopwatch: Monotonic seconds, for the heartbeat.
+        clock: Returns seconds since 1970. It is used for the metrics that give an age.
+        stopwatch: Returns monotonic seconds. It is used for the heartbeat.
     """
 
     def __init__(
@@ -49,7 +52,7 @@ class Monitor(Collector):
         self._lock = threading.Lock()
         self._last_beat = stopwatch()
         self._waiting_for: str | None = "starting"
-        # Counters start at zero, or `rate` would miss the first increment.
+        # Counters start at zero, or Prometheus's `rate()` would miss the first increment.
         events = Counter(accepted=0, ignored=0, rejected=0)
         advice = Counter[str](dict.fromkeys(get_args(Action), 0))
         self._state = WorkerState(clock(), clock(), events, advice)
@@ -58,24 +61,24 @@ class Monitor(Collector):
         ProcessCollector(registry=self.registry)
 
     def beat(self) -> None:
-        """Say that the loop is turning. Call it on every pass, and while restoring or waiting."""
+        """Record a heartbeat. Call it on every pass of the loop, and while restoring or waiting."""
         self._last_beat = self._stopwatch()
 
     def set_ready(self) -> None:
-        """Say that the service has its state and is reading events."""
+        """Make `/readyz` succeed, once the service has its state and is reading events."""
         self._waiting_for = None
 
     def set_not_ready(self, reason: str) -> None:
-        """Fail `/readyz`, whose body is `reason`. It must hold no secret and no subject."""
+        """Make `/readyz` fail with `reason`, which must not contain a secret or a subject."""
         self._waiting_for = reason
 
     def count_events(self, *, accepted: int = 0, ignored: int = 0, rejected: int = 0) -> None:
-        """Add to the events by outcome. Count each on one worker only, once it is committed."""
+        """Count events by outcome. Count each event on one worker only, after it is committed."""
         with self._lock:
             self._state.events.update(accepted=accepted, ignored=ignored, rejected=rejected)
 
     def count_input(self, name: str, counts: InputCounts) -> None:
-        """Add to the records of one topic or file, once they are committed."""
+        """Count the records of one topic or file, after they are committed."""
         shapes = counts.unrecognised()
         unrecognised = sum(count for _, count in shapes)
         outcomes = {
@@ -89,33 +92,33 @@ class Monitor(Collector):
             state.inputs.update({(name, outcome): count for outcome, count in outcomes.items()})
             for shape, count in shapes:
                 key = name, shape_id(shape)
-                has_room = key in state.shapes or len(state.shapes) < _MOST_SHAPES
+                has_room = key in state.shapes or len(state.shapes) < _MAX_SHAPES
                 state.shapes[key if has_room else (name, OTHER_SHAPES_ID)] += count
 
     def count_advice(self, actions: Iterable[str]) -> None:
-        """Add the `action` of each recommendation that was sent."""
+        """Count the recommendations that were sent, given the `action` of each."""
         with self._lock:
             self._state.advice.update(actions)
 
     def saw(self, observations: Iterable[Observation]) -> None:
-        """Note accepted events, for the age of the newest of each type. Repeats do no harm."""
+        """Update the time of the newest event of each type. It is safe to pass an event twice."""
         newest: dict[int, int] = {}
         for event in observations:
             newest[event.kind] = max(event.newest, newest.get(event.kind, 0))
         self.saw_newest({KIND_NAMES[kind]: at for kind, at in newest.items()})
 
     def saw_newest(self, instants: Mapping[str, int]) -> None:
-        """Note the newest restored event of each type, as `CredentialStore.newest` gives them."""
+        """Update the time of the newest event of each type, from a mapping of type to time."""
         with self._lock:
             for name, at in instants.items():
                 self._state.newest[name] = max(at / SECOND, self._state.newest.get(name, 0))
 
     def set_lag(self, records: Mapping[tuple[str, int], int]) -> None:
-        """Replace the unread records by topic and partition. Give only this worker's partitions."""
+        """Set the number of unread records in each partition that this worker owns."""
         self._state.lag = dict(records)
 
     def set_file_lag(self, unread_bytes: int) -> None:
-        """Say how much of a followed file is unread."""
+        """Set the number of unread bytes in the followed file."""
         self._state.file_lag = unread_bytes
 
     def set_pools(self, pools: Mapping[str, PoolSummary], decided_at: int) -> None:
@@ -124,7 +127,7 @@ class Monitor(Collector):
             self._state.pools, self._state.decided_at = dict(pools), decided_at / SECOND
 
     def set_settings_disagree(self, disagree: bool) -> None:
-        """Say whether some worker of the group runs on other settings than this one."""
+        """Record whether another worker in the group has different settings."""
         self._state.settings_disagree = disagree
 
     def why_unhealthy(self) -> str | None:
@@ -139,7 +142,7 @@ class Monitor(Collector):
         return self.why_unhealthy() or self._waiting_for
 
     def collect(self) -> list[Family]:
-        """Build every series afresh for a scrape, so that none outlives its pool or partition."""
+        """Rebuild every series for a scrape, so that removed pools and partitions disappear."""
         with self._lock:
             state = self._state
             state.now, state.ready = self._clock(), self.why_not_ready() is None

@@ -1,4 +1,4 @@
-"""The metrics of a pool."""
+"""The metrics of a pool. An arm is one of the pool's allowed periods."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import get_args
@@ -9,6 +9,7 @@ from rotation_advisor.units import DAY, SECOND, format_duration
 
 
 def _by_arm(name: str, text: str, value: Callable[[CurvePoint], float]) -> Metric[PoolSummary]:
+    """Declare a gauge with one sample for each allowed period."""
     return by_label(
         "period", name, text, lambda p: {_period(a.period_days): value(a) for a in p.curve}
     )
@@ -23,7 +24,7 @@ def _period(days: float) -> str:
 
 
 def _membership(pool: PoolSummary, members: Iterable[float]) -> dict[str, float]:
-    """Give every arm a sample, so that one that drops out reads 0 rather than going stale."""
+    """Return 1 for each arm in `members` and 0 for the others, so that no series goes stale."""
     inside = set(map(_period, members))
     return {label: label in inside for label in (_period(a.period_days) for a in pool.curve)}
 
@@ -54,9 +55,10 @@ def _state_numbers(pool: PoolSummary) -> dict[str, float]:
 
 
 def _state_periods(pool: PoolSummary) -> Iterator[Sample]:
+    """Yield membership samples for each list of periods in the learner's state."""
     for key, value in pool.learner_state.items():
         if isinstance(value, list | tuple) and all(isinstance(v, int | float) for v in value):
-            # Another package's learner may keep lists of other numbers, which name no arm.
+            # A plugin's learner may store lists of numbers that are not periods. Skip those.
             arms = [arm.period_days for arm in pool.curve]
             members = [min(arms, key=lambda arm: abs(arm - days)) for days in value]
             if all(abs(a - days) * DAY < 1 for a, days in zip(members, value, strict=True)):
@@ -299,4 +301,4 @@ POOL_METRICS: tuple[Metric[PoolSummary], ...] = (
         _state_periods,
     ),
 )
-"""These also carry the label `pool`, and read the same on every worker."""
+"""Each of these also has the label `pool`. Every worker reports the same values."""

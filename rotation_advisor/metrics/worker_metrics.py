@@ -11,16 +11,19 @@ from rotation_advisor.metrics.catalog import Metric, by_label, single
 
 @dataclass
 class WorkerState:
-    """Instants are seconds since 1970. `now` and `ready` are those of the latest scrape."""
+    """The values that a worker's metrics are read from.
+
+    Times are in seconds since 1970. `now` and `ready` are updated at each scrape.
+    """
 
     now: float
     decided_at: float
     events: Counter[str]
     advice: Counter[str]
     inputs: Counter[tuple[str, str]] = field(default_factory=Counter)
-    """By input and outcome."""
+    """The number of records, by input and outcome."""
     shapes: Counter[tuple[str, str]] = field(default_factory=Counter)
-    """Unrecognised records, by input and shape."""
+    """The number of unrecognised records, by input and set of field names."""
     newest: dict[str, float] = field(default_factory=dict)
     lag: Mapping[tuple[str, int], int] = field(default_factory=dict)
     pools: Mapping[str, PoolSummary] = field(default_factory=dict)

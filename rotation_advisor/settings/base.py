@@ -1,4 +1,4 @@
-"""What every section of the settings shares."""
+"""The base class and the field types that all sections of the settings share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +27,10 @@ else:
 
 
 class InvalidSettingsError(ValidationError, SettingsError):
-    """Settings that were built in code and are unusable. It is pydantic's error and ours."""
+    """Raised for invalid settings that were built in code.
+
+    It can be caught either as pydantic's `ValidationError` or as `SettingsError`.
+    """
 
 
 @contextmanager
@@ -41,15 +44,19 @@ def _as_settings_error() -> Iterator[None]:
         ) from None
 
 
-class _Checked(ModelMetaclass):
-    """Wraps construction. With an `__init__` for that, nested sections would lose their context."""
+class _SectionMeta(ModelMetaclass):
+    """Makes a section's constructor raise `InvalidSettingsError`.
+
+    This is a metaclass because overriding `__init__` would stop pydantic from passing the
+    validation context on to nested sections.
+    """
 
     def __call__(self, *args: Any, **values: Any) -> Any:
         with _as_settings_error():
             return super().__call__(*args, **values)
 
 
-class Section(BaseModel, metaclass=_Checked):
+class Section(BaseModel, metaclass=_SectionMeta):
     """An immutable group of settings in which an unknown key is an error."""
 
     # Errors never echo a value, since it may be a secret.
@@ -59,7 +66,7 @@ class Section(BaseModel, metaclass=_Checked):
 
     @classmethod
     def model_validate(cls, *args: Any, **options: Any) -> Self:
-        """Check a table as pydantic does."""
+        """Validate a table as pydantic does, but raise `InvalidSettingsError`."""
         with _as_settings_error():
             return super().model_validate(*args, **options)
 
@@ -90,7 +97,7 @@ def _comma_separated(value: object) -> object:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
-def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+def _relative_to_settings(path: Path, info: ValidationInfo) -> Path:
     return Path((info.context or {}).get("folder", ""), path.expanduser())
 
 
@@ -102,9 +109,9 @@ Duration = Annotated[
 ]
 
 Instant = Annotated[datetime, BeforeValidator(_instant)]
-"""A time, or a date for the midnight at its start. With no zone, it is in `input.timezone`."""
+"""A time, or a date, which means its midnight. Without a zone, it is in `input.timezone`."""
 
-File = Annotated[Path, AfterValidator(_beside_settings)]
+File = Annotated[Path, AfterValidator(_relative_to_settings)]
 """A path, which may be relative to the settings file."""
 
 CommaSeparated = BeforeValidator(_comma_separated)

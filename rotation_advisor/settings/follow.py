@@ -1,4 +1,4 @@
-"""`[follow]`: the service on a followed file."""
+"""`[follow]`: the settings of `run --follow`."""
 
 from rotation_advisor.settings.base import File, Section
 

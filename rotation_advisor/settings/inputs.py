@@ -60,7 +60,7 @@ def _expression(text: str) -> str:
             "not a JMESPath expression (a name with spaces or signs goes in double quotes, and "
             f"text in single quotes): {error}"
         ) from None
-    # JMESPath itself would find these faults only record by record, or never.
+    # JMESPath would report these mistakes only when it evaluates a record, if at all.
     if re.search(r'[=!]=\s*"', text):
         raise ValueError("text to compare with goes in single quotes; double quotes name a field")
     for node in nodes:
@@ -255,13 +255,13 @@ class InputSettings(Section):
     """The same, for actions in which `user` changes their own."""
     ecs_retirement_actions: Annotated[tuple[str, ...], CommaSeparated] = ()
     """Those that mean that the account of `user.target` was deleted."""
+    # The next two are not serialized. Workers compare their settings as JSON, and may differ here.
     incidents: IncidentSettings = Field(default=IncidentSettings(), exclude=True)
-    # Neither is dumped, since workers compare their settings as JSON and may differ in these.
     schema_registry: SchemaRegistrySettings = Field(default=SchemaRegistrySettings(), exclude=True)
 
     @property
     def files(self) -> tuple[Path | None, ...]:
-        """The tables that these settings may name."""
+        """The paths of the alias file and the attribute file. Each is `None` if it is not set."""
         return self.alias_file, self.attribute_file
 
     @model_serializer(mode="wrap")
@@ -270,8 +270,8 @@ class InputSettings(Section):
         return {k: v for k, v in dump(self).items() if k != "plugins" or v is not None}
 
     @field_serializer("alias_file", "attribute_file", when_used="json-unless-none")
-    def _by_content(self, path: Path) -> str:
-        """Workers compare their settings as JSON, and may keep one file in different places."""
+    def _as_content_hash(self, path: Path) -> str:
+        """Serialize a file as its hash, so that workers agree even if its path differs."""
         try:
             return f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"
         except OSError:

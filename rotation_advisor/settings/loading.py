@@ -28,7 +28,7 @@ def load_settings(
 
     Args:
         path: The TOML file. Without one, every setting starts at its default.
-        environ: Stands in for the process's environment.
+        environ: Variables to use instead of `os.environ`.
 
     Raises:
         SettingsError: The file cannot be read, or a key is unknown, or a value is unusable.
@@ -36,7 +36,7 @@ def load_settings(
     tables = {} if path is None else _read(Path(path))
     in_file = _pool_names(tables)
     for name, text in sorted((os.environ if environ is None else environ).items()):
-        # Kubernetes makes variables such as ROTATION_ADVISOR_PORT; ours all name a section.
+        # Skip variables that name no section. Kubernetes sets some, such as ROTATION_ADVISOR_PORT.
         named = "__" in name or name[len(ENV_PREFIX) :].lower() in Settings.model_fields
         if name.upper().startswith(ENV_PREFIX) and named:
             _override(tables, name, text, in_file)
@@ -63,7 +63,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _pool_names(tables: dict[str, Any]) -> list[str]:
-    """Return the pools that a file names, as far as its unchecked tables show them."""
+    """Return the pool names in a settings file that has not been validated yet."""
     pools, rules = tables.get("pools"), tables.get("pool_rules")
     names = list(pools) if isinstance(pools, dict) else []
     if isinstance(rules, list):
@@ -72,12 +72,13 @@ def _pool_names(tables: dict[str, Any]) -> list[str]:
 
 
 def _override(tables: dict[str, Any], name: str, text: str, pools: list[str]) -> None:
+    """Set the value that one environment variable names. `pools` lists the file's pools."""
     *sections, key = name[len(ENV_PREFIX) :].lower().split("__")
     table = tables
     for section in sections:
         is_pool = table is tables.get("pools")
         known = [*table, *pools] if is_pool else table
-        # A variable's name cannot spell "Build-Keys", so it matches as "build_keys".
+        # A variable's name cannot contain a hyphen, so "build_keys" also matches "Build-Keys".
         spelled = next(
             (k for k in known if section in (k.lower(), re.sub(r"\W", "_", k.lower()))), section
         )
@@ -95,7 +96,7 @@ def _override(tables: dict[str, Any], name: str, text: str, pools: list[str]) ->
 
 
 def _value(text: str) -> Any:
-    """Read a list or a table as TOML. Anything else stays text, for its field to interpret."""
+    """Parse a list or a table as TOML. Leave anything else as text, for its field to parse."""
     if text.lstrip().startswith(("[", "{")):
         with suppress(tomllib.TOMLDecodeError):
             return tomllib.loads(f"value = {text}")["value"]

@@ -1,4 +1,4 @@
-"""`[pools.NAME]` and `[[pool_rules]]`: the populations, their periods and their costs."""
+"""`[pools.NAME]` and `[[pool_rules]]`: groups of credentials, their periods and their costs."""
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
@@ -51,7 +51,7 @@ def _period(period: timedelta) -> timedelta:
 
 
 def as_duration(period: timedelta | Never) -> timedelta:
-    """Return a period, with `"never"` as the time for which it is priced."""
+    """Return a period as a duration. `"never"` becomes ten years, which is how it is priced."""
     return timedelta(milliseconds=NO_EXPIRY) if isinstance(period, str) else period
 
 
@@ -78,6 +78,7 @@ def _freeze(value: object, check: ValidatorFunctionWrapHandler) -> object:
 
 
 def _is_earlier(one: datetime, other: datetime) -> bool:
+    """Compare two times. If either has no zone, compare their wall-clock readings."""
     if one.tzinfo and other.tzinfo:
         return one < other
     return one.replace(tzinfo=None) < other.replace(tzinfo=None)
@@ -196,8 +197,8 @@ class PoolSettings(Section):
             raise ValueError("time_to_detect cannot exceed response_time, which includes it")
         return self
 
-    def _check_whole(self) -> Self:
-        """Check what can be judged only once the pool has inherited from the default pool."""
+    def _check_after_inheriting(self) -> Self:
+        """Run the checks that need the values inherited from the default pool."""
         if self.merge_window is not None and self.merge_window >= self.shortest:
             raise ValueError("merge_window must be shorter than the shortest period")
         if self.policy_maximum is not None and self.policy_maximum < self.shortest:
@@ -219,20 +220,21 @@ class PoolSettings(Section):
 
     @property
     def gives_costs(self) -> bool:
-        """Whether any cost is given. If none is, `EXAMPLE_COSTS` stand in."""
+        """Whether any cost is set. If none is, `EXAMPLE_COSTS` are used."""
         return self.loss is not None or any(getattr(self, key) is not None for key in EXAMPLE_COSTS)
 
     @property
     def example_costs(self) -> bool:
-        """Whether the costs are not the user's own: none is given, or they are a preset's."""
+        """Whether the costs are examples: either none is set, or they equal those of a preset."""
         costs = tuple(getattr(self, key) for key in EXAMPLE_COSTS)
         return not self.gives_costs or any(costs == each.costs for each in PRESETS.values())
 
     @property
     def keeps_released_model(self) -> bool:
-        """Whether the pool sets `response_time`, and no assumption that release 0.2.0 lacked.
+        """Whether the pool is priced with the cost model of release 0.2.0.
 
-        Such settings keep their meaning: an undetected intruder stays until the next rotation.
+        This holds if it sets `response_time` and uses no assumption that was added later. In that
+        model, an undetected intruder stays until the next rotation.
         """
         ranged = (*EXAMPLE_COSTS, "detected_share", "response_time")
         return (
@@ -264,7 +266,8 @@ class PoolSettings(Section):
         return self.max_period or max(self.listed_periods or ())
 
 
-WholePool = Annotated[PoolSettings, AfterValidator(PoolSettings._check_whole)]
+WholePool = Annotated[PoolSettings, AfterValidator(PoolSettings._check_after_inheriting)]
+"""A pool's settings after it has inherited from the default pool."""
 
 
 class PoolRule(Section):

@@ -1,4 +1,4 @@
-"""Starting points for a pool's costs. They are made up, and results that use them say so."""
+"""Example costs and periods. The costs are made up, and any result that uses them says so."""
 
 from typing import NamedTuple
 

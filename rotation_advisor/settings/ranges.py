@@ -13,9 +13,10 @@ _Share = Annotated[float, Field(gt=0, le=1)]
 
 
 def one_of_forms(single: Any, *, ranges: bool = False, never: bool = False) -> WrapValidator:
-    """Return a validator that first picks the form in which a value is written.
+    """Return a validator for a value of type `single`, or optionally a range or `"never"`.
 
-    Left to itself, pydantic would report a faulty value once for every form that is allowed.
+    It works out which form was written, and validates only that one. A plain union would make
+    pydantic report one error for each allowed form.
     """
     adapter = TypeAdapter(single)
 

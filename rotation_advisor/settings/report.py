@@ -1,4 +1,4 @@
-"""`[report]`: what only the organisation can say in a risk analysis."""
+"""`[report]`: text that the organisation supplies for the HTML risk analysis."""
 
 import unicodedata
 from datetime import date
@@ -66,7 +66,7 @@ class ReportSettings(Section):
     pools: dict[PoolName, PoolNotes] = Field(default_factory=dict)
 
     def notes(self, pool: str) -> PoolNotes:
-        """Return a pool's notes, with the general reasons where it gives none."""
+        """Return a pool's notes. A reason that the pool omits is taken from `report.reasons`."""
         own = self.pools.get(pool, PoolNotes())
         reasons = self.reasons.model_copy(update=own.reasons.model_dump(exclude_none=True))
         return PoolNotes(assets=own.assets, reasons=reasons)

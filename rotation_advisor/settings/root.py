@@ -35,6 +35,7 @@ class Settings(Section):
     @field_validator("pools", mode="before")
     @classmethod
     def _inherit(cls, pools: Any) -> Any:
+        """Fill each pool's table from the default pool's, before the tables are validated."""
         if not isinstance(pools, dict):
             return pools
         tables = {

@@ -20,7 +20,7 @@ def _name(name: str) -> str:
 
 
 def is_pattern(name: str) -> bool:
-    """Return whether an entry of `input_topics` stands for any number of topics."""
+    """Return whether an entry of `input_topics` is a wildcard pattern."""
     return "*" in name or "?" in name
 
 
@@ -30,7 +30,11 @@ def _name_or_pattern(name: str) -> str:
 
 
 def _topic_configs(table: object, prefix: str = "") -> object:
-    """Spell keys and values as Kafka does. TOML nests dotted keys, and variables have no dots."""
+    """Flatten a table of topic settings into Kafka's dotted keys and string values.
+
+    TOML turns a dotted key into nested tables, and an environment variable writes the dots as
+    underscores. Both forms end up as, for example, `segment.ms`.
+    """
     if not isinstance(table, Mapping):
         return table
     flat: dict[str, str] = {}
@@ -152,7 +156,7 @@ class KafkaSettings(Section):
 
     @property
     def routed_topic(self) -> str:
-        """The internal topic of events on their way to the worker that holds their subject."""
+        """The internal topic that carries each event to the worker that holds its subject."""
         return f"{self.group_id}-routed"
 
     @property
@@ -176,7 +180,7 @@ class KafkaSettings(Section):
         return self.output_topic, self.dead_letter_topic, *self.internal_topics
 
     def is_input(self, topic: str) -> bool:
-        """Return whether `input_topics` takes in a topic. No pattern takes in the service's own."""
+        """Return whether a topic matches `input_topics`. The service's own topics never do."""
         matches = any(fnmatchcase(topic, entry) for entry in self.input_topics)
         return matches and topic not in self.own_topics
 
@@ -196,7 +200,7 @@ class KafkaSettings(Section):
     @model_validator(mode="after")
     def _check_security(self) -> Self:
         given = {key for key, value in self if value is not None}
-        # Credentials that would go unused mean that the connection is not what the user believes.
+        # Refuse unused credentials: the connection would be less secure than the user expects.
         for prefix, needed in (("ssl_", "SSL"), ("sasl_", "SASL"), ("oauth_", "SASL")):
             unused = sorted(key for key in given if key.startswith(prefix))
             if unused and needed not in self.security_protocol:
