@@ -1,1 +1,1 @@
-"""What people read: verdicts, explanations and the HTML report."""
+"""Output for people: terminal text, explanations and the HTML report."""

@@ -1,4 +1,4 @@
-"""The action list in words: the credentials that someone should see to, over all pools."""
+"""The action list: the credentials, across all pools, that need someone's attention."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -8,7 +8,7 @@ from rotation_advisor.events.key import qualified
 from rotation_advisor.report import words
 from rotation_advisor.text import plural
 
-_MOST_OVERDUE = 5
+_MAX_OVERDUE = 5
 _HEADINGS = {
     "compromised": "Rotate now: {} compromised and not yet rotated.",
     "not_known_reset": "Check by hand: {} compromised before the log of rotations began, and not "
@@ -25,11 +25,11 @@ class ActionGroup:
     columns: tuple[str, ...]
     rows: list[tuple[str, ...]]
     unnamed: int
-    """How many more there are."""
+    """The number of further credentials that are not listed in `rows`."""
 
 
 def action_groups(summary: Summary) -> list[ActionGroup]:
-    """Return the compromised, those not known to be reset, and the most overdue, where any are."""
+    """Return the non-empty groups: compromised, not known to be reset, and overdue."""
     pools = summary.pools.values()
     counts = {
         "compromised": sum(pool.compromised_credentials for pool in pools),
@@ -38,7 +38,7 @@ def action_groups(summary: Summary) -> list[ActionGroup]:
     }
     groups = []
     for reason, count in counts.items():
-        column, limit = ("Due", _MOST_OVERDUE) if reason == "overdue" else ("Compromised", None)
+        column, limit = ("Due", _MAX_OVERDUE) if reason == "overdue" else ("Compromised", None)
         if count:
             heading = _HEADINGS[reason].format(plural(count, "credential"))
             columns = ("Subject", "Credential", "Pool", column, "Waiting")

@@ -11,7 +11,8 @@ import orjson
 from rotation_advisor.advice.recommendation import Advice, Recommendation
 from rotation_advisor.text import plural, printable
 
-# Where the list separator is a semicolon, a spreadsheet starts a cell after each one.
+# Matches where a formula could begin. In some locales, a spreadsheet also starts a new cell after
+# each semicolon.
 _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
 
 
@@ -35,11 +36,11 @@ WRITERS: dict[str, Callable[[Iterable[Advice], BinaryIO], None]] = {
     ".ndjson": write_json_lines,
     ".csv": write_csv,
 }
-"""By the file's suffix."""
+"""The writer for each file suffix."""
 
 
 def describe_advice(advice: Sequence[Advice]) -> str:
-    """Say how many credentials some advice covers, and how many of them stand out."""
+    """Count the credentials in a phrase: all of them, those to rotate now, and those on trial."""
     urgent = sum(each.standing.action == "rotate_now" for each in advice)
     trials = sum(each.standing.trial for each in advice)
     return (
@@ -49,6 +50,7 @@ def describe_advice(advice: Sequence[Advice]) -> str:
 
 
 def _cell(value: object) -> object:
+    """Return a CSV cell. Text that a spreadsheet would run as a formula gets an apostrophe."""
     if isinstance(value, str):
         return _FORMULA.sub(r"\1'", printable(value))
     return str(value).lower() if isinstance(value, bool) else value

@@ -1,4 +1,4 @@
-"""What a pool's figures assume, in plain words."""
+"""Describe the assumptions behind a pool's figures."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,15 @@ _FEW_RESETS = 10
 
 
 class Phrases(NamedTuple):
-    """How to speak of one assumption."""
+    """The wording for one assumption."""
 
     unit: str
     """`money`, `share` or `days`."""
     question: str
     statement: str
-    """With a place for its value or range."""
+    """A format string, with `{}` for the value or range."""
     if_never: str = ""
+    """Replaces `statement` when the value is "never"."""
 
 
 PHRASES = {
@@ -123,13 +124,13 @@ def break_even(pool: PoolSummary) -> str:
 
 
 def response(pool: PoolSummary) -> str:
-    """Say how long a detected attacker is taken to stay, and whether the dates are detections."""
+    """Describe how soon detected compromises are reset, and how many are dated at detection."""
     found = pool.detection
     if found is None or not pool.evidence.compromises:
         return ""
     stay, resets = found.response_time_days, plural(found.resets, "reset")
     if not found.response_time_learned:
-        text = ""  # It is listed with the assumptions.
+        text = ""  # `assumed` already lists a response time that was not learned.
     elif not found.resets:
         text = (
             "No reset is known to have answered a compromise, so detected attackers are taken to "

@@ -1,4 +1,4 @@
-"""Draw the report's charts as SVG to place inside a page. A currency is their only user text."""
+"""Draw the report's charts as inline SVG. The currency is the only user text in them."""
 
 import io
 import re
@@ -55,7 +55,7 @@ _STYLE: dict[str, Any] = {
 
 @matplotlib.style.context(["default", _STYLE])
 def cost_chart(pool: PoolSummary) -> str:
-    """Draw yearly cost against period, up to a cautious step past the ages seen."""
+    """Draw yearly cost against period, for the periods that have enough evidence to price."""
     points = pool.curve
     periods = np.array([point.period_days for point in points])
     costs = [(p.cost_per_day, p.cost_per_day_low, p.cost_per_day_high) for p in points]
@@ -84,7 +84,7 @@ def cost_chart(pool: PoolSummary) -> str:
     if not supported[-1]:
         start, end = periods[supported].max(initial=periods[0]), axes.get_xlim()[1]
         axes.axvspan(start, end, color="#f2f4f7", zorder=0, label="Too few rounds")
-    # On a linear axis, one very dear period would flatten the part that matters.
+    # On a linear axis, one very expensive period would flatten the rest of the curve.
     if 0 < 20 * np.nanmin(mean) < np.nanmax(high):
         axes.set_yscale("log")
         axes.yaxis.set_minor_locator(NullLocator())
@@ -100,7 +100,7 @@ def cost_chart(pool: PoolSummary) -> str:
 
 @matplotlib.style.context(["default", _STYLE])
 def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
-    """Draw the chance of compromise against age, above the numbers at risk."""
+    """Draw the chance of compromise against age, with the rounds at risk under the axis."""
     oldest = float(curve.ages[-1])
     name, size = next((u for u in NAMED_UNITS if oldest * DAY >= 4 * u[1]), NAMED_UNITS[-1])
     unit, per_day = f"{name}s", DAY // size
@@ -144,7 +144,7 @@ def _period_axis(axes: Axes, pool: PoolSummary) -> None:
     reach = periods[-1] / periods[0]
     margin = max(reach**0.05, 1.05)
     axes.set(xscale="log", xlim=(periods[0] / margin, periods[-1] * margin))
-    # The steps of a range are odd lengths, such as 159 seconds.
+    # A range is divided into awkward periods, such as 159 seconds, so label round ones instead.
     rounded = [period for period in _ROUND_PERIODS if periods[0] <= period <= periods[-1]]
     marks = rounded if len(periods) > 14 and len(rounded) > 2 else periods
     ticks = [marks[-1]]
@@ -164,11 +164,11 @@ def _svg(figure: Figure) -> str:
     )
     svg = text.getvalue()
     svg = svg[svg.index("<svg") :]
-    # Inside a page, a style writer would apply to all of it, and namespaces are implied.
+    # An inline <style> element would apply to the whole page, and HTML needs no namespaces.
     svg = re.sub(r"<style.*?</style>| xmlns(:\w+)?=\"[^\"]*\"", "", svg, flags=re.DOTALL)
     return re.sub(r'<g id="[^"]*"', "<g", svg)
 
 
 def with_own_ids(svg: str, prefix: str) -> str:
-    """Return a chart whose ids differ from those of every other chart in its page."""
+    """Prefix a chart's element ids, so that they are unique within the page."""
     return re.sub(r'( id="|href="#|url\(#)', rf"\g<1>{prefix}-", svg)

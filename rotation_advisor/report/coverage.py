@@ -1,4 +1,4 @@
-"""What a pool's logs cover, and what is assumed where they fall short, in plain words."""
+"""Describe the time that a pool's logs cover, and what is assumed where they fall short."""
 
 from datetime import datetime
 
@@ -8,7 +8,7 @@ from rotation_advisor.text import plural
 
 
 def coverage(pool: PoolSummary) -> str:
-    """Say from when each log is taken to be whole, and whether that was declared or inferred."""
+    """Say when each log is taken to be complete, and whether that was declared or inferred."""
     span = pool.coverage
     if span is None or not pool.rounds:
         return ""
@@ -27,7 +27,7 @@ def coverage(pool: PoolSummary) -> str:
 
 
 def steady_assumed(pool: PoolSummary) -> str:
-    """Say that the answer comes from the rate, if it does."""
+    """Say that risk is assumed to be steady, if too few compromises have a known age."""
     if pool.basis != "rate" or pool.risk_by_age == "steady":
         return ""
     known = pool.evidence.compromises - pool.evidence.compromises_at_unknown_ages

@@ -1,4 +1,4 @@
-"""Why one credential has the advice that it has."""
+"""Write the output of `explain`: the reasons for each credential's advice."""
 
 from collections.abc import Sequence
 
@@ -26,7 +26,7 @@ def write_explanation(
     """Write each credential's advice, its reason and its rounds, and then their pools' verdicts."""
     assert summary.as_of is not None
     now = instant(summary.as_of)
-    writer.say(f"As of {_at(now)}.")
+    writer.say(f"As of {_utc(now)}.")
     names = {shard.pools.identity(name): name for name in summary.pools}
     summaries = {identity: summary.pools[name] for identity, name in names.items()}
     pools: dict[str, None] = {}
@@ -56,6 +56,7 @@ def write_explanation(
 
 
 def _why_the_pool(key: Key, shard: Shard) -> dict[str, str]:
+    """Say why the current round is in its pool, and which attributes it began with."""
     from_file, rules = shard.pools.spec_of.undated(key), shard.pools.settings.pool_rules
     start = starts(shard.store.view(shard.store[key]), shard.rounds(key), from_file)[-1]
     undated = dict(from_file)
@@ -83,7 +84,7 @@ def _may_have_been_reset(current: Round, policy: Policy, now: int) -> bool:
 def _check_by_hand(current: Round) -> dict[str, str]:
     return {
         "Advice": "None. Check by hand.",
-        "Why": f"It was compromised at {_at(current.attack)}, before the log of rotations began, "
+        "Why": f"It was compromised at {_utc(current.attack)}, before the log of rotations began, "
         "so it is not known to have been reset.",
     }
 
@@ -97,7 +98,7 @@ def _advice(standing: StandingAdvice | None, current: Round, now: int) -> dict[s
         why = "This round was picked at random to try" if standing.trial else "Its pool has"
         return {"Advice": "Rotate only after a compromise.", "Why": f"{why} no expiry."}
     if standing.action == "cancel":
-        why = f"It was retired at {_at(standing.anchor)}."
+        why = f"It was retired at {_utc(standing.anchor)}."
         if standing.reason == "retracted":
             why = "Its compromise was retracted, and no round is open to set a date from."
         elif standing.reason == "removed":
@@ -105,21 +106,21 @@ def _advice(standing: StandingAdvice | None, current: Round, now: int) -> dict[s
         return {"Advice": "No rotation is needed.", "Why": why}
     if standing.reason == "compromised":
         since = "has not been rotated since" if current.known else "no rotation since is logged"
-        why = f"It was compromised at {_at(standing.anchor)} and {since}."
+        why = f"It was compromised at {_utc(standing.anchor)} and {since}."
         return {"Advice": "Rotate now.", "Why": why}
     assert standing.rotate_at is not None
     advice = "Rotate now."
     if standing.action == "schedule":
-        wait = f", in {_long(standing.rotate_at - now)}" if standing.rotate_at > now else ""
-        advice = f"Rotate at {_at(standing.rotate_at)}{wait}."
+        wait = f", in {_duration(standing.rotate_at - now)}" if standing.rotate_at > now else ""
+        advice = f"Rotate at {_utc(standing.rotate_at)}{wait}."
     return {"Advice": advice, "Why": _why_the_date(standing, current)}
 
 
 def _why_the_date(standing: StandingAdvice, current: Round) -> str:
     from_inventory = current.start == standing.anchor and current.entry != current.start
     began = "An inventory says that it was last set" if from_inventory else "It was last rotated"
-    period, due = words.period(standing.period / DAY), _at(standing.anchor + standing.period)
-    parts = [f"{began} at {_at(standing.anchor)}."]
+    period, due = words.period(standing.period / DAY), _utc(standing.anchor + standing.period)
+    parts = [f"{began} at {_utc(standing.anchor)}."]
     if standing.trial:
         parts.append(f"This round was picked at random to try a period of {period}.")
     elif standing.reason == "period_changed":
@@ -146,7 +147,8 @@ def _write_rounds(
     now: int,
     most: int,
 ) -> None:
-    # A gap is worth a line only if something happened in it.
+    """Write a table of the latest rounds. `pools` holds the summary of each round's pool."""
+    # A stretch with no known round is listed only if a compromise was reported in it.
     listed = [
         (round_, after, pool)
         for round_, after, pool in zip(rounds, [*rounds[1:], None], pools, strict=True)
@@ -162,16 +164,16 @@ def _write_rounds(
 
 def _row(round_: Round, after: Round | None, pool: PoolSummary | None, now: int) -> tuple[str, ...]:
     return (
-        _bare(round_.start) if round_.known else "unknown",
-        "open" if after is None else _bare(round_.end),
-        _long(max(min(round_.end, now) - round_.start, 0)) if round_.known else "",
-        _counted(round_, pool) if pool else "no",
+        _without_zone(round_.start) if round_.known else "unknown",
+        "open" if after is None else _without_zone(round_.end),
+        _duration(max(min(round_.end, now) - round_.start, 0)) if round_.known else "",
+        _in_evidence(round_, pool) if pool else "no",
         _outcome(round_, after),
     )
 
 
-def _counted(round_: Round, pool: PoolSummary) -> str:
-    """Say whether a round is in its pool's evidence, by the span that the pool's logs cover."""
+def _in_evidence(round_: Round, pool: PoolSummary) -> str:
+    """Say how much of a round counts as evidence, given the time that the pool's logs cover."""
     covered, horizon = pool.coverage, instant(pool.evidence.horizon)
     assert covered is not None
     since = instant(covered.compromises_since) if covered.compromises_since else -1
@@ -203,14 +205,14 @@ def _note(round_: Round) -> str:
     if round_.known and round_.entry == NEVER:
         parts.append("Known only from an inventory with no snapshot time.")
     elif round_.known and round_.entry != round_.start:
-        parts.append(f"Watched from the inventory of {_bare(round_.entry)}.")
+        parts.append(f"Watched from the inventory of {_without_zone(round_.entry)}.")
     if round_.attack != NEVER:
         where = "at an unknown age" if round_.unknown_age else "unmatched to any round"
         if round_.known:
-            where = f"at the age of {_long(round_.attack - round_.start)}"
+            where = f"at the age of {_duration(round_.attack - round_.start)}"
         if round_.attack < round_.reported < NEVER:
-            where += f"; reported {_long(round_.reported - round_.attack)} later"
-        parts.append(f"Compromised {_bare(round_.attack)}, {where}.")
+            where += f"; reported {_duration(round_.reported - round_.attack)} later"
+        parts.append(f"Compromised {_without_zone(round_.attack)}, {where}.")
     if round_.suspected:
         parts.append("A suspected compromise was left out.")
     if round_.retracted:
@@ -218,13 +220,13 @@ def _note(round_: Round) -> str:
     return " ".join(parts)
 
 
-def _at(time: int) -> str:
+def _utc(time: int) -> str:
     return words.moment(to_datetime(time))
 
 
-def _bare(time: int) -> str:
-    return _at(time).removesuffix(" UTC")
+def _without_zone(time: int) -> str:
+    return _utc(time).removesuffix(" UTC")
 
 
-def _long(duration: int) -> str:
+def _duration(duration: int) -> str:
     return words.length(duration / DAY)

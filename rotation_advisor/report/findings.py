@@ -1,6 +1,7 @@
-"""A pool's verdict in plain words, the same on the terminal and in the report.
+"""Put a pool's verdict into sentences, which the terminal and the HTML report share.
 
-A figure for a period far beyond the ages that rounds have reached is marked as extrapolation.
+A figure for a period far beyond the ages that rounds have reached is marked as extrapolation. A
+function that has nothing to say about a pool returns an empty string.
 """
 
 import math
@@ -41,7 +42,7 @@ class Findings:
 
 
 def findings(pool: PoolSummary, settings: PoolSettings | None = None) -> Findings:
-    """Put a pool's summary into words, with what its settings left to be assumed, if given."""
+    """Put a pool's summary into words. With `settings`, also say if `current_period` is unset."""
     warnings = [warning.message for warning in pool.warnings]
     if pool.mostly_compromised:
         warnings.append(
@@ -57,7 +58,7 @@ def findings(pool: PoolSummary, settings: PoolSettings | None = None) -> Finding
         "Assumes": assumed(pool) if has_figures(pool) or pool.policy_cost else "",
         "Best guess": best_guess(pool),
         "To settle": to_settle(pool),
-        "Shown": _shown(pool),
+        "Shown": _shorter_or_longer(pool),
         "Plausible": _plausible(pool),
         "Break-even": break_even(pool) if has_saving(pool) else "",
         "Cost": _cost(pool),
@@ -145,30 +146,30 @@ def _longer_is_likely(pool: PoolSummary) -> bool:
     return likely and not compromises_missing(pool)
 
 
-def _shown(pool: PoolSummary) -> str:
-    """Say what the evidence settles about the periods on each side of the current one."""
+def _shorter_or_longer(pool: PoolSummary) -> str:
+    """Say whether shorter and longer periods are cheaper than the current one."""
     shorter, longer, current = pool.shorter_is_cheaper, pool.longer_is_cheaper, pool.current
     if shorter is None or longer is None:
         return ""
     if compromises_missing(pool) or not is_priced(pool, current):
         return ""
 
-    def verb(chance: float, side: str, sure: bool) -> str:
+    def clause(chance: float, side: str, certain: bool) -> str:
         if chance < PLAUSIBLE:
             return f"{side} periods are not cheaper"
-        if sure:
+        if certain:
             return f"a {side} period is cheaper"
         if chance > 0.5:
             return f"a {side} period is probably cheaper, and is not yet confirmed"
         return f"a {side} period may be cheaper ({words.percent(chance)} likely)"
 
-    sure = pool.recommended.supported and pool.saving_per_year.low > 0
+    certain = pool.recommended.supported and pool.saving_per_year.low > 0
     parts = []
     if pool.curve[0].period_days < current.period_days:
-        parts.append(verb(shorter, "shorter", sure and pool.period_days < current.period_days))
+        parts.append(clause(shorter, "shorter", certain and pool.period_days < current.period_days))
     maximum = pool.policy_maximum_days or math.inf
     if any(current.period_days < point.period_days <= maximum for point in pool.curve):
-        parts.append(verb(longer, "longer", sure and pool.period_days > current.period_days))
+        parts.append(clause(longer, "longer", certain and pool.period_days > current.period_days))
     text = "; ".join(parts).replace(
         "; a longer period is probably cheaper", "; a longer one probably is"
     )
@@ -182,6 +183,7 @@ def has_saving(pool: PoolSummary) -> bool:
 
 
 def _plausible(pool: PoolSummary) -> str:
+    """Say which periods may still be the best."""
     maximum = pool.policy_maximum_days or math.inf
     tried = [p.period_days for p in pool.curve if p.supported and p.period_days <= maximum]
     if not tried or not pool.arm_set_days:
@@ -219,7 +221,7 @@ def _extrapolated(pool: PoolSummary, point: CurvePoint) -> str:
 
 
 def _interval(low: float, high: float, currency: str | None, above: str, below: str) -> str:
-    """Write an interval of money, given the nouns for an amount above zero and one below."""
+    """Write an interval of money. `above` and `below` name its signs, as "saving" and "loss" do."""
     least, most = (words.money(abs(value), currency, 2) for value in (low, high))
     if low >= 0:
         return f"{least} to {most}"
@@ -290,7 +292,7 @@ def _age(pool: PoolSummary) -> str:
     if not 1 - CONFIDENCE_TO_MOVE < chance < CONFIDENCE_TO_MOVE:
         answer = "Risk grows" if chance > 0.5 else "There is no sign that risk grows"
     oldest = words.length(pool.ages_compared_days or pool.oldest_supported_days or 0)
-    # A few hundred draws cannot show certainty.
+    # The chance is estimated from a limited number of draws, so never print 0% or 100%.
     likely = words.percent(min(max(chance, 0.002), 0.998))
     return f"{answer} with age ({likely} likely that it does, over the first {oldest})."
 

@@ -1,14 +1,14 @@
-"""What attributes and families say about a pool, in plain words."""
+"""Describe a pool's risk factors, and what it borrows from the other pools of its family."""
 
 from rotation_advisor.analysis.summary import PoolSummary, RiskFactor
 from rotation_advisor.events import attributes
 from rotation_advisor.report import periods, words
 from rotation_advisor.text import plural
 
-_NAMED = 3
+_MAX_NAMED = 3
 _UNBOUNDED = 999
-"""An interval that reaches this far has no bound on that side."""
-_KNOWN = {
+"""A relative risk of this much, or of its reciprocal, marks an interval with an open end."""
+_GROUP_PHRASES = {
     ("mfa", "false"): "without MFA",
     (attributes.COMPROMISED_BEFORE, "true"): "after an earlier compromise",
     ("admin", "true"): "for administrators",
@@ -24,7 +24,10 @@ FACTOR_HEADINGS = ("Attribute", "Credentials", "Relative risk", "A split saves a
 
 
 def factor_rows(pool: PoolSummary) -> list[tuple[str, ...]]:
-    """Return a row for each attribute. One that may be chance gets no saving."""
+    """Return the cells under `FACTOR_HEADINGS` for each attribute.
+
+    The saving is shown only if the attribute's effect is statistically significant.
+    """
     return [
         (
             f"{factor.attribute} = {factor.value}",
@@ -38,11 +41,11 @@ def factor_rows(pool: PoolSummary) -> list[tuple[str, ...]]:
 
 
 def findings_of_risk(pool: PoolSummary) -> list[str]:
-    """Return a sentence for each of the strongest attributes that chance does not explain."""
+    """Return a sentence for each of the strongest attributes that significantly raise the risk."""
     riskier = [f for f in pool.risk_factors if f.significant and f.relative_risk.low > 1]
     found = []
-    for factor in riskier[:_NAMED]:
-        who = _KNOWN.get((factor.attribute, factor.value))
+    for factor in riskier[:_MAX_NAMED]:
+        who = _GROUP_PHRASES.get((factor.attribute, factor.value))
         who = who or f"where {factor.attribute} is {factor.value}"
         risk = factor.relative_risk
         times = words.amount(risk.estimate, 2)
@@ -54,7 +57,7 @@ def findings_of_risk(pool: PoolSummary) -> list[str]:
 
 
 def groups(pool: PoolSummary) -> str:
-    """Give the plain findings."""
+    """Name the riskiest groups, and say if any attributes were dropped."""
     found = findings_of_risk(pool)
     if found:
         found.append("If that is a cause, changing it may matter more than any period.")
@@ -96,8 +99,8 @@ def borrowed(pool: PoolSummary) -> str:
         return ""
     if not family.like:
         return f"Nothing is borrowed from the family {family.name}."
-    more = len(family.like) - _NAMED
-    lenders = ", ".join(family.like[:_NAMED]) + f" and {more:,} more" * (more > 0)
+    more = len(family.like) - _MAX_NAMED
+    lenders = ", ".join(family.like[:_MAX_NAMED]) + f" and {more:,} more" * (more > 0)
     return (
         f"{words.percent(round(family.borrowed_shape, 2))} of what is known about risk by age, and "
         f"{words.percent(round(family.borrowed_level, 2))} about its level, is borrowed from "

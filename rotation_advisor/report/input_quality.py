@@ -13,8 +13,8 @@ from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, instant, to_datetime
 
 _MANY_REJECTED = 0.05
-_FILES_NAMED = 5
-_SHAPES_NAMED = 5
+_MAX_FILES = 5
+_MAX_SHAPES = 5
 
 
 class Rejection(NamedTuple):
@@ -24,7 +24,7 @@ class Rejection(NamedTuple):
     records: int
     share: str
     first: str
-    """The file and line of the first, if known."""
+    """The file and line of the first such record, if known."""
 
 
 def rejections(inputs: InputStats, counts: EventCounts) -> list[Rejection]:
@@ -41,7 +41,7 @@ def rejections(inputs: InputStats, counts: EventCounts) -> list[Rejection]:
 
 
 def input_warnings(inputs: InputStats, summary: Summary) -> list[str]:
-    """Return the faults of the input as a whole, any of which can make every verdict wrong."""
+    """Return warnings about the input as a whole. Each can affect every pool's verdict."""
     counts, found = summary.events, []
     if inputs.newest is None:
         found.append(
@@ -78,10 +78,10 @@ def input_warnings(inputs: InputStats, summary: Summary) -> list[str]:
 
 
 def file_warnings(inputs: InputStats) -> list[str]:
-    """Return what is to be said of files that gave no event, or much that no source knows."""
+    """Return warnings about files that gave no event, or that held many unrecognised records."""
     empty, unreadable = [], []
-    barren: defaultdict[Ignored, list[str]] = defaultdict(list)
-    partly: defaultdict[Ignored, dict[str, int]] = defaultdict(dict)
+    unused: defaultdict[Ignored, list[str]] = defaultdict(list)
+    partly_read: defaultdict[Ignored, dict[str, int]] = defaultdict(dict)
     for name, counts in inputs.counts.items():
         shapes = counts.large_shapes()
         if not counts.records:
@@ -90,22 +90,24 @@ def file_warnings(inputs: InputStats) -> list[str]:
             unreadable.append(name)
         elif not counts.events:
             commonest, _ = shapes.pop(0) if shapes else counts.ignored.most_common(1)[0]
-            barren[commonest].append(name)
+            unused[commonest].append(name)
         for shape, count in shapes:
-            partly[shape][name] = count
+            partly_read[shape][name] = count
     found = list(inputs.warnings)
     if empty:
-        found.append(f"There are no records in {_some(empty)}.")
+        found.append(f"There are no records in {_listed(empty)}.")
     if unreadable:
-        found.append(f"Nothing could be read from {_some(unreadable)}.")
-    by_shape = [f"No event came from {_some(names)}: {describe(o)}." for o, names in barren.items()]
-    by_shape += [
-        f"{plural(sum(files.values()), 'record')} in {_some(list(files))} went unread: "
-        f"{describe(shape)}."
-        for shape, files in partly.items()
+        found.append(f"Nothing could be read from {_listed(unreadable)}.")
+    by_shape = [
+        f"No event came from {_listed(names)}: {describe(o)}." for o, names in unused.items()
     ]
-    found += by_shape[:_SHAPES_NAMED]
-    if more := by_shape[_SHAPES_NAMED:]:
+    by_shape += [
+        f"{plural(sum(files.values()), 'record')} in {_listed(list(files))} went unread: "
+        f"{describe(shape)}."
+        for shape, files in partly_read.items()
+    ]
+    found += by_shape[:_MAX_SHAPES]
+    if more := by_shape[_MAX_SHAPES:]:
         found.append(
             f"{plural(len(more), 'more kind')} of record gave no event; "
             "`normalize --explain` lists them."
@@ -119,7 +121,8 @@ def file_warnings(inputs: InputStats) -> list[str]:
     return found
 
 
-def _some(names: list[str]) -> str:
-    more = len(names) - _FILES_NAMED
+def _listed(names: list[str]) -> str:
+    """List the first few file names, and count the rest."""
+    more = len(names) - _MAX_FILES
     rest = f" and {plural(more, 'more file')}" if more > 0 else ""
-    return ", ".join(names[:_FILES_NAMED]) + rest
+    return ", ".join(names[:_MAX_FILES]) + rest

@@ -1,4 +1,4 @@
-"""The report: one HTML page that holds all it needs."""
+"""Render the report as one self-contained HTML page."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -47,11 +47,11 @@ class _Section:
     adherence: tuple[str, str]
     factors: list[tuple[str, ...]]
     rule: list[str]
-    """The lines that make the suggested split."""
+    """The lines of TOML that would create the suggested pool."""
     charts: dict[str, Markup] = field(default_factory=dict)
     scenarios: list[tuple[str, str, str]] = field(default_factory=list)
     assumed_scenarios: bool = False
-    """Whether those rest more on the model's assumptions than on evidence."""
+    """Whether `scenarios` depend more on the model's assumptions than on evidence."""
 
 
 def render_page(
@@ -66,7 +66,7 @@ def render_page(
     `inputs` is `None` for an estimate, which read no file. Without `names`, no subject is named.
     """
     if not names:
-        pools = {name: _nameless(pool, fits[name]) for name, pool in summary.pools.items()}
+        pools = {name: _without_names(pool, fits[name]) for name, pool in summary.pools.items()}
         summary = summary.model_copy(update={"pools": pools})
     environment = Environment(
         loader=PackageLoader("rotation_advisor.report"),
@@ -106,7 +106,8 @@ def render_page(
     )
 
 
-def _nameless(pool: PoolSummary, fit: PoolFit) -> PoolSummary:
+def _without_names(pool: PoolSummary, fit: PoolFit) -> PoolSummary:
+    """Return a pool's summary without subjects' names. Warnings quote some, so are rebuilt."""
     bare = copy(fit)
     bare.table = replace(fit.table, unmatched_examples=())
     bare.names = fit.names.model_copy(update={"traits": {}})
@@ -152,6 +153,7 @@ def _section(fit: PoolFit, summary: PoolSummary, anchor: str, notes: PoolNotes) 
 def _scenarios(
     cases: Sensitivity, longest: float, summary: PoolSummary
 ) -> list[tuple[str, str, str]]:
+    """Return a row for each scenario: its name, its cheapest period and the advice's extra cost."""
     costs = cases.costs
     named = {
         "The settings are right": costs[1],
@@ -160,7 +162,7 @@ def _scenarios(
         "The risk is at the low end of what the log allows": cases.rates[0],
         "The risk is at the high end": cases.rates[1],
     }
-    # A period may win only because the comparison ends there.
+    # Flag a period that may be cheapest only because it is at one end of those compared.
     limits = {
         cases.periods[-1]: " (the longest with evidence)",
         summary.curve[0].period_days: " (the shortest allowed)",

@@ -1,4 +1,4 @@
-"""The summary for a manager: no term of the model, and no figure that the evidence lacks."""
+"""The report's summary for managers. It avoids technical terms and unsupported figures."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,12 @@ from rotation_advisor.report.findings import has_saving
 from rotation_advisor.report.groups import findings_of_risk
 from rotation_advisor.text import plural
 
-MOST_ROWS = 8
-"""So many fit on one printed page."""
+_MAX_ROWS = 8
+"""The number of pools that fit on one printed page."""
 
 
 class PlainRow(NamedTuple):
-    """One pool."""
+    """The summary table's row for one pool."""
 
     name: str
     credentials: str
@@ -27,7 +27,7 @@ class PlainRow(NamedTuple):
 
 def plain_rows(summary: Summary) -> list[PlainRow]:
     """Return a row for each of the largest pools."""
-    largest = sorted(summary.pools.items(), key=lambda item: -item[1].credentials)[:MOST_ROWS]
+    largest = sorted(summary.pools.items(), key=lambda item: -item[1].credentials)[:_MAX_ROWS]
     return [
         PlainRow(
             name,

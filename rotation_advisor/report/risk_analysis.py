@@ -10,7 +10,7 @@ from rotation_advisor.settings.report import ReportSettings
 from rotation_advisor.units import DAY
 
 _LIMIT_DAYS = 90
-"""Of PCI DSS 8.3.9, and of the CIS benchmark."""
+"""The longest period that PCI DSS 8.3.9 and the CIS benchmark allow."""
 
 
 class Standard(NamedTuple):
@@ -48,7 +48,7 @@ STANDARDS = (
 
 
 def beside_standards(pool: Pool, summary: PoolSummary) -> list[str]:
-    """Say how a pool's advice compares with each of `STANDARDS`. Which apply is not known here."""
+    """Compare a pool's advice with each of `STANDARDS`, whether or not it applies to the pool."""
     period = periods.name(summary, summary.period_days)
     side = "within" if summary.period_days <= _LIMIT_DAYS else "over"
     limit = f"{words.capital(period)} is {side} 90 days."
@@ -72,7 +72,7 @@ def beside_standards(pool: Pool, summary: PoolSummary) -> list[str]:
 
 
 def adherence(pool: PoolSummary) -> tuple[str, str]:
-    """Say how many live credentials are past today's period, and how many rounds ended in time."""
+    """Count the credentials older than the current period, and the rounds that ended within it."""
     kept = pool.adherence
     if kept is None:
         return "not known", "not known"

@@ -1,4 +1,4 @@
-"""JSON Schemas for those who write events or read advice."""
+"""JSON Schemas for producers of events and consumers of advice."""
 
 from typing import Annotated, Any
 
@@ -11,7 +11,7 @@ _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
 
 def event_schema() -> dict[str, Any]:
-    """Return the schema of an event in our own format, as it is best written."""
+    """Return the schema of an event in the canonical form of our own format."""
     adapter: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
     schema = adapter.json_schema()
     # "discriminator" is OpenAPI's keyword, which strict validators refuse.

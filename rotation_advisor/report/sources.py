@@ -1,4 +1,4 @@
-"""Put into words what each source holds, and place the spans on one time line."""
+"""Describe what each source holds, and place their time spans on one time line."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _NOUNS = {"inventory": "listed credential", "rotation": "rotation", "compromise"
 
 
 class SourceRow(NamedTuple):
-    """The cells under `HEADINGS`, and the ends of the span as shares of all the sources' span."""
+    """One source's cells under `HEADINGS`, and its span on a time line that runs from 0 to 1."""
 
     cells: tuple[str, str, str, str]
     start: float
@@ -22,7 +22,7 @@ class SourceRow(NamedTuple):
 
 def source_rows(sources: Sequence[SourceSummary]) -> list[SourceRow]:
     """Return a row for each source."""
-    first, last = _ends(sources)
+    first, last = _overall_span(sources)
 
     def place(time: int) -> float:
         return (time - first) / (last - first) if last > first else 1.0
@@ -44,11 +44,11 @@ def source_rows(sources: Sequence[SourceSummary]) -> list[SourceRow]:
 
 def time_line(sources: Sequence[SourceSummary]) -> tuple[str, str]:
     """Return the labels of the time line's two ends."""
-    first, last = _ends(sources)
+    first, last = _overall_span(sources)
     return _day(first), _day(last)
 
 
-def _ends(sources: Sequence[SourceSummary]) -> tuple[int, int]:
+def _overall_span(sources: Sequence[SourceSummary]) -> tuple[int, int]:
     return min((s.first for s in sources), default=0), max((s.last for s in sources), default=0)
 
 

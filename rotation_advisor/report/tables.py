@@ -15,26 +15,30 @@ from rotation_advisor.settings import Settings
 from rotation_advisor.settings.pools import PoolRule
 from rotation_advisor.units import DAY, NO_EXPIRY, span, to_datetime
 
-_MOST_PERIODS = 14
+_MAX_PERIODS = 14
 _HIDDEN = "(left out)"
 _ASSUMED = " (not set, so assumed)"
 
 
 class PeriodRow(NamedTuple):
-    """One period. One that is unsupported has no risk, and a cost only if it is a step away."""
+    """One row of the table of periods.
+
+    If too few rounds have reached the period, `risk` is empty. So is `cost`, unless the period is
+    close enough to the evidence to be priced.
+    """
 
     period: str
     roles: str
     cost: str
     steady_cost: str
-    """If age does not matter."""
+    """The cost if risk does not depend on age."""
     risk: str
     rounds: str
     recommended: bool
 
 
 class LagRow(NamedTuple):
-    """The compromises that were reported after a delay in one range."""
+    """One bin of the histogram of delays from compromise to report."""
 
     delay: str
     compromises: int
@@ -46,13 +50,13 @@ class LagRow(NamedTuple):
 def period_rows(pool: PoolSummary) -> list[PeriodRow]:
     """Return the allowed periods and the current one, shortest first.
 
-    Of a long list it gives an even selection of the supported ones, and the first that is not.
+    A long list is thinned to evenly spaced priced periods, plus the first that is not priced.
     """
     listed = pool.curve
-    if len(listed) > _MOST_PERIODS:
+    if len(listed) > _MAX_PERIODS:
         tried = [point for point in listed if is_priced(pool, point)]
         untried = [point for point in listed if not is_priced(pool, point)]
-        listed = [*tried[:: len(tried) // _MOST_PERIODS + 1], *tried[-1:], *untried[:1]]
+        listed = [*tried[:: len(tried) // _MAX_PERIODS + 1], *tried[-1:], *untried[:1]]
     points = {point.period_days: point for point in (*listed, pool.current, pool.recommended)}
     steady = {each.period_days: periods.yearly_cost(each, None) for each in steady_curve(pool)}
     rows = [_period_row(points[days], steady.get(days, ""), pool) for days in sorted(points)]
@@ -85,7 +89,7 @@ def _period_row(point: CurvePoint, steady_cost: str, pool: PoolSummary) -> Perio
 
 
 def quality_rows(pool: PoolSummary) -> dict[str, int]:
-    """Return the counts that show how far a pool's evidence can be trusted, unless zero."""
+    """Return the counts that show the quality of a pool's evidence. Most are omitted if zero."""
     counts = {
         "Rounds": pool.rounds,
         "Compromised rounds": pool.compromised_rounds,
@@ -114,7 +118,8 @@ def lag_rows(pool: Pool, table: LifeTable) -> list[LagRow]:
             delay = words.period_range([low / DAY, high[0] / DAY])
         else:
             delay = f"under {words.period(high[0] / DAY)}"
-        # Of the range that holds detection_lag, only the total of late ones tells how many are.
+        # The bin that contains detection_lag is partly late. Its late count is the total of late
+        # reports, minus those in the later bins.
         within = table.counts["late"] - beyond if not high or high[0] > lag else 0
         late = ""
         if counts[index] and (low > lag or within > 0):
@@ -175,8 +180,8 @@ def _date_or_inferred(time: int | None) -> str:
 def input_settings(settings: Settings, names: bool) -> list[tuple[str, str]]:
     """Return the settings that decide how records are read and pooled.
 
-    They are picked by name, so that nothing about Kafka, and so no secret, can reach the page.
-    Without `names`, patterns that could be someone's name are left out.
+    They are listed explicitly, so that no Kafka setting, and therefore no secret, can reach the
+    page. If `names` is false, patterns that could contain someone's name are left out.
     """
     given = settings.input
     rows = [

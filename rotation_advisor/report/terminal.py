@@ -10,21 +10,21 @@ from rich.console import Console
 
 from rotation_advisor.text import printable
 
-_NARROWEST, _WIDEST = 40, 100
-_LABEL = 11
+_MIN_WIDTH, _MAX_WIDTH = 40, 100
+_LABEL_WIDTH = 11
 
 
 class TextWriter:
-    """Prints through rich. All text is made printable first, so no input can steer a terminal.
+    """Prints text through rich, with control characters escaped.
 
-    Lines wrap to the terminal or to `COLUMNS`. In a pipe each statement stays on one line. The
-    wrapping is not rich's, which would cut a long subject's name in two.
+    Lines wrap to the terminal's width or to `COLUMNS`. In a pipe, each statement stays on one line.
+    Wrapping uses `textwrap`, because rich would split a long subject name across lines.
     """
 
     def __init__(self, stream: TextIO, wrap: bool = True) -> None:
-        self._console = Console(file=stream, width=_WIDEST, highlight=False)
+        self._console = Console(file=stream, width=_MAX_WIDTH, highlight=False)
         columns = wrap and shutil.get_terminal_size(fallback=(0, 0)).columns
-        self._width = columns and min(max(columns, _NARROWEST), _WIDEST)
+        self._width = columns and min(max(columns, _MIN_WIDTH), _MAX_WIDTH)
         self._started = False
 
     def gap(self) -> None:
@@ -44,12 +44,12 @@ class TextWriter:
     def warn(self, warnings: Iterable[str], indent: int = 0) -> None:
         """Write warnings that stand out."""
         for warning in warnings:
-            self._write(" " * indent + "WARNING".ljust(_LABEL), warning, "bold yellow")
+            self._write(" " * indent + "WARNING".ljust(_LABEL_WIDTH), warning, "bold yellow")
 
     def statements(self, statements: Mapping[str, str]) -> None:
         """Write sentences, each after its label."""
         for label, text in statements.items():
-            self._write(f"  {label:<{_LABEL}}", text)
+            self._write(f"  {label:<{_LABEL_WIDTH}}", text)
 
     def verbatim(self, text: str, indent: int) -> None:
         """Write lines that are to be copied, and so never wrap."""
@@ -57,7 +57,7 @@ class TextWriter:
             self._console.out(" " * indent + printable(line))
 
     def table(self, rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> None:
-        """Write aligned columns, which never wrap, each row above its note if it has one."""
+        """Write aligned columns without wrapping. A row's note, if any, goes below the row."""
         cells = [[printable(cell) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         for row, note in zip_longest(cells, notes):

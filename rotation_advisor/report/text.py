@@ -53,7 +53,7 @@ def write_summary(
 
 
 def write_caveat(writer: TextWriter) -> None:
-    """Write what holds for every verdict."""
+    """Write the closing note, which defines the terms and applies to every verdict."""
     writer.gap()
     writer.say(
         "A pool is a group of credentials with one period. A round is the life of one password or "
@@ -82,7 +82,7 @@ def write_pool(
 
 
 def _write_what_ifs(writer: TextWriter, pool: PoolSummary) -> None:
-    """Write the decision map and the costs under steady risk, where doubt keeps the period."""
+    """Write the tables for other assumptions, if the verdict is uncertain and has no saving."""
     in_doubt = pool.open_questions or pool.verdict == "too_little_evidence"
     if has_saving(pool) or not in_doubt:
         return

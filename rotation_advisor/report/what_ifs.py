@@ -1,4 +1,4 @@
-"""What a pool's period would be under other assumptions, and which answer would settle it."""
+"""Show a pool's best period under other assumptions, and which assumption matters most."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,15 +13,16 @@ MAP_TITLE = (
     "The cheapest period, by the share that you detect and how long undetected intruders stay"
 )
 
-_MOST_STEADY_ROWS = 14
+_MAX_STEADY_ROWS = 14
 
 
 class MapRow(NamedTuple):
-    """One detected share of the decision map."""
+    """One row of the decision map, which gives the cheapest period for pairs of assumptions."""
 
     share: str
     cells: list[tuple[str, str]]
-    """For each stay, the cheapest period, and whether it is `shorter`, `longer` or the `same`."""
+    """For each attacker stay, the cheapest period and how it compares with the current one:
+    `shorter`, `longer` or `same`."""
 
 
 def best_guess(pool: PoolSummary) -> str:
@@ -44,7 +45,7 @@ def best_guess(pool: PoolSummary) -> str:
 
 
 def to_settle(pool: PoolSummary) -> str:
-    """Say which answer from the user would do most to settle the period."""
+    """Say which setting the user should narrow down first to settle the period."""
     if not pool.open_questions or not has_figures(pool):
         return ""
     first, *others = pool.open_questions
@@ -74,7 +75,7 @@ def _question(pool: PoolSummary, question: OpenQuestion) -> str:
 def map_table(
     pool: PoolSummary, write: Callable[[PoolSummary, float], str] = periods.name
 ) -> tuple[list[str], list[MapRow]]:
-    """Return the stays that head the decision map's columns, and its rows."""
+    """Return the decision map: attacker stays as headings, and a row for each detected share."""
     if not has_figures(pool) or len(pool.curve) < 2:
         return [], []
     rows: dict[float, list[tuple[str, str]]] = {}
@@ -98,7 +99,7 @@ def steady_rows(pool: PoolSummary) -> list[tuple[str, str, str]]:
         return []
     cheapest, current = min(points, key=lambda p: p.cost_per_day), pool.current.period_days
     named = {current, *(point.period_days for point in pool.curve)}
-    shown = [*points[:: len(points) // (_MOST_STEADY_ROWS + 1) + 1], points[-1], cheapest]
+    shown = [*points[:: len(points) // (_MAX_STEADY_ROWS + 1) + 1], points[-1], cheapest]
     return [
         (
             periods.name(pool, point.period_days) if point.period_days in named else "no expiry",

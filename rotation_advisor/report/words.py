@@ -1,4 +1,4 @@
-"""Put numbers, times and users' text into words."""
+"""Format numbers, money, durations and dates for people."""
 
 import math
 from collections.abc import Sequence
@@ -28,14 +28,14 @@ def money(value: float, currency: str | None, digits: int = 3) -> str:
 
 
 def percent(share: float) -> str:
-    """Write a share to two digits. Only none is 0% and only all is 100%."""
+    """Write a share as a percentage with two digits. It is never rounded to 0% or 100%."""
     if 0 < share < 1e-5:
         return "<0.001%"
     return ">99%" if 0.995 <= share < 1 else f"{amount(100 * share, 2)}%"
 
 
 def odds(share: float) -> str:
-    """Write a share as people say it, to within about a twentieth of itself: `two in three`."""
+    """Write a share as a simple ratio, such as `two in three`, to within about 5% of its value."""
     for whole in (2, 3, 4, 5, 10, 6, 8, 20, 50):
         part = round(share * whole)
         is_simple = 0 < part < (whole if whole <= 10 else 4)
@@ -77,7 +77,7 @@ def moment(time: datetime) -> str:
 
 
 def date(time: datetime, period_days: float) -> str:
-    """Write an instant as finely as it matters in a pool with this period."""
+    """Write a date, and add the time of day if the pool's period is under two days."""
     return f"{time:%Y-%m-%d}" if period_days >= 2 else f"{time:%Y-%m-%d %H:%M} UTC"
 
 

@@ -1,1 +1,1 @@
-"""Made-up worlds, in which the truth is known and regret can be measured."""
+"""Simulations, in which the true risk is known, so that regret can be measured."""

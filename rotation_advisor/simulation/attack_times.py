@@ -98,11 +98,11 @@ class LogNormal(AttackTimes):
         """See `AttackTimes`."""
         with np.errstate(divide="ignore"):
             scores = np.log(ages / self.median) / self.sigma
-        return _each(math.erfc, -scores / math.sqrt(2)) / 2
+        return _elementwise(math.erfc, -scores / math.sqrt(2)) / 2
 
     def quantile(self, chances: Floats) -> Floats:
         """See `AttackTimes`."""
-        scores = _each(NormalDist().inv_cdf, np.maximum(chances, 1e-300))
+        scores = _elementwise(NormalDist().inv_cdf, np.maximum(chances, 1e-300))
         return np.asarray(self.median * np.exp(self.sigma * scores))
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
@@ -160,7 +160,8 @@ class Mixture(AttackTimes):
 
     def quantile(self, chances: Floats) -> Floats:
         """See `AttackTimes`."""
-        # Positive floats sort as their bit patterns do, so halving those ends on the exact age.
+        # Bisect on the floats' bit patterns. For positive floats these sort in the same order, so
+        # the search ends on the exact age.
         low = np.full(np.shape(chances), -1, dtype=np.int64)
         high = np.full(np.shape(chances), np.inf).view(np.int64)
         with np.errstate(over="ignore"):
@@ -187,7 +188,7 @@ _FAMILIES: dict[str, Callable[..., AttackTimes]] = {
     "lognormal": LogNormal,
     "never": Never,
 }
-_NOT_TIMES = ("shape", "sigma")
+_UNITLESS = ("shape", "sigma")
 _NEXT_PART = re.compile(r"(?<![0-9.][eE])\+(?=\s*[0-9.][0-9.eE-]*\s*\*)")
 _WEIGHTED = re.compile(r"\s*([0-9.][0-9.eE-]*)\s*\*(.*)", re.DOTALL)
 
@@ -197,7 +198,7 @@ def parse_attack_times(text: str, position: float = 0.5) -> AttackTimes:
 
     Args:
         text: The distribution.
-        position: Where to stand within each span, from 0 to 1.
+        position: Which value to take from a span such as `1..20`, from 0 (first) to 1 (last).
 
     Raises:
         SettingsError: The text, or a file that it names, cannot be used.
@@ -234,7 +235,7 @@ def _parse_part(text: str, position: float) -> AttackTimes:
     _require(sorted(key.strip() for key, _, _ in given) == sorted(wanted), f"write it as {form}")
     values = {}
     for key, _, value in given:
-        read = _number if key.strip() in _NOT_TIMES else parse_days
+        read = _number if key.strip() in _UNITLESS else parse_days
         first, dots, last = value.partition("..")
         low, high = read(first), read(last if dots else first)
         values[key.strip()] = low + position * (high - low)
@@ -267,7 +268,8 @@ def _number(text: str) -> float:
     return value
 
 
-def _each(function: Callable[[float], float], values: Floats) -> Floats:
+def _elementwise(function: Callable[[float], float], values: Floats) -> Floats:
+    """Apply a scalar function to each element of an array."""
     return np.asarray(np.vectorize(function, otypes=[np.float64])(values))
 
 

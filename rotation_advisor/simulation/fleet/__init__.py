@@ -1,4 +1,4 @@
-"""A made-up organisation that follows the advisor in calendar time."""
+"""A simulated organisation that follows the advisor's advice over time."""
 
 from rotation_advisor.simulation.fleet.experiment import FleetResult, run_fleet
 from rotation_advisor.simulation.fleet.moment import Moment

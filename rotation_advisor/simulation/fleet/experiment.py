@@ -1,4 +1,4 @@
-"""Close the loop between a world and the advisor, and price the outcome by the truth."""
+"""Run a simulated fleet against the advisor, and price the outcome with the true risk."""
 
 from collections.abc import Callable
 
@@ -21,23 +21,23 @@ from rotation_advisor.units import DAY, YEAR
 LEARNED = 0.05
 """A period counts as learned when its true cost is within this share of the best period's."""
 
-_MOST_STEPS = 50_000
+_MAX_STEPS = 50_000
 
 
 class FleetResult(BaseModel):
     """What a simulated fleet learned and saved."""
 
     learned_after_days: float | None
-    """From when on the recommended period stayed near the best; `None` if it ended elsewhere."""
+    """The day from which the recommended period stayed near the best, or `None` if it did not."""
     saving: float
-    """Over the whole run, against keeping the current period."""
+    """The saving over the whole run, compared with keeping the current period."""
     saving_per_year_at_end: float
     best_saving_per_year: float
     """What the best period would save at the end."""
     detected_share: float
-    """The world's, on which the savings depend."""
+    """The scenario's true detected share, on which the savings depend."""
     attacker_stay_days: float | None = None
-    """The world's too. `None` is never."""
+    """The scenario's true mean stay. `None` means that intruders never leave."""
     messages_per_rotation: float
     timeline: list[Moment]
     summary: PoolSummary
@@ -45,8 +45,8 @@ class FleetResult(BaseModel):
 
 
 def default_step(pool: Pool, duration: int) -> int:
-    """Return a step that resolves both the run and the shortest period."""
-    return max(min(duration // 365, pool.spec.periods[0] // 2), duration // _MOST_STEPS, 1)
+    """Return a time step that is small compared with both the run and the shortest period."""
+    return max(min(duration // 365, pool.spec.periods[0] // 2), duration // _MAX_STEPS, 1)
 
 
 def run_fleet(
@@ -61,15 +61,15 @@ def run_fleet(
     Args:
         settings: The advisor's settings.
         scenario: The fleet.
-        step: The milliseconds between the advisor's turns.
-        on_events: Is given the events of each step.
-        progress: Is told how many more milliseconds have been simulated.
+        step: The milliseconds between runs of the advisor.
+        on_events: Called with the events of each step.
+        progress: Called after each step with its length in milliseconds.
     """
     engine = Engine(settings, read_attribute_file(settings))
     pool = engine.pools[scenario.pool]
     step = step or default_step(pool, scenario.duration)
-    if scenario.duration > step * 2 * _MOST_STEPS:
-        raise SettingsError(f"that is more than {2 * _MOST_STEPS:,} steps; take longer ones")
+    if scenario.duration > step * 2 * _MAX_STEPS:
+        raise SettingsError(f"that is more than {2 * _MAX_STEPS:,} steps; take longer ones")
     world = World(scenario, pool.spec.current_period)
     truth = TrueCosts(engine, world, step)
     timeline, messages, rotations = [], 0, 0

@@ -1,4 +1,4 @@
-"""Price a simulated fleet's advice at one instant, by the truth."""
+"""Compute the true cost of a simulated fleet's advice at one instant."""
 
 from functools import cache
 
@@ -24,19 +24,19 @@ class PoolMoment(BaseModel):
 
 
 class Moment(BaseModel):
-    """The fleet at one step. Costs are true ones, per obeying credential and day."""
+    """The fleet at one step. Costs are true daily costs per credential that follows advice."""
 
     day: float
     period_days: float
     best_period_days: float
     cost_per_day: float
-    """Of the rounds as they are planned, so trials and catching up are paid for."""
+    """The cost of the rounds as planned, including trials and overdue credentials."""
     cost_at_period: float
     cost_at_best: float
-    """With groups, that of knowing each credential's risk and giving it its own period."""
+    """The cost of the best period. With groups, each credential gets the best for its own risk."""
     cost_at_current: float
     rate_changed: bool
-    """Whether the advisor believes in a lasting change within its `history`."""
+    """Whether the advisor has detected a lasting change of rate within its `history`."""
     pools: dict[str, PoolMoment] = {}
 
 

@@ -1,4 +1,4 @@
-"""Cut a world's whole log down to what a company would still have today."""
+"""Trim a simulated log to what an organisation with limited retention would still have."""
 
 from collections.abc import Sequence
 
@@ -18,9 +18,9 @@ def retained(
 
     Args:
         log: A world's events in order, up to today.
-        today: In milliseconds since 1970.
+        today: The end of the log, in milliseconds since 1970.
         rotations: For how many milliseconds rotations and inventories are kept.
-        compromises: The same for compromises.
+        compromises: For how many milliseconds compromises are kept.
         export: Whether to add today's inventory of all credentials.
     """
     kept = [

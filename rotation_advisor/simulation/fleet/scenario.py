@@ -1,4 +1,4 @@
-"""What a made-up organisation is like. Durations are in milliseconds."""
+"""The parameters of a simulated organisation. Durations are in milliseconds."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Surge:
     """A time during which the hazard at every age is multiplied by `factor`."""
 
     after: int
-    """From the start of the simulation."""
+    """When it begins, measured from the start of the simulation."""
     length: int
     factor: float
 
@@ -30,12 +30,12 @@ class Group:
     share: float
     factor: float
     attribute: str = ""
-    """With none, the log does not show who is in the group."""
+    """The attribute that marks the members in the log. If it is empty, they are not marked."""
     value: str = "true"
 
     @property
     def other_value(self) -> str:
-        """What the other credentials have."""
+        """The attribute's value for credentials outside the group."""
         return {"true": "false", "false": "true"}.get(self.value, "other")
 
 
@@ -45,43 +45,43 @@ class Scenario:
 
     credentials: int
     risk: AttackTimes
-    """Of all compromises, detected or not."""
+    """The distribution of the age at compromise, whether or not it is detected."""
     duration: int = 3 * YEAR
     report_lag: int = 10 * DAY
-    """Each compromise is reported after a time that is uniform up to this."""
+    """The longest delay from a compromise to its report. Delays are uniformly distributed."""
     time_to_detect: int | None = None
-    """Instead, the mean of exponential times from entry to detection."""
+    """If set, delays are exponentially distributed with this mean, and `report_lag` is unused."""
     detected_share: float = 1.0
-    """The others are never reported."""
+    """The share of compromises that are detected. The others are never reported."""
     attacker_stay: int | None = None
     """The mean of the exponential times after which intruders leave. By default they never do."""
     dated_at_detection: bool = False
-    """Whether the log gives only the detection. A round that ends before it then shows nothing."""
+    """Whether the log gives only the time of detection. If the round ends first, none is logged."""
     reset_after: int | None = None
     """How long after a detection the credential is reset, whatever the advice and the owner."""
     ignoring: float = 0.0
     """The share of credentials whose owners ignore all advice and keep the current period."""
     habit_spread: float = 0.3
-    """How far their rounds stray from it: the standard deviation of the logarithm."""
+    """How much those owners' rounds vary: the standard deviation of the logarithm of the length."""
     reaction: int = 0
-    """How long after the advised date the others rotate."""
+    """How long after the advised date the owners who follow advice rotate."""
     surges: tuple[Surge, ...] = ()
-    """Lasting changes, which move the best period."""
+    """Lasting changes of rate, which move the best period."""
     campaigns: tuple[Surge, ...] = ()
-    """One-off bursts, which do not."""
+    """One-off bursts of attacks, which do not move the best period."""
     campaigns_per_year: float = 0.0
     """Further campaigns at random times, each of the standard length and factor."""
     groups: tuple[Group, ...] = ()
-    """They are drawn apart from one another, and their factors multiply."""
+    """Membership of each group is drawn independently, and the factors multiply."""
     pool: str = DEFAULT_POOL
     start: int = instant(datetime(2020, 1, 6, tzinfo=UTC))
     seed: int = 0
 
     def level(self, now: int) -> float:
-        """Return the multiple of the hazard that a period should be chosen for at an instant."""
+        """Return the hazard's long-run multiplier at an instant, which sets the best period."""
         elapsed = now - self.start
         lasting = math.prod(s.factor for s in self.surges if 0 < elapsed - s.after <= s.length)
-        # Campaigns that keep coming are part of the long-run rate. They do not stack.
+        # Recurring campaigns add to the long-run rate. Overlapping ones count only once.
         covered = -math.expm1(-self.campaigns_per_year * CAMPAIGN_LENGTH / YEAR)
         return lasting * (1 + covered * (CAMPAIGN_FACTOR - 1))
 

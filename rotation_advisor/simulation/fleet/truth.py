@@ -1,7 +1,8 @@
-"""What each period truly costs in a made-up world.
+"""Compute the true cost of each period in a simulated organisation.
 
-It shares no code with the advisor's cost model, so that it can judge that model. The advisor sums
-over the ages at which attacks come; this integrates over the days for which an attacker is in.
+This module shares no code with the advisor's cost model, so that it can be used to check that
+model. The advisor sums over the ages at which attacks occur, whereas this integrates over the days
+for which an attacker has access.
 """
 
 import numpy as np
@@ -25,14 +26,14 @@ def true_costs(
     """Return the long-run cost per credential and day of each period.
 
     Args:
-        scenario: The world.
-        costs: Its prices. Their response time is not used.
-        periods: In days.
+        scenario: The simulated organisation.
+        costs: The prices. `costs.response_time` is not used.
+        periods: The periods to price, in days.
         level: A factor on the hazard.
         reaction: The days from a detection to the reset, unless the scenario sets them.
         response_time: The days for which a detected attacker stays, in place of the world's.
     """
-    # Finely where stays are short, which is where most end.
+    # The grid is finest at short stays, because most stays are short.
     bounds = np.linspace(0, 1, _STEPS + 1) ** 3 * periods[:, None]
     stays, widths = (bounds[:, 1:] + bounds[:, :-1]) / 2, np.diff(bounds)
 
@@ -47,7 +48,8 @@ def true_costs(
             answered = np.clip(wait / max(scenario.report_lag / DAY, 1e-12), 0, 1)
         else:
             answered = -np.expm1(-np.maximum(wait, 0) / max(scenario.time_to_detect / DAY, 1e-12))
-    # An attacker is in on its day t if it came t or more before the period's end, unless reset.
+    # An attacker still has access t days after entry if it entered at least t days before the end
+    # of the period, and the credential has not been reset.
     came, ended = attacked_by(periods[:, None] - stays), scenario.detected_share * answered
     daily = costs.exposure_per_day * widths
     breach = costs.breach

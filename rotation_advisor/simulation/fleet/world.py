@@ -1,4 +1,4 @@
-"""The credentials of a made-up organisation, and the log that they write."""
+"""Simulate an organisation's credentials, and generate their log."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,18 +18,20 @@ from rotation_advisor.simulation.fleet.scenario import (
 )
 from rotation_advisor.units import DAY, NEVER, SECOND, YEAR, to_datetime
 
-_SURELY = 1 - 1e-15
+_MAX_CHANCE = 1 - 1e-15
+"""The cap on probabilities, which keeps the cumulative hazard finite."""
 
 
 class World:
-    """The one source of synthetic histories. Times are whole seconds, in milliseconds since 1970.
+    """Generates the events of a scenario.
 
-    The log opens with an inventory of credentials of all ages up to the current period.
+    Times are in milliseconds since 1970, rounded to whole seconds. The log opens with an inventory
+    of credentials of all ages up to the current period.
     """
 
     def __init__(self, scenario: Scenario, current_period: int) -> None:
         self.scenario = scenario
-        self._habit = current_period
+        self._current_period = current_period
         self._rng = rng = np.random.default_rng(scenario.seed)
         self._changes, self._levels = _timeline(scenario, rng)
         count = scenario.credentials
@@ -42,7 +44,7 @@ class World:
 
         self.factors, self._attributes = _groups(scenario)
         self.obeys = np.arange(count) >= round(scenario.ignoring * count)
-        self.start = _seconds(scenario.start - rng.random(count) * current_period)
+        self.start = _whole_seconds(scenario.start - rng.random(count) * current_period)
         self.planned = np.full(count, current_period, np.int64)
         """The length that each round will have unless a compromise cuts it short."""
         self._due = np.zeros(count, np.int64)
@@ -59,12 +61,12 @@ class World:
         ]
 
     def events_until(self, now: int) -> list[Observation]:
-        """Let time pass, and return what the log gains, in the order in which it gains it."""
+        """Advance to `now`, and return the new events in the order in which they were logged."""
         events, self._unsent = self._unsent, []
         names, pool = self._names, self._pool
         while True:
             until = np.minimum(self._due, now)
-            self._strike(np.flatnonzero(self._attack <= until))
+            self._compromise(np.flatnonzero(self._attack <= until))
             self._detect(np.flatnonzero(self._detection <= until))
             ends = np.minimum(self._due, self._reset)
             rotated = np.flatnonzero(ends <= now)
@@ -90,14 +92,15 @@ class World:
                 self.planned[n] = due - self.start[n]
 
     def _begin(self, which: Ints, watched: Ints) -> None:
-        """Plan rounds that are known to be clean up to `watched`, and draw their attack times."""
+        """Start new rounds, and draw an attack time for each that is later than `watched`."""
         start, rng = self.start[which], self._rng
         self._detection[which] = self._reset[which] = NEVER
-        habit = self._habit * rng.lognormal(0, self.scenario.habit_spread, len(which))
+        habit = self._current_period * rng.lognormal(0, self.scenario.habit_spread, len(which))
         planned = self.planned[which] = np.where(self.obeys[which], self.planned[which], habit)
-        self._due[which] = np.maximum(_seconds(start + planned), watched + SECOND)
+        self._due[which] = np.maximum(_whole_seconds(start + planned), watched + SECOND)
 
-        # Spend one exponential draw of hazard, going through the levels in turn.
+        # Inverse transform sampling: the attack comes when the cumulative hazard, summed over the
+        # intervals of constant risk level, reaches an exponential draw.
         left = rng.standard_exponential(len(which)) / self.factors[which]
         attack = np.full(len(which), np.inf)
         first = int(np.searchsorted(self._changes, watched.min(), side="right")) - 1
@@ -107,16 +110,17 @@ class World:
             low = self._hazard(np.maximum(watched, since) - start)
             spent = level * (self._hazard(np.maximum(watched, until) - start) - low)
             hit = (left >= 0) & (left < spent)
-            chances = np.minimum(-np.expm1(-(low[hit] + left[hit] / level)), _SURELY)
+            chances = np.minimum(-np.expm1(-(low[hit] + left[hit] / level)), _MAX_CHANCE)
             attack[hit] = start[hit] + self.scenario.risk.quantile(chances) * DAY
             left -= spent
-        self._attack[which] = np.maximum(_seconds(attack.clip(max=NEVER)), watched + SECOND)
+        self._attack[which] = np.maximum(_whole_seconds(attack.clip(max=NEVER)), watched + SECOND)
 
     def _hazard(self, ages: Ints) -> Floats:
-        return -np.log1p(-np.minimum(self.scenario.risk.cdf(ages / DAY), _SURELY))
+        """Return the cumulative hazard at each age, before any surge or group factor."""
+        return -np.log1p(-np.minimum(self.scenario.risk.cdf(ages / DAY), _MAX_CHANCE))
 
-    def _strike(self, which: Ints) -> None:
-        """Let attackers in, and settle when each will be detected, if ever."""
+    def _compromise(self, which: Ints) -> None:
+        """Compromise the credentials, and draw when each compromise will be detected, if ever."""
         scenario, rng, times = self.scenario, self._rng, self._attack[which]
         self._attack[which] = NEVER
         if scenario.detected_share < 1:
@@ -126,7 +130,7 @@ class World:
             lags = rng.random(len(which)) * scenario.report_lag
         else:
             lags = rng.exponential(scenario.time_to_detect, len(which))
-        self._detection[which] = times + _seconds(lags)
+        self._detection[which] = times + _whole_seconds(lags)
         if not scenario.dated_at_detection:
             self._report(which, times, self._detection[which].tolist())
 
@@ -150,13 +154,13 @@ def as_record(event: Observation) -> dict[str, Any]:
     """Return one of a world's events in the product's event format."""
     record: dict[str, Any] = {
         "type": KIND_NAMES[event.kind],
-        "time": _text(event.time),
+        "time": _iso_time(event.time),
         "subject": event.subject,
     }
     if event.pool:
         record["pool"] = event.pool
     if event.observed is not None:
-        record["observed_at"] = _text(event.observed)
+        record["observed_at"] = _iso_time(event.observed)
     if event.attributes:
         record["attributes"] = dict(event.attributes)
     return record
@@ -180,7 +184,7 @@ def _timeline(scenario: Scenario, rng: np.random.Generator) -> tuple[Ints, Float
     count = rng.poisson(scenario.campaigns_per_year * scenario.duration / YEAR)
     at_random = [
         Surge(after, CAMPAIGN_LENGTH, CAMPAIGN_FACTOR)
-        for after in _seconds(rng.random(count) * scenario.duration).tolist()
+        for after in _whole_seconds(rng.random(count) * scenario.duration).tolist()
     ]
     given = (*scenario.surges, *scenario.campaigns)
     ends = {0, scenario.duration}
@@ -194,9 +198,9 @@ def _timeline(scenario: Scenario, rng: np.random.Generator) -> tuple[Ints, Float
     return scenario.start + changes, levels
 
 
-def _seconds(times: Any) -> Ints:
+def _whole_seconds(times: Any) -> Ints:
     return np.asarray(times // SECOND, np.int64) * SECOND
 
 
-def _text(time: int) -> str:
+def _iso_time(time: int) -> str:
     return to_datetime(time).isoformat().replace("+00:00", "Z")

@@ -1,7 +1,7 @@
-"""The paper's bounds on expected regret after T rounds, for one node and f in [0, 1].
+"""The paper's bounds on expected regret after T rounds, for one node and a loss f in [0, 1].
 
-Sums over 1 / Delta_i leave out the best arm. A logarithm that would be negative counts as 0:
-the proofs never reach a stage in which it is.
+Delta_i is the regret of one round on arm i. Sums over 1 / Delta_i leave out the best arm. A
+negative logarithm is replaced by 0, since the proofs never reach a stage in which it is negative.
 """
 
 import math
@@ -12,7 +12,7 @@ from rotation_advisor.arrays import Floats
 
 
 def theorem_1(arms: Floats, gaps: Floats, rounds: int) -> float:
-    """Bound Algorithm 1, given the periods and their Delta_i."""
+    """Return the regret bound of Algorithm 1, given the periods and their Delta_i."""
     worse = gaps[gaps > 0]
     if not len(worse):
         return 0.0
@@ -23,7 +23,7 @@ def theorem_1(arms: Floats, gaps: Floats, rounds: int) -> float:
 def theorem_2(
     shortest: float, arms: Floats, lipschitz: float, largest_gap: float, rounds: int
 ) -> float:
-    """Bound Algorithm 2, given x_min, the grid, L and Delta_max."""
+    """Return the regret bound of Algorithm 2, given x_min, the grid, L and Delta_max."""
     n, longest = len(arms), float(arms[-1])
     l_prime = lipschitz * longest * (longest - shortest) / shortest
     if l_prime == 0:
@@ -37,10 +37,10 @@ def theorem_2(
 
 
 def theorem_3(arms: Floats, gaps: Floats, attack_chances: Floats, rounds: int) -> float:
-    """Bound the algorithm for a fixed attack cost, given also p_i.
+    """Return the regret bound for a fixed attack cost. `attack_chances` holds the p_i.
 
-    The paper writes p_i as P(l > 0), which is always 1. It means the chance of seeing an attack.
-    That is 0 up to x_0, so one minimum covers both of the theorem's first two sums.
+    The paper writes p_i as P(l > 0), which is always 1. We read it as the chance of seeing an
+    attack. That chance is 0 up to x_0, so one minimum covers both of the theorem's first two sums.
     """
     worse, p = gaps[gaps > 0], attack_chances[gaps > 0]
     until_attacked = np.divide(worse, p, out=np.full(len(p), np.inf), where=p > 0)
@@ -49,7 +49,7 @@ def theorem_3(arms: Floats, gaps: Floats, attack_chances: Floats, rounds: int) -
 
 
 def random_cost_bound(arms: Floats, gaps: Floats, rounds: int) -> float:
-    """Bound the algorithm for a random attack cost: the appendix's last formula."""
+    """Return the regret bound for a random attack cost, which is the appendix's last formula."""
     worse = gaps[gaps > 0]
     return float(np.sum(_b(arms, worse, rounds) / worse) + _mistakes(worse))
 

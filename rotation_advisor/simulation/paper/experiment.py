@@ -1,4 +1,4 @@
-"""Many trials of each learner, and what they add up to."""
+"""Run many trials of each learner, and aggregate their results."""
 
 import math
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from rotation_advisor.simulation.paper.trial import Trial, play_trial
 from rotation_advisor.simulation.paper.world import Attacker, Truth
 
 _THOMPSON_DRAWS = 32
-"""Enough, because the benchmark decides again after every fiftieth more rounds."""
+"""Few draws are enough, because the learner decides again whenever the rounds grow by 2%."""
 
 
 def paper_costs(loss: str, longest: float, defence_cost: float = 0.1) -> Costs:
@@ -50,7 +50,7 @@ class Result:
 
     @property
     def errors(self) -> Floats | None:
-        """The standard error of `curve`, the spread between worlds included. It takes 2 trials."""
+        """The standard error of `curve` across trials, or `None` if there is only one trial."""
         if len(self.trials) < 2:
             return None
         spread = np.std([trial.regret for trial in self.trials], axis=0, ddof=1)
@@ -68,20 +68,21 @@ class Result:
 
     @property
     def days_to_learn(self) -> float | None:
-        """The median calendar time to learn, if more than half of the trials did."""
+        """The median calendar time to learn, or `None` unless over half of the trials learned."""
         median = float(np.median([trial.days_to_learn for trial in self.trials]))
         return median if math.isfinite(median) else None
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A setting in which to try learners. The defaults are the paper's numerical study.
+    """A setting in which to compare learners. The defaults are the paper's numerical study.
 
-    Trial i of N stands at (i + 1/2) / N within every span of a distribution, such as `1..20`.
+    A distribution may contain a span such as `1..20`. Trial i of N takes the value that lies a
+    fraction (i + 1/2) / N of the way through it.
     """
 
     costs: Costs
-    """With no response time: in the paper, the attacker stays until the period ends."""
+    """These must have no response time: in the paper, the attacker stays until the period ends."""
     rounds: int
     trials: int = 100
     periods: tuple[float, ...] = tuple(half / 2 for half in range(2, 21))
@@ -99,7 +100,7 @@ class Experiment:
 
     @cached_property
     def milestones(self) -> Indices:
-        """The rounds after which regret is noted: ten to a decade, and the last."""
+        """The round counts at which regret is recorded: ten per power of ten, and the last."""
         steps = 10 ** (np.arange(math.ceil(10 * math.log10(self.rounds))) / 10)
         return np.unique(np.append(steps.round(), self.rounds).astype(np.intp))
 
@@ -156,7 +157,7 @@ class Experiment:
 
 
 def _build(kind: type[Learner], problem: Problem) -> Learner:
-    """Build a learner. The default one drops the safeguards that its rivals here do not have."""
+    """Build a learner. Thompson runs without its safeguards, which the other learners lack."""
     if kind is Thompson:
         return Thompson(problem, draws=_THOMPSON_DRAWS, safeguards=False)
     return kind(problem)

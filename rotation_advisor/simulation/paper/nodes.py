@@ -32,20 +32,20 @@ class Nodes:
         self._attacks = np.zeros(count)
 
     def play(self, shares: Floats, finishes: int) -> Indices:
-        """Start rounds in the given shares per arm, until at most `finishes` more have ended.
+        """Start rounds, divided among the arms by `shares`, until `finishes` more have ended.
 
-        Rounds that end at the same instant are not split, so there can be more. There are fewer
-        if a node runs through all the rounds laid out for it first.
+        More may end, since rounds that end at the same instant are counted together. Fewer may end
+        if a node first uses up all the rounds that were planned for it.
 
         Returns:
             The arms of the rounds that began, in the order in which they began.
         """
         count = len(self._ends)
         if count == 1:
-            return self._play_alone(self._deal(shares, finishes))
-        arms = self._deal(shares, count * -(-finishes // count)).reshape(count, -1)
+            return self._play_alone(self._assign_arms(shares, finishes))
+        arms = self._assign_arms(shares, count * -(-finishes // count)).reshape(count, -1)
         lengths = self._arms[arms]
-        # A row is one node: the end of its latest round, then the end of each round laid out.
+        # A row is one node: the end of its latest round, then the end of each planned round.
         times = np.cumsum(np.column_stack((self._ends, lengths)), axis=1)
         starts, ends = times[:, :-1], times[:, 1:]
         coming = times[times > self.now]
@@ -76,8 +76,8 @@ class Nodes:
         self.now += float(lengths.sum())
         return arms
 
-    def _deal(self, shares: Floats, rounds: int) -> Indices:
-        """Return arms in random order, each within one round of its share."""
+    def _assign_arms(self, shares: Floats, rounds: int) -> Indices:
+        """Return a shuffled arm for each round. Each arm's count is within one of its share."""
         offset = self._order_rng.uniform(1e-6, 1 - 1e-6)
         each = (shares.cumsum() * rounds + offset).astype(np.intp)
         each[1:] -= each[:-1].copy()

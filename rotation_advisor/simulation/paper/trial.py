@@ -18,9 +18,9 @@ NEARLY_BEST = 1.05
 """A learner has learned once its period costs at most this many times the best arm's."""
 
 _REFRESH = 50
-"""Unless it says otherwise, a learner decides again after a fiftieth more rounds."""
+"""By default, a learner decides again once the number of rounds has grown by 1 / `_REFRESH`."""
 
-_LARGEST_BATCH = 2**16
+_MAX_BATCH = 2**16
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Trial:
     plays: Indices
     """The rounds played on each arm."""
     days_to_learn: float
-    """When the period became nearly the best for good; infinite if it did not."""
+    """The day from which the period stayed nearly the best, or infinity if it did not."""
     last: Decision
 
 
@@ -55,7 +55,7 @@ def play_trial(
         learned = min(learned, nodes.now) if good[place[decision.period]] else math.inf
 
         batch = decision.stands_for or played // _REFRESH
-        arms = nodes.play(shares, max(1, min(batch, rounds - played, _LARGEST_BATCH)))
+        arms = nodes.play(shares, max(1, min(batch, rounds - played, _MAX_BATCH)))
         arms = arms[: rounds - played]
         first, last = np.searchsorted(milestones, (played, played + len(arms)), side="right")
         if first < last:
@@ -67,7 +67,7 @@ def play_trial(
 
 
 def _shares(decision: Decision, place: Mapping[float, int]) -> Floats:
-    """Return the share of new rounds for each arm. The learner may come from another package."""
+    """Return each arm's share of new rounds. A plugin's learner may be wrong, so validate them."""
     if strays := {decision.period, *decision.trials} - place.keys():
         raise AdvisorError(f"the learner chose the period {min(strays):g}, which is not an arm")
     shares = np.zeros(len(place))

@@ -17,7 +17,7 @@ class Attacker:
 
     times: AttackTimes
     x_0: AttackTimes | None = None
-    """With an attack cost, the attacker comes only if the period exceeds a draw from this."""
+    """The attack cost. If set, a round is attacked only if its period exceeds a draw from this."""
 
     def comes(self, periods: Floats) -> Floats:
         """Return the chance that a round of each period is attacked at all."""
