@@ -1,6 +1,9 @@
-"""Options of the commands that read files. Most override the setting of their name in `[input]`."""
+"""Options shared by the commands that read files.
 
-from collections.abc import Callable, Mapping, Sequence
+Most of them override the setting of the same name in `[input]`.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -13,7 +16,7 @@ from rotation_advisor.errors import SettingsError
 if TYPE_CHECKING:
     from rotation_advisor.settings import Settings
 
-# By name: the type, what stands for the value, and the help.
+# Each option's type, metavar and help text.
 _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "incidents": (
         list[Path],
@@ -49,7 +52,10 @@ _Command = Callable[..., None]
 
 
 def input_options(*names: str) -> Callable[[_Command], _Command]:
-    """Give a command the options of these names, or all, collected in its argument `given`."""
+    """Return a decorator that adds the named options to a command, or all if none is named.
+
+    The command receives their values as one mapping, in its keyword argument `given`.
+    """
     chosen = names or tuple(_OPTIONS)
 
     def decorate(command: _Command) -> _Command:
@@ -73,7 +79,7 @@ def input_options(*names: str) -> Callable[[_Command], _Command]:
 
 
 def settings_with(config: Path | None, given: InputOptions) -> "Settings":
-    """Load the settings, with each option that was given in place of its setting.
+    """Load the settings, and override them with the options that were given.
 
     Raises:
         SettingsError: The file or an option's value is unusable.
@@ -89,9 +95,7 @@ def settings_with(config: Path | None, given: InputOptions) -> "Settings":
     if given.get("column") or given.get("where"):
         if not given["incidents"]:
             raise SettingsError("--column and --where apply to a table given with --incidents")
-        options["incidents"] = _ticket_settings(
-            settings, given["column"] or (), given["where"] or ()
-        )
+        options["incidents"] = _ticket_settings(settings, given)
     try:
         section = settings.input.model_validate(dict(settings.input) | options)
     except ValidationError as error:
@@ -101,14 +105,12 @@ def settings_with(config: Path | None, given: InputOptions) -> "Settings":
     return settings.model_copy(update={"input": section})
 
 
-def _ticket_settings(
-    settings: "Settings", columns: Sequence[str], filters: Sequence[str]
-) -> dict[str, Any]:
-    """Return `[input.incidents]` with the options in place of what it says of the same things."""
+def _ticket_settings(settings: "Settings", given: InputOptions) -> dict[str, Any]:
+    """Return `[input.incidents]`, overridden by `--column` and `--where`."""
     from rotation_advisor.settings.inputs import IncidentField
 
     fields: dict[str, str] = {}
-    for field, header in (_pair("column", each) for each in columns):
+    for field, header in _pairs("column", given):
         field = field.lower()
         if field not in get_args(IncidentField):
             known = ", ".join(get_args(IncidentField))
@@ -120,21 +122,19 @@ def _ticket_settings(
     kept = settings.input.incidents
     where: dict[str, list[str]] = {}
     spellings: dict[str, str] = {}
-    for header, value in (_pair("where", each) for each in filters):
+    for header, value in _pairs("where", given):
         where.setdefault(spellings.setdefault(header.casefold(), header), []).append(value)
-    others = {
-        header: values
-        for header, values in kept.where.items()
-        if header.casefold() not in spellings
-    }
+    others = {name: each for name, each in kept.where.items() if name.casefold() not in spellings}
     return {"columns": {**kept.columns, **fields}, "where": others | where}
 
 
-def _pair(name: str, text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise SettingsError(f"{_flag(name)}: write it as {_OPTIONS[name][1]}")
-    return key.strip(), value.strip()
+def _pairs(name: str, given: InputOptions) -> Iterator[tuple[str, str]]:
+    """Yield the key and the value of each `KEY=VALUE` that was given for a repeatable option."""
+    for text in given[name] or ():
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise SettingsError(f"{_flag(name)}: write it as {_OPTIONS[name][1]}")
+        yield key.strip(), value.strip()
 
 
 def _flag(name: str) -> str:

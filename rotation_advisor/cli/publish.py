@@ -14,19 +14,17 @@ from rotation_advisor.cli.input_options import (
 from rotation_advisor.errors import AdvisorError, SettingsError
 from rotation_advisor.text import plural
 
-_SKIPS_SHOWN = 10
-_FOR_TICKETS = ("timezone", "date_order")
+_MAX_SKIPS_SHOWN = 10
+_TIME_OPTIONS = ("timezone", "date_order")
 
 
-@input_options(*TICKET_OPTIONS, *_FOR_TICKETS, "encoding")
+@input_options(*TICKET_OPTIONS, *_TIME_OPTIONS, "encoding")
 def publish(
     files: FilesArgument = None,
     config: ConfigOption = None,
     topic: Annotated[
         str | None,
-        typer.Option(
-            "--topic", metavar="NAME", help="One of kafka.input_topics. The first by default."
-        ),
+        typer.Option(metavar="NAME", help="One of kafka.input_topics. The first by default."),
     ] = None,
     *,
     given: InputOptions,
@@ -44,15 +42,10 @@ def publish(
     topics = settings.kafka.input_topics
     topic = topic or next((name for name in topics if not is_pattern(name)), "")
     if not topic or is_pattern(topic) or not settings.kafka.is_input(topic):
-        raise SettingsError(
-            f"--topic must be one of kafka.input_topics: {', '.join(topics)}"
-            + (
-                "; for a pattern, give a name that it matches"
-                if any(map(is_pattern, topics))
-                else ""
-            )
-        )
-    if files and any(given[name] for name in _FOR_TICKETS):
+        has_pattern = any(map(is_pattern, topics))
+        hint = "; for a pattern, give a name that it matches" if has_pattern else ""
+        raise SettingsError(f"--topic must be one of kafka.input_topics: {', '.join(topics)}{hint}")
+    if files and any(given[name] for name in _TIME_OPTIONS):
         raise SettingsError(
             "--timezone and --date-order apply only to --incidents here, since the service reads "
             "other files by its own settings; publish the tickets by themselves"
@@ -64,7 +57,7 @@ def publish(
 
     def on_skip(file: str, line: int, reason: str) -> None:
         nonlocal skipped
-        if (skipped := skipped + 1) <= _SKIPS_SHOWN:
+        if (skipped := skipped + 1) <= _MAX_SKIPS_SHOWN:
             say(f"skipped {file!r} line {line}: {reason}")
 
     with progress_bar("Publishing", inputs.size) as advance:

@@ -1,4 +1,4 @@
-"""The action list in words: the credentials that someone should see to, over all pools."""
+"""The action list: the credentials, across all pools, that need someone's attention."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -8,7 +8,13 @@ from rotation_advisor.events.key import qualified
 from rotation_advisor.report import words
 from rotation_advisor.text import plural
 
-_MOST_OVERDUE = 5
+_MAX_OVERDUE = 5
+_HEADINGS = {
+    "compromised": "Rotate now: {} compromised and not yet rotated.",
+    "not_known_reset": "Check by hand: {} compromised before the log of rotations began, and not "
+    "known to have been reset. They get no rotate_now; a directory export would settle each.",
+    "overdue": "Overdue: {} past the advised period.",
+}
 
 
 @dataclass(frozen=True)
@@ -19,40 +25,25 @@ class ActionGroup:
     columns: tuple[str, ...]
     rows: list[tuple[str, ...]]
     unnamed: int
-    """How many more there are."""
+    """The number of further credentials that are not listed in `rows`."""
 
 
 def action_groups(summary: Summary) -> list[ActionGroup]:
-    """Return the compromised, those not known to be reset, and the most overdue, where any are."""
+    """Return the non-empty groups: compromised, not known to be reset, and overdue."""
     pools = summary.pools.values()
-    kinds = (
-        (
-            "compromised",
-            sum(pool.compromised_credentials for pool in pools),
-            "Rotate now: {} compromised and not yet rotated.",
-            "Compromised",
-        ),
-        (
-            "not_known_reset",
-            sum(pool.not_known_reset for pool in pools),
-            "Check by hand: {} compromised before the log of rotations began, and not known to "
-            "have been reset. They get no rotate_now; a directory export would settle each.",
-            "Compromised",
-        ),
-        (
-            "overdue",
-            sum(pool.overdue_credentials for pool in pools),
-            "Overdue: {} past the advised period.",
-            "Due",
-        ),
-    )
+    counts = {
+        "compromised": sum(pool.compromised_credentials for pool in pools),
+        "not_known_reset": sum(pool.not_known_reset for pool in pools),
+        "overdue": sum(pool.overdue_credentials for pool in pools),
+    }
     groups = []
-    for reason, count, heading, column in kinds:
-        rows = _rows(summary, reason)[: _MOST_OVERDUE if reason == "overdue" else None]
+    for reason, count in counts.items():
+        column, limit = ("Due", _MAX_OVERDUE) if reason == "overdue" else ("Compromised", None)
         if count:
-            text = heading.format(plural(count, "credential"))
+            heading = _HEADINGS[reason].format(plural(count, "credential"))
             columns = ("Subject", "Credential", "Pool", column, "Waiting")
-            groups.append(ActionGroup(text, columns, rows, count - len(rows)))
+            rows = _rows(summary, reason)[:limit]
+            groups.append(ActionGroup(heading, columns, rows, count - len(rows)))
     return groups
 
 

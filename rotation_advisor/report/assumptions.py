@@ -1,4 +1,4 @@
-"""What a pool's figures assume, in plain words."""
+"""Describe the assumptions behind a pool's figures."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,15 @@ _FEW_RESETS = 10
 
 
 class Phrases(NamedTuple):
-    """How to speak of one assumption."""
+    """The wording for one assumption."""
 
     unit: str
     """`money`, `share` or `days`."""
     question: str
     statement: str
-    """With a place for its value or range."""
+    """A format string, with `{}` for the value or range."""
     if_never: str = ""
+    """Replaces `statement` when the value is "never"."""
 
 
 PHRASES = {
@@ -97,20 +98,17 @@ def assumed(pool: PoolSummary, name_settings: bool = True) -> str:
 
 
 def _clause(pool: PoolSummary, setting: str, given: Assumption) -> str:
-    phrases = PHRASES[setting]
-    return (
-        phrases.if_never if given.low is None else phrases.statement.format(range_of(pool, setting))
-    )
+    if given.low is None:
+        return PHRASES[setting].if_never
+    return PHRASES[setting].statement.format(range_of(pool, setting))
 
 
 def break_even(pool: PoolSummary) -> str:
     """Say for which detected shares the recommended period beats the current one."""
     if pool.detection is None:
         return ""
-    period, share = (
-        words.capital(periods.name(pool, pool.period_days)),
-        pool.break_even_detected_share,
-    )
+    period = words.capital(periods.name(pool, pool.period_days))
+    share = pool.break_even_detected_share
     pays = pool.recommended.cost_per_day < pool.current.cost_per_day
     if share is None:
         text = (
@@ -126,13 +124,13 @@ def break_even(pool: PoolSummary) -> str:
 
 
 def response(pool: PoolSummary) -> str:
-    """Say how long a detected attacker is taken to stay, and whether the dates are detections."""
+    """Describe how soon detected compromises are reset, and how many are dated at detection."""
     found = pool.detection
     if found is None or not pool.evidence.compromises:
         return ""
     stay, resets = found.response_time_days, plural(found.resets, "reset")
     if not found.response_time_learned:
-        text = ""  # It is listed with the assumptions.
+        text = ""  # `assumed` already lists a response time that was not learned.
     elif not found.resets:
         text = (
             "No reset is known to have answered a compromise, so detected attackers are taken to "
@@ -145,17 +143,13 @@ def response(pool: PoolSummary) -> str:
             "attackers are taken to stay as long as undetected ones."
         )
     else:
-        few = (
-            " With so few, the estimate errs on the long side."
-            if found.resets < _FEW_RESETS
-            else ""
-        )
         soon = f"within {words.length(stay)}" if stay else "at once"
-        text = f"Half of compromises are reset {soon} ({resets}).{few}"
-    if found.dated_at_detection < 0.05 or (stay == 0 and not found.response_time_learned):
+        text = f"Half of compromises are reset {soon} ({resets})."
+        if found.resets < _FEW_RESETS:
+            text += " With so few, the estimate errs on the long side."
+    share = found.dated_at_detection
+    if share < 0.05 or (stay == 0 and not found.response_time_learned):
         return text
-    share = (
-        "All" if found.dated_at_detection == 1 else f"{words.percent(found.dated_at_detection)} of"
-    )
-    dated = f"{share} compromises are dated at detection, so a delay before that is allowed for."
+    which = "All" if share == 1 else f"{words.percent(share)} of"
+    dated = f"{which} compromises are dated at detection, so a delay before that is allowed for."
     return f"{text} {dated}".lstrip()

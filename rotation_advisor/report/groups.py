@@ -1,16 +1,14 @@
-"""What attributes and families say about a pool, in plain words."""
-
-from typing import NamedTuple
+"""Describe a pool's risk factors, and what it borrows from the other pools of its family."""
 
 from rotation_advisor.analysis.summary import PoolSummary, RiskFactor
 from rotation_advisor.events import attributes
 from rotation_advisor.report import periods, words
 from rotation_advisor.text import plural
 
-_NAMED = 3
+_MAX_NAMED = 3
 _UNBOUNDED = 999
-"""An interval that reaches this far has no bound on that side."""
-_KNOWN = {
+"""A relative risk of this much, or of its reciprocal, marks an interval with an open end."""
+_GROUP_PHRASES = {
     ("mfa", "false"): "without MFA",
     (attributes.COMPROMISED_BEFORE, "true"): "after an earlier compromise",
     ("admin", "true"): "for administrators",
@@ -22,23 +20,16 @@ UNDATED = (
 )
 
 
-class FactorRow(NamedTuple):
-    """One attribute."""
-
-    group: str
-    credentials: str
-    relative_risk: str
-    saving: str
-    remark: str
-
-
 FACTOR_HEADINGS = ("Attribute", "Credentials", "Relative risk", "A split saves a year", "")
 
 
-def factor_rows(pool: PoolSummary) -> list[FactorRow]:
-    """Return a row for each attribute. One that may be chance gets no saving."""
+def factor_rows(pool: PoolSummary) -> list[tuple[str, ...]]:
+    """Return the cells under `FACTOR_HEADINGS` for each attribute.
+
+    The saving is shown only if the attribute's effect is statistically significant.
+    """
     return [
-        FactorRow(
+        (
             f"{factor.attribute} = {factor.value}",
             f"{factor.credentials:,}",
             _relative_risk(factor),
@@ -50,26 +41,23 @@ def factor_rows(pool: PoolSummary) -> list[FactorRow]:
 
 
 def findings_of_risk(pool: PoolSummary) -> list[str]:
-    """Return a sentence for each of the strongest attributes that chance does not explain."""
+    """Return a sentence for each of the strongest attributes that significantly raise the risk."""
+    riskier = [f for f in pool.risk_factors if f.significant and f.relative_risk.low > 1]
     found = []
-    for factor in [f for f in pool.risk_factors if f.significant and f.relative_risk.low > 1][
-        :_NAMED
-    ]:
-        who = _KNOWN.get((factor.attribute, factor.value))
+    for factor in riskier[:_MAX_NAMED]:
+        who = _GROUP_PHRASES.get((factor.attribute, factor.value))
         who = who or f"where {factor.attribute} is {factor.value}"
-        # With no compromise among the others, only the lower bound means anything.
         risk = factor.relative_risk
-        times = (
-            words.amount(risk.estimate, 2)
-            if risk.high < _UNBOUNDED
-            else f"over {words.amount(risk.low, 2)}"
-        )
+        times = words.amount(risk.estimate, 2)
+        if risk.high >= _UNBOUNDED:
+            # If the other credentials had no compromise, only the lower bound is meaningful.
+            times = f"over {words.amount(risk.low, 2)}"
         found.append(f"{words.capital(who)}, {times} times the rate.")
     return found
 
 
 def groups(pool: PoolSummary) -> str:
-    """Give the plain findings."""
+    """Name the riskiest groups, and say if any attributes were dropped."""
     found = findings_of_risk(pool)
     if found:
         found.append("If that is a cause, changing it may matter more than any period.")
@@ -93,9 +81,8 @@ def split(pool: PoolSummary) -> str:
     factor = suggested(pool)
     if factor is None:
         return ""
-    theirs, others = (
-        periods.name(pool, p) for p in (factor.period_days, factor.others_period_days)
-    )
+    theirs = periods.name(pool, factor.period_days)
+    others = periods.name(pool, factor.others_period_days)
     return (
         f"Give the {plural(factor.credentials, 'credential')} with {factor.attribute} = "
         f"{factor.value} a pool. {words.capital(theirs)} for them and {others} for the others "
@@ -112,8 +99,8 @@ def borrowed(pool: PoolSummary) -> str:
         return ""
     if not family.like:
         return f"Nothing is borrowed from the family {family.name}."
-    more = len(family.like) - _NAMED
-    lenders = ", ".join(family.like[:_NAMED]) + f" and {more:,} more" * (more > 0)
+    more = len(family.like) - _MAX_NAMED
+    lenders = ", ".join(family.like[:_MAX_NAMED]) + f" and {more:,} more" * (more > 0)
     return (
         f"{words.percent(round(family.borrowed_shape, 2))} of what is known about risk by age, and "
         f"{words.percent(round(family.borrowed_level, 2))} about its level, is borrowed from "
@@ -125,8 +112,6 @@ def _relative_risk(factor: RiskFactor) -> str:
     estimate, low, high = (words.amount(v, 2) for v in factor.relative_risk.model_dump().values())
     if factor.relative_risk.low <= 1 / _UNBOUNDED:
         return f"under {high}"
-    return (
-        f"over {low}"
-        if factor.relative_risk.high >= _UNBOUNDED
-        else f"{estimate} ({low} to {high})"
-    )
+    if factor.relative_risk.high >= _UNBOUNDED:
+        return f"over {low}"
+    return f"{estimate} ({low} to {high})"

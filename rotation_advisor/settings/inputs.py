@@ -4,7 +4,7 @@ import codecs
 import hashlib
 import re
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, tzinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -19,7 +19,6 @@ from pydantic import (
     SecretStr,
     SerializerFunctionWrapHandler,
     field_serializer,
-    field_validator,
     model_serializer,
     model_validator,
 )
@@ -61,7 +60,7 @@ def _expression(text: str) -> str:
             "not a JMESPath expression (a name with spaces or signs goes in double quotes, and "
             f"text in single quotes): {error}"
         ) from None
-    # JMESPath itself would find these faults only record by record, or never.
+    # JMESPath would report these mistakes only when it evaluates a record, if at all.
     if re.search(r'[=!]=\s*"', text):
         raise ValueError("text to compare with goes in single quotes; double quotes name a field")
     for node in nodes:
@@ -73,6 +72,26 @@ def _expression(text: str) -> str:
             if given < len(wanted) or (given > len(wanted) and not wanted[-1].get("variadic")):
                 raise ValueError(f"{node['value']}() takes {len(wanted)} arguments")
     return text
+
+
+def _zone_name(name: str) -> str:
+    find_zone(name)
+    return name
+
+
+def _encoding_name(name: str) -> str:
+    try:
+        "a".encode(name)  # This refuses codecs such as "zip", which `lookup` would accept.
+    except (LookupError, ValueError):
+        raise ValueError('unknown encoding; use a name such as "cp1252" or "cp932"') from None
+    return codecs.lookup(name).name
+
+
+def _time_as_text(value: object) -> object:
+    """Accept a TOML date, time or integer where the field holds a time as text."""
+    if isinstance(value, date):
+        return value.isoformat()
+    return str(value) if isinstance(value, int) else value
 
 
 Expression = Annotated[str, AfterValidator(_expression)]
@@ -212,13 +231,13 @@ class SchemaRegistrySettings(Section):
 class InputSettings(Section):
     """How to read files and topics."""
 
-    timezone: str = "UTC"
+    timezone: Annotated[str, AfterValidator(_zone_name)] = "UTC"
     """The zone of times that name none."""
     date_order: DateOrder | None = None
     """How to read 01/02/2026: `"day-first"` or `"month-first"`."""
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(_encoding_name)] | None = None
     """The code page of text that is not UTF-8 and has no byte-order mark."""
-    snapshot_time: str | None = None
+    snapshot_time: Annotated[str | None, BeforeValidator(_time_as_text)] = None
     """When an inventory or a scan that does not say so itself was made."""
     assume_success: bool = False
     """Count a change whose record does not show whether it succeeded."""
@@ -236,38 +255,14 @@ class InputSettings(Section):
     """The same, for actions in which `user` changes their own."""
     ecs_retirement_actions: Annotated[tuple[str, ...], CommaSeparated] = ()
     """Those that mean that the account of `user.target` was deleted."""
+    # The next two are not serialized. Workers compare their settings as JSON, and may differ here.
     incidents: IncidentSettings = Field(default=IncidentSettings(), exclude=True)
-    # Neither is dumped, since workers compare their settings as JSON and may differ in these.
     schema_registry: SchemaRegistrySettings = Field(default=SchemaRegistrySettings(), exclude=True)
 
     @property
     def files(self) -> tuple[Path | None, ...]:
-        """The tables that these settings may name."""
+        """The paths of the alias file and the attribute file. Each is `None` if it is not set."""
         return self.alias_file, self.attribute_file
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        find_zone(name)
-        return name
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        try:
-            "a".encode(name)  # Refuses codecs such as "zip", which `lookup` knows too.
-        except (LookupError, ValueError):
-            raise ValueError('unknown encoding; use a name such as "cp1252" or "cp932"') from None
-        return codecs.lookup(name).name
-
-    @field_validator("snapshot_time", mode="before")
-    @classmethod
-    def _as_text(cls, value: object) -> object:
-        if isinstance(value, datetime | date):
-            return value.isoformat()
-        return str(value) if isinstance(value, int) else value
 
     @model_serializer(mode="wrap")
     def _omit_unset_plugins(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -275,8 +270,8 @@ class InputSettings(Section):
         return {k: v for k, v in dump(self).items() if k != "plugins" or v is not None}
 
     @field_serializer("alias_file", "attribute_file", when_used="json-unless-none")
-    def _by_content(self, path: Path) -> str:
-        """Workers compare their settings as JSON, and may keep one file in different places."""
+    def _as_content_hash(self, path: Path) -> str:
+        """Serialize a file as its hash, so that workers agree even if its path differs."""
         try:
             return f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"
         except OSError:

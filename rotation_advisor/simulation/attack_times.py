@@ -11,10 +11,11 @@ which a simulation sweeps across its trials.
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from inspect import signature
 from pathlib import Path
 from statistics import NormalDist
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -58,22 +59,10 @@ class Weibull(AttackTimes):
             return np.asarray(self.scale * (-np.log1p(-chances)) ** (1 / self.shape))
 
 
-@dataclass(frozen=True)
-class Exponential(AttackTimes):
-    """A constant hazard: a credential's age says nothing about its risk."""
-
-    mean: float
-
-    def __post_init__(self) -> None:
-        _require(self.mean > 0, "mean must be above 0")
-
-    def cdf(self, ages: Floats) -> Floats:
-        """See `AttackTimes`."""
-        return np.asarray(-np.expm1(-ages / self.mean))
-
-    def quantile(self, chances: Floats) -> Floats:
-        """See `AttackTimes`."""
-        return np.asarray(-self.mean * np.log1p(-chances))
+def exponential(mean: float) -> Weibull:
+    """Return the distribution with a constant hazard, in which age says nothing about risk."""
+    _require(mean > 0, "mean must be above 0")
+    return Weibull(shape=1, scale=mean)
 
 
 @dataclass(frozen=True)
@@ -109,11 +98,11 @@ class LogNormal(AttackTimes):
         """See `AttackTimes`."""
         with np.errstate(divide="ignore"):
             scores = np.log(ages / self.median) / self.sigma
-        return _each(math.erfc, -scores / math.sqrt(2)) / 2
+        return _elementwise(math.erfc, -scores / math.sqrt(2)) / 2
 
     def quantile(self, chances: Floats) -> Floats:
         """See `AttackTimes`."""
-        scores = _each(NormalDist().inv_cdf, np.maximum(chances, 1e-300))
+        scores = _elementwise(NormalDist().inv_cdf, np.maximum(chances, 1e-300))
         return np.asarray(self.median * np.exp(self.sigma * scores))
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
@@ -171,7 +160,8 @@ class Mixture(AttackTimes):
 
     def quantile(self, chances: Floats) -> Floats:
         """See `AttackTimes`."""
-        # Positive floats sort as their bit patterns do, so halving those ends on the exact age.
+        # Bisect on the floats' bit patterns. For positive floats these sort in the same order, so
+        # the search ends on the exact age.
         low = np.full(np.shape(chances), -1, dtype=np.int64)
         high = np.full(np.shape(chances), np.inf).view(np.int64)
         with np.errstate(over="ignore"):
@@ -191,14 +181,14 @@ class Mixture(AttackTimes):
         return times
 
 
-_FAMILIES: dict[str, Any] = {
+_FAMILIES: dict[str, Callable[..., AttackTimes]] = {
     "weibull": Weibull,
-    "exponential": Exponential,
+    "exponential": exponential,
     "uniform": Uniform,
     "lognormal": LogNormal,
     "never": Never,
 }
-_NOT_TIMES = ("shape", "sigma")
+_UNITLESS = ("shape", "sigma")
 _NEXT_PART = re.compile(r"(?<![0-9.][eE])\+(?=\s*[0-9.][0-9.eE-]*\s*\*)")
 _WEIGHTED = re.compile(r"\s*([0-9.][0-9.eE-]*)\s*\*(.*)", re.DOTALL)
 
@@ -208,7 +198,7 @@ def parse_attack_times(text: str, position: float = 0.5) -> AttackTimes:
 
     Args:
         text: The distribution.
-        position: Where to stand within each span, from 0 to 1.
+        position: Which value to take from a span such as `1..20`, from 0 (first) to 1 (last).
 
     Raises:
         SettingsError: The text, or a file that it names, cannot be used.
@@ -239,18 +229,17 @@ def _parse_part(text: str, position: float) -> AttackTimes:
     if name == "file":
         return _read_times(Path(rest))
     _require(name in _FAMILIES, f"{name!r} is not one of {', '.join(_FAMILIES)}, file")
-    wanted = [field.name for field in fields(_FAMILIES[name])]
+    wanted = list(signature(_FAMILIES[name]).parameters)
     given = [item.partition("=") for item in rest.split(",")] if rest else []
     form = f"{name}:{','.join(f'{key}=NUMBER' for key in wanted)}".rstrip(":")
     _require(sorted(key.strip() for key, _, _ in given) == sorted(wanted), f"write it as {form}")
     values = {}
     for key, _, value in given:
-        read = _number if key.strip() in _NOT_TIMES else parse_days
+        read = _number if key.strip() in _UNITLESS else parse_days
         first, dots, last = value.partition("..")
         low, high = read(first), read(last if dots else first)
         values[key.strip()] = low + position * (high - low)
-    part: AttackTimes = _FAMILIES[name](**values)
-    return part
+    return _FAMILIES[name](**values)
 
 
 def _read_times(path: Path) -> Observed:
@@ -279,7 +268,8 @@ def _number(text: str) -> float:
     return value
 
 
-def _each(function: Callable[[float], float], values: Floats) -> Floats:
+def _elementwise(function: Callable[[float], float], values: Floats) -> Floats:
+    """Apply a scalar function to each element of an array."""
     return np.asarray(np.vectorize(function, otypes=[np.float64])(values))
 
 
