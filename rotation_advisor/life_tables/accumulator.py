@@ -2,10 +2,11 @@
 
 import struct
 from copy import deepcopy
+from typing import NamedTuple
 
 import numpy as np
 
-from rotation_advisor.arrays import Ints
+from rotation_advisor.arrays import Ints, Mask
 from rotation_advisor.life_tables.bins import STAY_EDGES, bin_of
 from rotation_advisor.life_tables.coverage_counter import CoverageCounter
 from rotation_advisor.life_tables.life_table import REPORT_LAG_EDGES, LifeTable, State
@@ -25,6 +26,20 @@ _BATCH_BYTES = _BATCH * _ROW.size
 _KNOWN, _SUSPECTED, _RETRACTED, _FIRST, _BEFORE_ROUNDS = (256**byte for byte in range(5))
 _NEAR = 0.1
 """A round whose length is this close to a period, relatively, is taken to have played it."""
+
+
+class _Batch(NamedTuple):
+    """Many rounds, with an array for each field of `Round`. The boolean fields are in `flags`."""
+
+    sign: Ints
+    """1 for a round that is added to the table, and -1 for one that is subtracted."""
+    start: Ints
+    entry: Ints
+    end: Ints
+    attack: Ints
+    reported: Ints
+    advised: Ints
+    flags: Ints
 
 
 class Accumulator:
@@ -87,7 +102,8 @@ class Accumulator:
         self._coverage.count_unknown_ages(before)
         ones, never = np.ones_like(rounds.start), np.full_like(rounds.start, NEVER)
         flags = _KNOWN + _FIRST * rounds.first
-        self._count([ones, rounds.start, rounds.entry, rounds.end, never, never, 0 * ones, flags])
+        times = rounds.start, rounds.entry, rounds.end, never, never
+        self._count(_Batch(ones, *times, advised=0 * ones, flags=flags))
 
     def advance(self, horizon: int) -> None:
         """Move the horizon on. It never moves back."""
@@ -109,14 +125,14 @@ class Accumulator:
         if self._buffer:
             rows = np.frombuffer(self._buffer, "<i8").reshape(-1, _ROW.size // 8)
             self._buffer = bytearray()
-            self._count(list(rows.T.copy()))
+            self._count(_Batch(*rows.T.copy()))
 
-    def _count(self, columns: list[Ints]) -> None:
-        sign, start, entry, end, attack, reported, advised, flags = columns
+    def _count(self, batch: _Batch) -> None:
+        sign, start, entry, end, attack, reported, _, flags = batch
         table, horizon = self._table, self._horizon
         # An inventory that a rotation had already overtaken is no round of its own.
         real = (flags & _KNOWN > 0) & ((entry < end) | (entry == NEVER) | (attack != NEVER))
-        self._count_states(sign, flags, real, start, entry, end, attack, reported)
+        self._count_states(batch, real)
 
         # A round is at risk from entry to the first of compromise, end and horizon.
         leave = np.minimum(attack, end)
@@ -128,49 +144,32 @@ class Accumulator:
         self._cohort.update(start[lasting & (entry <= horizon)], sign[lasting & (entry <= horizon)])
         self._moves.hold(lasting & (entry > horizon), entry, start, sign)
         self._moves.hold(lasting & (leave != NEVER), leave, start, -sign)
-        self._attacks.hold(watched & (attack != NEVER), attack, attack - start, sign)
-        self._clean_ends.hold(watched & (attack == NEVER) & (end != NEVER), end, end - start, sign)
         hit = watched & (attack != NEVER)
+        self._attacks.hold(hit, attack, attack - start, sign)
+        self._clean_ends.hold(watched & (attack == NEVER) & (end != NEVER), end, end - start, sign)
         self._stays.count(*(column[hit] for column in (sign, start, attack, reported, end)))
 
-        self._count_coverage(sign, flags, start, entry, leave, attack, reported)
+        self._count_coverage(batch, leave)
 
         closed = real & (end != NEVER)
-        self._close(*(column[closed] for column in (sign, start, entry, end, attack, advised)))
+        self._close(_Batch(*(column[closed] for column in batch)))
 
-    def _count_coverage(
-        self,
-        sign: Ints,
-        flags: Ints,
-        start: Ints,
-        entry: Ints,
-        leave: Ints,
-        attack: Ints,
-        reported: Ints,
-    ) -> None:
+    def _count_coverage(self, batch: _Batch, leave: Ints) -> None:
+        """Record first rounds, and the instants that show which dates each log covers."""
+        sign, start, entry, _, attack, reported, _, flags = batch
         coverage, watched, hit = self._coverage, entry < leave, attack != NEVER
         first = watched & (flags & _FIRST > 0)
         coverage.count_first_rounds(start[first], entry[first], leave[first], sign[first])
         detected = np.where(reported == NEVER, attack, np.maximum(attack, reported))
-        for span, times, chosen in (
-            ("compromises", attack, hit),
-            ("reports", detected, hit),
-            ("rotations", start, (flags & _KNOWN > 0) & (entry == start)),
-            ("watching", entry, watched),
-        ):
-            coverage.count_instants(span, times[chosen], sign[chosen])
+        rotated = (flags & _KNOWN > 0) & (entry == start)
+        coverage.count_instants("compromises", attack[hit], sign[hit])
+        coverage.count_instants("reports", detected[hit], sign[hit])
+        coverage.count_instants("rotations", start[rotated], sign[rotated])
+        coverage.count_instants("watching", entry[watched], sign[watched])
 
-    def _count_states(
-        self,
-        sign: Ints,
-        flags: Ints,
-        real: np.ndarray,
-        start: Ints,
-        entry: Ints,
-        end: Ints,
-        attack: Ints,
-        reported: Ints,
-    ) -> None:
+    def _count_states(self, batch: _Batch, real: Mask) -> None:
+        """Update `LifeTable.counts`, and the histograms of how late compromises were detected."""
+        sign, start, entry, end, attack, reported, _, flags = batch
         hit, open_ = attack != NEVER, real & (end == NEVER)
         expiry = start + (self._layout.current_period - self._layout.detection_lag + 1)
         self._expiries.hold(open_, expiry, sign)
@@ -197,10 +196,9 @@ class Accumulator:
         for row, amounts in zip(self._table.detection_delays, (sign, sign * lags), strict=True):
             np.add.at(row, bin_of(STAY_EDGES, lags[delayed]), amounts[delayed])
 
-    def _close(
-        self, sign: Ints, start: Ints, entry: Ints, end: Ints, attack: Ints, advised: Ints
-    ) -> None:
+    def _close(self, batch: _Batch) -> None:
         """Record closed rounds by their length and by the period that they played."""
+        sign, start, entry, end, attack, _, advised, _ = batch
         table, length, hit = self._table, end - start, attack != NEVER
         periods = np.array(table.periods)
         nearest = periods[_nearest(periods, length)]

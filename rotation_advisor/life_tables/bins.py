@@ -83,9 +83,13 @@ def bins_up_to(edges: Floats, ages: Floats | float) -> NDArray[np.intp]:
     return np.asarray(np.searchsorted(edges, ages * (1 - 1e-12)))
 
 
+def sum_up_to(ages: Floats, edges: Floats, values: Floats) -> Floats:
+    """Return the sum of the bins' values up to each age. A bin that an age cuts counts in part."""
+    return np.asarray(np.interp(ages, edges, np.append(0, np.cumsum(values))))
+
+
 def rebin(values: Floats, old: Floats, new: Floats) -> Floats:
     """Share each bin's value out over other bins, by their widths."""
     if np.array_equal(old, new):
         return values
-    below = np.interp(new, old, np.append(0, np.cumsum(values)))
-    return np.asarray(np.maximum(np.diff(below), 0))
+    return np.asarray(np.maximum(np.diff(sum_up_to(new, old, values)), 0))

@@ -1,12 +1,13 @@
 """Count what a life table needs in order to know what its logs cover. `coverage` reads it."""
 
 from array import array
+from typing import get_args
 
 import numpy as np
 
 from rotation_advisor.arrays import Ints
 from rotation_advisor.life_tables.bins import bin_of
-from rotation_advisor.life_tables.life_table import LifeTable, Unaged
+from rotation_advisor.life_tables.life_table import LifeTable, SpanName, Unaged
 from rotation_advisor.life_tables.pending import Pending
 from rotation_advisor.life_tables.time_at_risk import Cohort, add_ages
 from rotation_advisor.rounds.bulk_join import UnknownAges
@@ -26,9 +27,7 @@ class CoverageCounter:
         self._ends = {kind: Cohort() for kind in Unaged.TIMES}
         """When each credential's time at an unknown age ends. They are kept as negative starts."""
         self._attacks = Pending(3)
-        self._spans = {
-            name: Cohort() for name in ("compromises", "reports", "rotations", "watching")
-        }
+        self._spans: dict[SpanName, Cohort] = {name: Cohort() for name in get_args(SpanName)}
         self._first_running, self._first_stops = Cohort(), Pending(3)
 
     def count_unknown_age(self, before: UnknownAge, sign: int) -> None:
@@ -49,7 +48,7 @@ class CoverageCounter:
         rows = np.column_stack([kind, before.until, before.snapshot_age, np.ones_like(kind)])
         self._stretches.frombytes(rows.tobytes())
 
-    def count_instants(self, span: str, times: Ints, sign: Ints) -> None:
+    def count_instants(self, span: SpanName, times: Ints, sign: Ints) -> None:
         """Note instants for one of `LifeTable.spans`."""
         steps, which = np.unique(times // self._step, return_inverse=True)
         self._spans[span].update(steps * self._step, np.bincount(which, sign).astype(np.int64))

@@ -76,9 +76,8 @@ class RoundCollector:
                 for time in before.compromises:
                     rows += pack(INCIDENT, 0, 0, time, owner, number)
         if rounds[-1].known:
-            rows += pack(
-                LIVE, 0, 0, 0, owner, sets.setdefault(latest_attributes(*known), len(sets))
-            )
+            latest = sets.setdefault(latest_attributes(*known), len(sets))
+            rows += pack(LIVE, 0, 0, 0, owner, latest)
 
     def add_bulk(self, bulk: BulkJoin) -> None:
         """Take the rounds of many uneventful credentials."""

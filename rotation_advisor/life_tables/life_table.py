@@ -4,7 +4,8 @@ import base64
 import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, Final, Literal, Self
 
 import numpy as np
@@ -25,20 +26,11 @@ State = Literal[
 ]  # fmt: skip
 """The keys of `LifeTable.counts`, so that the type checker catches a misspelt one."""
 
+SpanName = Literal["compromises", "reports", "rotations", "watching"]
+"""The keys of `LifeTable.spans`."""
+
 EXAMPLES = 5
-_SLICED = ("at_risk", "compromises", "unknown_age")
-_WHOLE = (
-    "attack_ages",
-    "lengths",
-    "by_period",
-    "report_lags",
-    "clean_ends",
-    "resets",
-    "stays",
-    "snapshot_ages",
-    "first_at_risk",
-    "detection_delays",
-)
+"""How many names of unmatched credentials a table keeps, for the warning about them."""
 
 
 class Unaged:
@@ -72,6 +64,8 @@ class LifeTable:
     """By row and age bin."""
     compromises: Ints
     """By row and age bin."""
+    unknown_age: Ints
+    """By row and `Unaged` column: known credentials before they were watched. Row 0 stays empty."""
     attack_ages: Ints
     """By age bin: the sum of the ages of those compromises."""
     lengths: Ints
@@ -88,8 +82,6 @@ class LifeTable:
     """
     stays: Ints
     """By `STAY_EDGES`: the sum of those stays, the number of censored ones, and their sum."""
-    unknown_age: Ints
-    """By row and `Unaged` column: known credentials before they were watched. Row 0 stays empty."""
     snapshot_ages: Ints
     """By age bin: the credentials at their first snapshot."""
     first_at_risk: Ints
@@ -97,7 +89,7 @@ class LifeTable:
     detection_delays: Ints
     """Compromises that were detected after their date, by `STAY_EDGES`: their number, then the sum
     of their delays. It is finer than `report_lags`."""
-    spans: dict[str, tuple[int, int]] = field(default_factory=dict)
+    spans: dict[SpanName, tuple[int, int]] = field(default_factory=dict)
     """The first and last of `compromises`, their `reports`, `rotations`, starts of `watching`."""
     counts: Counter[State] = field(default_factory=Counter)
     """Rounds and credentials by state. These do not wait for the horizon."""
@@ -137,14 +129,12 @@ class LifeTable:
         counts: Counter[State] = Counter()
         for table in tables:
             counts.update(table.counts)
-        spans: dict[str, tuple[int, int]] = {}
+        spans: dict[SpanName, tuple[int, int]] = {}
         for name, (low, high) in (item for table in tables for item in table.spans.items()):
             earliest, latest = spans.get(name, (low, high))
             spans[name] = min(low, earliest), max(high, latest)
         examples = sorted({name for table in tables for name in table.unmatched_examples})
-        sums: dict[str, Any] = {
-            name: sum(getattr(table, name) for table in moved) for name in (*_SLICED, *_WHOLE)
-        }
+        sums: dict[str, Any] = {name: sum(getattr(t, name) for t in moved) for name in _SUMMED}
         return replace(
             moved[0],
             horizon=min(table.horizon for table in tables),
@@ -158,6 +148,10 @@ class LifeTable:
     def compromised(self) -> int:
         """How many rounds and gaps have a compromise, whether or not it is evidence."""
         return self.counts["compromised"] + self.counts["unmatched"] + self.counts["before_rounds"]
+
+    def first(self, span: SpanName) -> int:
+        """Return the instant at which one of `spans` starts, or `NEVER` if it is empty."""
+        return self.spans[span][0] if span in self.spans else NEVER
 
     def bounds(self) -> Ints:
         """Return the instants between which the rows lie."""
@@ -184,29 +178,26 @@ class LifeTable:
         if self.periods == spec.periods and np.array_equal(self.edges, grid.edges):
             return table
         middle = (grid.edges[:-1] + grid.edges[1:]) // 2
-        compromises = _rebinned(table.compromises, self.edges, grid.edges)
-        closed = _rebinned(self.lengths[0], self.edges, grid.edges)
+        rebinned = partial(_rebinned, old=self.edges, new=grid.edges)
+        compromises, closed = rebinned(table.compromises), rebinned(self.lengths[0])
         by_period = np.zeros((3, len(spec.periods), len(middle)), np.int64)
         for arm, period in enumerate(spec.periods):
             if period in self.periods:
-                old = self.by_period[:2, self.periods.index(period)]
-                by_period[:2, arm] = _rebinned(old, self.edges, grid.edges)
+                by_period[:2, arm] = rebinned(self.by_period[:2, self.periods.index(period)])
         by_period[2] = by_period[1] * middle
         return replace(
             table,
             edges=grid.edges,
             periods=spec.periods,
-            at_risk=_rebinned(table.at_risk, self.edges, grid.edges),
+            at_risk=rebinned(table.at_risk),
             compromises=compromises,
             attack_ages=compromises.sum(axis=0) * middle,
             lengths=np.stack([closed, closed * middle]),
             by_period=by_period,
-            resets=np.hstack(
-                [_rebinned(self.resets[:, :-1], self.edges, grid.edges), self.resets[:, -1:]]
-            ),
-            clean_ends=_rebinned(self.clean_ends, self.edges, grid.edges),
-            snapshot_ages=_rebinned(self.snapshot_ages, self.edges, grid.edges),
-            first_at_risk=_rebinned(self.first_at_risk, self.edges, grid.edges),
+            resets=np.hstack([rebinned(self.resets[:, :-1]), self.resets[:, -1:]]),
+            clean_ends=rebinned(self.clean_ends),
+            snapshot_ages=rebinned(self.snapshot_ages),
+            first_at_risk=rebinned(self.first_at_risk),
         )
 
     def dump(self) -> dict[str, Any]:
@@ -219,15 +210,13 @@ class LifeTable:
             "counts": {name: count for name, count in sorted(self.counts.items()) if count},
             "spans": {name: list(span) for name, span in sorted(self.spans.items())},
             "unmatched_examples": list(self.unmatched_examples),
-            **{name: _pack(getattr(self, name)) for name in ("edges", *_SLICED, *_WHOLE)},
+            **{name: _pack(getattr(self, name)) for name in _ARRAYS},
         }
 
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> Self:
         """Reverse `dump`. What an earlier release did not count starts at nothing."""
-        arrays = {
-            name: _unpack(stored[name]) for name in ("edges", *_SLICED, *_WHOLE) if name in stored
-        }
+        arrays = {name: _unpack(stored[name]) for name in _ARRAYS if name in stored}
         counts = Counter(stored["counts"])
         arrays = _later_arrays(*arrays["at_risk"].shape) | arrays
         if "stays" not in stored:
@@ -250,11 +239,16 @@ class LifeTable:
         target = np.clip(starts // width - first + 1, 0, rows - 1)
         target[0] = 0
         moved: dict[str, Any] = {}
-        for name in _SLICED:
+        for name in ("at_risk", "compromises", "unknown_age"):
             moved[name] = np.zeros((rows, getattr(self, name).shape[1]), np.int64)
             np.add.at(moved[name], target, getattr(self, name))
         moved["unknown_age"][0] = 0
         return replace(self, first_slice=first, slice_width=width, **moved)
+
+
+_ARRAYS = [each.name for each in fields(LifeTable) if each.type == Ints]
+"""The names of a table's arrays, in the order in which they are stored."""
+_SUMMED = [name for name in _ARRAYS if name != "edges"]
 
 
 def _later_arrays(rows: int, bins: int) -> dict[str, Any]:

@@ -38,11 +38,8 @@ class StayCounter:
             return
         self._unended.update(attack, -sign)
         bins, censored = bin_of(STAY_EDGES, end - attack), sign * (1 - answered)
-        np.add.at(
-            table.resets,
-            (bins, np.where(length < 0, -1, bin_of(table.edges, length))),
-            sign * answered,
-        )
+        age_bins = np.where(length < 0, -1, bin_of(table.edges, length))
+        np.add.at(table.resets, (bins, age_bins), sign * answered)
         np.add.at(table.stays[0], bins, sign * answered * (end - attack))
         np.add.at(table.stays[1], bins, censored)
         np.add.at(table.stays[2], bins, censored * (end - attack))

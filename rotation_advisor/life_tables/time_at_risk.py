@@ -103,21 +103,18 @@ class Cohort:
 
     def exposure(self, edges: Ints, since: int, until: int) -> Ints:
         """Return the time at risk that the rounds add to each age bin between two instants."""
-        return -np.diff(self._lived_past(edges, until) - self._lived_past(edges, since))
+        return self.lived(edges, until) - self.lived(edges, since)
 
     def lived(self, edges: Ints, now: int) -> Ints:
         """Return the time that the rounds have spent in each age bin since they started."""
-        return -np.diff(self._lived_past(edges, now))
+        count, starts = self._before(now - edges)
+        lived_past_edge: Ints = count * (now - edges) - starts
+        return -np.diff(lived_past_edge)
 
     def by_age(self, edges: Ints, now: int) -> Ints:
         """Return, for each age bin, how many of the rounds are in it, and the sum of their ages."""
         count, starts = -np.diff(self._before(now - edges))
         return np.stack([count, count * now - starts])
-
-    def _lived_past(self, ages: Ints, now: int) -> Ints:
-        """Return, for each age, the sum over the rounds of the time they have lived past it."""
-        count, starts = self._before(now - ages)
-        return np.asarray(count * (now - ages) - starts)
 
     def _before(self, instants: Ints) -> Ints:
         self.sort()

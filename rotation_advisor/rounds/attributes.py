@@ -93,13 +93,10 @@ def overlaid(*layers: Attributes) -> Attributes:
 
 
 def _began(round_: Round) -> int:
-    began = (
-        round_.last_merged_rotation
-        if round_.entry == NEVER
-        else max(round_.last_merged_rotation, round_.entry)
-    )
-    # A listing that a rotation had overtaken must not speak for the rounds after it.
-    return min(began, max(round_.end - 1, round_.last_merged_rotation))
+    set_at = round_.last_merged_rotation
+    began = set_at if round_.entry == NEVER else max(set_at, round_.entry)
+    # If the round ended before its inventory was taken, that inventory describes a later round.
+    return min(began, max(round_.end - 1, set_at))
 
 
 def _known_at(event: Fact) -> tuple[int, bool, Fact]:

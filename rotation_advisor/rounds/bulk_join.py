@@ -99,9 +99,8 @@ def join_in_bulk(histories: Sequence[History], pool_of: PoolOf) -> BulkJoin:
         if (bulk_group_key := history.bulk_group_key()) is None:
             numbers.append(0)
             continue
-        if (
-            number := known.get(alike := (bulk_group_key, pool_of.bulk_group_key(history.key)))
-        ) is None:
+        alike = bulk_group_key, pool_of.bulk_group_key(history.key)
+        if (number := known.get(alike)) is None:
             number = known[alike] = len(kinds)
             kinds.append(_kind_of(history, pool_of, groups))
         numbers.append(number)

@@ -31,11 +31,8 @@ def first_kept(history: History, rounds: list[Round], own_pool: PoolSpec, clock:
         if fact.observed != NEVER and (fact.attributes or fact.kind == COMPROMISE)
     ]
     for index, round_ in enumerate(rounds):
-        if (
-            round_.known
-            and index > 1
-            and not any(a <= round_.last_merged_rotation < b for a, b in awaited)
-        ):
+        set_at = round_.last_merged_rotation
+        if round_.known and index > 1 and not any(a <= set_at < b for a, b in awaited):
             kept = index
         pool = round_.pool or own_pool
         # A folded round can no longer change, so all of it must be behind the horizon.
@@ -57,28 +54,24 @@ def retired_at(history: History, end: int) -> History:
 
 def without_past(history: History, rounds: list[Round], kept: int) -> History:
     """Return the history from the start of one of its rounds on."""
-    first = rounds[kept]
+    start, set_at = rounds[kept].start, rounds[kept].last_merged_rotation
     alerts = (COMPROMISE, RETRACTION)
     facts = [
         fact
         for fact in history.facts
-        if (
-            fact.time > first.last_merged_rotation
-            if fact.kind in alerts
-            else fact.time >= first.start
-        )
+        if (fact.time > set_at if fact.kind in alerts else fact.time >= start)
     ]
     ids = {fact.ref for fact in facts if fact.kind == COMPROMISE and fact.ref}
     verdicts = [
         fact
         for fact in history.facts
-        if fact.kind == RETRACTION and fact.time <= first.last_merged_rotation and fact.ref in ids
+        if fact.kind == RETRACTION and fact.time <= set_at and fact.ref in ids
     ]
-    rotations = history.rotations[bisect_left(history.rotations, first.start) :]
+    rotations = history.rotations[bisect_left(history.rotations, start) :]
     rest = history.keep(rotations, sorted([*verdicts, *facts]))
-    rest.floor = first.start
+    rest.floor = start
     carried = starts(history, rounds[: kept + 1], ())[kept].attributes.items()
     rest.carried = shared(tuple(sorted(carried - {(COMPROMISED_BEFORE, "false")})))
     if history.advised:
-        rest.advised = {at: period for at, period in history.advised.items() if at >= first.start}
+        rest.advised = {at: period for at, period in history.advised.items() if at >= start}
     return rest

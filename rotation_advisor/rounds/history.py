@@ -8,7 +8,7 @@ from sys import intern
 from types import MappingProxyType
 from typing import Any, Final, NamedTuple, Self
 
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from rotation_advisor.events.attributes import Attributes, load_attributes, shared
 from rotation_advisor.events.key import Key
@@ -63,9 +63,8 @@ class Fact(NamedTuple):
             pool, seen = "", None
         attributes = attributes and shared(attributes)
         seen = NEVER if seen is None or kind == ROTATION else seen
-        return _new(
-            cls, (time, kind, seen, intern(pool), intern(source), ref, suspected, attributes)
-        )
+        fields = time, kind, seen, intern(pool), intern(source), ref, suspected, attributes
+        return _new(cls, fields)
 
 
 # A struct is smaller than an object with slots, and the garbage collector never visits it.
@@ -137,11 +136,8 @@ class History(Struct, eq=False, gc=False):
 
     def keep(self, rotations: "array[int]", facts: Sequence[Fact]) -> "History":
         """Return a history of the same credential with just these events."""
-        other = History(self.key, rotations)
+        other = structs.replace(self, rotations=rotations, queued_for_save=False, dirty_since=NEVER)
         other.facts = facts or ()
-        other.pool, other.source, other.floor = self.pool, self.source, self.floor
-        other.spelling, other.advised = self.spelling, self.advised
-        other.attributes, other.carried = self.attributes, self.carried
         return other
 
     def holds(self, fact: Fact, latest_snapshot: bool = False) -> bool:
@@ -221,10 +217,8 @@ class History(Struct, eq=False, gc=False):
 
     def superseded_by(self, alert: Fact) -> Fact | None:
         """Return the fact just after this compromise, if this one makes it redundant."""
-        at = bisect_left(self.facts, alert)
-        return next(
-            (later for later in self.facts[at : at + 1] if self._covers(alert, later)), None
-        )
+        facts, at = self.facts, bisect_left(self.facts, alert)
+        return facts[at] if at < len(facts) and self._covers(alert, facts[at]) else None
 
     def cut_before(self, since: int, merge_window: int, same_change: int) -> int:
         """Return a rotation from which a join gives all that can change from `since` on, or -1.

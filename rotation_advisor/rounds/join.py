@@ -57,12 +57,12 @@ def join(history: History, pool_of: PoolOf, cut: int = -1) -> list[Round]:
         facts = facts[bisect_left(facts, (cut,)) :]
     rounds = _between(_boundaries(history, facts, pool_of, cut))
     if pool_of.matches_attributes:
-        _pool_by_attributes(rounds, history, pool_of, cut)
+        _pool_by_attributes(rounds, rounds, history, pool_of, cut)
     alerts = _place_alerts(rounds, facts, history, pool_of) if facts else []
     if alerts and pool_of.matches_victims:
         # The rounds after a compromise may change pools, and so which alerts count in them.
         first, rounds = rounds, _between(_boundaries(history, facts, pool_of, cut))
-        _pool_by_attributes(rounds, history, pool_of, cut, first)
+        _pool_by_attributes(rounds, first, history, pool_of, cut)
         alerts = _place_alerts(rounds, facts, history, pool_of)
     for start, period in sorted(history.advised.items()) if history.advised else ():
         if start >= cut:
@@ -93,14 +93,14 @@ def _boundaries(
 
 
 def _pool_by_attributes(
-    rounds: list[Round],
-    history: History,
-    pool_of: PoolOf,
-    cut: int,
-    with_alerts: list[Round] | None = None,
+    rounds: list[Round], source: list[Round], history: History, pool_of: PoolOf, cut: int
 ) -> None:
-    """Give each round the pool of the attributes that it began with."""
-    began = starts(history, with_alerts or rounds, pool_of.undated(history.key))
+    """Assign each round to the pool for the attributes that it began with.
+
+    The attributes are taken from `source`, which is either `rounds` or an earlier join of the same
+    events in which compromises have already been placed.
+    """
+    began = starts(history, source, pool_of.undated(history.key))
     is_whole = max(cut, history.floor) < 0
     for n, round_ in enumerate(rounds):
         if round_.known and began[n] == began[n - 1] and rounds[n - 1].known:
@@ -180,15 +180,9 @@ def _between(boundaries: Iterable[_Boundary]) -> list[Round]:
     for time, kind, rank, _, watched, pool in boundaries:
         if kind == RETIREMENT:
             current.end = time
-            retirement_confirmed_at = -1 if watched == NEVER else watched
-            current = Round(
-                current.pool,
-                time,
-                NEVER,
-                time,
-                False,
-                retirement_confirmed_at=retirement_confirmed_at,
-            )
+            current = Round(current.pool, time, NEVER, time, False)
+            if watched != NEVER:
+                current.retirement_confirmed_at = watched
             rounds.append(current)
         elif current.known and time - current.start <= pool.merge_window:
             # Rule 9. The window runs from the first, so that a steady stream cannot merge for ever.
@@ -257,8 +251,8 @@ def _verdicts(facts: Sequence[Fact], begins: list[int]) -> tuple[set[str], dict[
     """Return the withdrawn ids, and per round the instant up to which all is withdrawn."""
     withdrawn, cleared = set(), {}
     for fact in facts:
-        if fact.kind == RETRACTION and fact.ref:
+        if fact.ref:
             withdrawn.add(fact.ref)
-        elif fact.kind == RETRACTION:
+        else:
             cleared[bisect_left(begins, fact.time) - 1] = fact.time
     return withdrawn, cleared

@@ -31,6 +31,11 @@ class PoolSpec:
         """Return whether no credential falls due under a period."""
         return self.has_never and period == NO_EXPIRY
 
+    @property
+    def period_days(self) -> tuple[float, ...]:
+        """The listed periods, in days."""
+        return tuple(period / DAY for period in self.periods)
+
     @cached_property
     def longest_expiry(self) -> int:
         """The longest period, listed or current, under which credentials fall due; else 0."""

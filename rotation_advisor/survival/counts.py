@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rotation_advisor.arrays import Floats
+from rotation_advisor.arrays import Floats, Mask
 from rotation_advisor.life_tables.bins import bins_up_to
 
 SUPPORTING_ROUNDS = 20
@@ -35,9 +34,8 @@ class AgeCounts:
     def mean_attack_ages(self) -> Floats:
         """Return each bin's mean age at compromise, or its middle where it has none."""
         middle = np.zeros_like(self.attack_ages, float) + (self.edges[:-1] + self.edges[1:]) / 2
-        return np.asarray(
-            np.divide(self.attack_ages, self.compromises, out=middle, where=self.compromises > 0)
-        )
+        seen = self.compromises > 0
+        return np.asarray(np.divide(self.attack_ages, self.compromises, out=middle, where=seen))
 
     def masses(self) -> Floats:
         """Return the estimated chance that the attack time falls in each bin."""
@@ -120,6 +118,6 @@ class Weighted:
         unaged = None if self.unaged_at_risk is None else self.unaged_at_risk * factors
         return replace(self, at_risk=self.at_risk * factors, unaged_at_risk=unaged)
 
-    def at_ages(self, kept: NDArray[np.bool_]) -> "Weighted":
+    def at_ages(self, kept: Mask) -> "Weighted":
         """Return this evidence without the compromises and the time known to lie in other bins."""
         return replace(self, at_risk=self.at_risk * kept, compromises=self.compromises * kept)

@@ -40,12 +40,11 @@ class Coverage:
     @classmethod
     def widest(cls, table: LifeTable, spec: PoolSpec) -> Self:
         """Return what the settings declare, and for the rest the span of all the pool's events."""
-        first = {name: span[0] for name, span in table.spans.items()}
         since = min(_first_logged(table), _watched_since(table))
         return cls(
             since if spec.compromises_since is None else spec.compromises_since,
             NEVER if spec.compromises_until is None else spec.compromises_until,
-            first.get("rotations", NEVER) if spec.rotations_since is None else spec.rotations_since,
+            table.first("rotations") if spec.rotations_since is None else spec.rotations_since,
         )
 
     def from_first_compromise(self, table: LifeTable) -> Self:
@@ -94,10 +93,9 @@ class Coverage:
         bounds, cells = table.bounds().clip(max=table.horizon), table.unknown_age.astype(float)
         bounds[0] = bounds[1] - table.slice_width
         widths = np.diff(bounds).astype(float)
-        rotations = table.spans.get("rotations", (NEVER, NEVER))[0]
 
         # A credential whose first rotation comes long into the log was made then, and is new.
-        rotations = min(rotations, self.rotations_since)
+        rotations = min(table.first("rotations"), self.rotations_since)
         late = np.searchsorted(bounds, min(rotations + _ALL_ROTATED * spec.current_period, NEVER))
         if late < len(widths) and widths[late]:
             for column in (Unaged.TIME_TO_ROTATION, Unaged.UNLISTED_TIME):
@@ -130,8 +128,7 @@ def silent_start(table: LifeTable, covered: Covered) -> tuple[float, float]:
         The share of compromises expected in those slices, and the log of the chance of none.
     """
     hits = covered.compromises.sum(axis=0)
-    first = table.spans.get("compromises", (NEVER, NEVER))[0]
-    later = table.bounds()[1:] > first - table.slice_width // 2
+    later = table.bounds()[1:] > table.first("compromises") - table.slice_width // 2
     kept = covered.at_risk[later].sum(axis=0) / np.maximum(covered.at_risk.sum(axis=0), 1e-300)
     kept = kept.clip(1e-3, 1)
     return float(hits @ (1 - kept) / max(hits.sum(), 1e-300)), float(hits @ np.log(kept))
@@ -143,13 +140,11 @@ def _first_logged(table: LifeTable) -> int:
     A log is kept by the date of detection, so it has only some of the attacks from before its first
     report. Those are left out, unless they are too few to spare.
     """
-    return table.spans.get(
-        "reports" if table.compromised >= _PLENTY else "compromises", (NEVER, NEVER)
-    )[0]
+    return table.first("reports" if table.compromised >= _PLENTY else "compromises")
 
 
 def _watched_since(table: LifeTable) -> int:
-    first = table.spans.get("watching", (NEVER, NEVER))[0]
+    first = table.first("watching")
     # Rounds that release 0.1.0 folded have no span, and may be of any earlier time.
     rows = np.flatnonzero(table.at_risk.any(axis=1))
     if len(rows) and first >= (end := int(table.bounds()[rows[0] + 1])):

@@ -41,13 +41,9 @@ def borrow(
     ages = (edges[:-1] + np.minimum(edges[1:], 2 * edges[-2])) / 2
     shapes, prior = shape_library(ages / longest)
 
-    def on_grid(values: list[Floats]) -> Floats:
-        moved = zip(values, pools, strict=True)
-        return np.array([rebin(each, pool.rounds.edges, edges) for each, pool in moved])
-
-    hits = on_grid([pool.weighted.compromises for pool in pools])
-    at_risk = on_grid([pool.weighted.at_risk for pool in pools])
-    watched = on_grid([_all_time(pool.weighted) for pool in pools])
+    hits = _rebin_each([pool.weighted.compromises for pool in pools], pools, edges)
+    at_risk = _rebin_each([pool.weighted.at_risk for pool in pools], pools, edges)
+    watched = _rebin_each([_all_time(pool.weighted) for pool in pools], pools, edges)
     # With its level integrated out, a pool judges a shape by where its compromises fell.
     fits = hits @ np.log(shapes.T) - hits.sum(axis=1)[:, None] * np.log(at_risk @ shapes.T + 1e-300)
     groups = _sample_groups(fits - fits.max(axis=1, keepdims=True), prior, rng)
@@ -71,6 +67,12 @@ def borrow(
         own_shape = rebin(shape * widths, edges, bins) / np.diff(bins)
         found.append(_combine(pools, members, own, chance, own_shape, means, variances))
     return found
+
+
+def _rebin_each(values: list[Floats], pools: Sequence[Evidence], edges: Floats) -> Floats:
+    """Move one array for each pool from that pool's own age bins to common ones, and stack them."""
+    pairs = zip(values, pools, strict=True)
+    return np.array([rebin(each, pool.rounds.edges, edges) for each, pool in pairs])
 
 
 def _all_time(evidence: Weighted) -> Floats:
@@ -168,9 +170,7 @@ def _combine(
     others = [(pools[n], level) for n, level in zip(members, levels, strict=True) if n != own]
 
     def total(values: list[Floats]) -> Floats:
-        moved = zip(values, others, strict=True)
-        parts = [rebin(each, pool.rounds.edges, edges) for each, (pool, _) in moved]
-        return np.asarray(np.sum(parts, axis=0))
+        return np.asarray(_rebin_each(values, [pool for pool, _ in others], edges).sum(axis=0))
 
     ratio = 1 / levels[place]
     hits = mine.compromises + total([pool.weighted.compromises for pool, _ in others])

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from rotation_advisor.arrays import Floats
-from rotation_advisor.survival.counts import Weighted
 from rotation_advisor.survival.delays import Delay
 from rotation_advisor.survival.evidence import Evidence
 from rotation_advisor.survival.hidden_attacks import fit_first_use, share_used
@@ -35,16 +35,14 @@ class HazardEstimate:
     def __init__(
         self, evidence: Evidence, scale: float, delays: Mapping[Delay, float], times_to_use: Floats
     ) -> None:
-        self._edges, self._prior = evidence.rounds.edges, (scale, delays)
+        self._edges = evidence.rounds.edges
+        self._fit = partial(Posterior, self._edges, longest=scale, delays=delays)
         own, borrowed = evidence.weighted, evidence.borrowed
-        self.dated_at_detection = (borrowed.weighted if borrowed else own).dated_at_detection
+        pooled = borrowed.weighted if borrowed else own
+        self.dated_at_detection, self._at_risk = pooled.dated_at_detection, pooled.at_risk
         # Each draw is from the family's evidence, or from the pool's own if it is not alike.
-        parts = [(borrowed.weighted, borrowed.chance)] if borrowed else []
-        parts.append((own, 1 - borrowed.chance if borrowed else 1))
-        self._first_use, self._at_risk = (
-            fit_first_use(self._edges, parts[0][0], times_to_use),
-            parts[0][0].at_risk,
-        )
+        parts = [(pooled, borrowed.chance), (own, 1 - borrowed.chance)] if borrowed else [(own, 1)]
+        self._first_use = fit_first_use(self._edges, pooled, times_to_use)
         used = self._first_use.logged
         self._logged = used if evidence.noticed is None else used * evidence.noticed
         self._parts = [
@@ -54,9 +52,6 @@ class HazardEstimate:
         ]
         self._posteriors = [self._fit(weighted) for weighted, _ in self._parts]
         self.delays = self._posteriors[0].delays
-
-    def _fit(self, weighted: Weighted) -> Posterior:
-        return Posterior(self._edges, weighted, *self._prior)
 
     def draw(self, rng: np.random.Generator, count: int, steady: bool = False) -> Hazards:
         """Return plausible hazards; with `steady`, only those that do not depend on age."""

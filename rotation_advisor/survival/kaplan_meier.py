@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_advisor.arrays import Floats
-from rotation_advisor.life_tables.bins import bins_up_to
+from rotation_advisor.life_tables.bins import bins_up_to, sum_up_to
 from rotation_advisor.survival.counts import Weighted
 from rotation_advisor.survival.gamma import Z_95, gamma_quantile
 
@@ -29,16 +29,10 @@ def seen_risk(edges: Floats, evidence: Weighted, ages: Floats) -> SeenRisk:
     weight = np.divide(np.diff(edges), evidence.at_risk, out=np.zeros(len(watched)), where=watched)
     # One round compromised as it enters a bin must not pass for a huge hazard throughout it.
     weight = np.minimum(weight, 3 / np.maximum(evidence.compromises, 1e-9) + 1)
-    # An age inside a bin takes its share of that bin.
-    hazard, variance, time = (
-        np.interp(ages, edges, np.append(0, np.cumsum(by_bin)))
-        for by_bin in (
-            weight * evidence.compromises,
-            weight**2 * evidence.compromises,
-            evidence.at_risk,
-        )
-    )
+    hazard = sum_up_to(ages, edges, weight * evidence.compromises)
+    variance = sum_up_to(ages, edges, weight**2 * evidence.compromises)
     variance += evidence.level_variance * hazard**2
+    time = sum_up_to(ages, edges, evidence.at_risk)
     one_more = ages / np.maximum(time, 1e-9 * ages)
 
     def bound(mean: Floats, spread: Floats, score: float) -> Floats:

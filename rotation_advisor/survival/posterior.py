@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rotation_advisor.arrays import Floats
+from rotation_advisor.arrays import Floats, Mask
 from rotation_advisor.survival.counts import Weighted
 from rotation_advisor.survival.delays import Delay
 from rotation_advisor.survival.gamma import gamma_draws, gamma_quantile
@@ -84,8 +84,7 @@ class Posterior:
                 1e-6 * unaged if unaged.any() else np.diff(self.edges) * (self.edges[:-1] < longest)
             )
         self._unaged, self._unaged_hits = unaged, evidence.unaged_compromises
-        hits = np.add.reduceat(evidence.compromises, starts).astype(float)
-        self._by_bin = hits
+        self._by_bin = hits = np.add.reduceat(evidence.compromises, starts).astype(float)
         self._hits, self._level_variance = float(hits.sum()), evidence.level_variance
 
         late = round(evidence.dated_at_detection, 1)
@@ -102,15 +101,13 @@ class Posterior:
 
         # Steps cannot be told from what a delay would blur, so they go with the shortest.
         self._steps = Steps(self._at_risk, hits, overall)
-        soonest = sum(
-            chance for delay, chance in delays.items() if delay.mean == self.delays[0].mean
-        )
+        shortest = self.delays[0]
+        soonest = sum(chance for delay, chance in delays.items() if delay.mean == shortest.mean)
         logs = np.append(fit, self._steps.log_evidence + np.log(_PRIOR_OF_STEPS * soonest))
         self._step_weights: tuple[Floats, Floats] | None = None
         if self._unaged_hits or unaged.sum() > _NEGLIGIBLE * time:
-            logs[:-1] += self._fit_unaged(
-                expected, (library.kernels @ unaged) @ library.shapes.T
-            ).ravel()
+            expected_unaged = (library.kernels @ unaged) @ library.shapes.T
+            logs[:-1] += self._fit_unaged(expected, expected_unaged).ravel()
             # The steps have no closed form for this term, so it weights a fixed sample of them.
             sample = self._steps.draw(np.random.default_rng(0), _STEP_SAMPLE, _STEP_SAMPLE) + 1e-300
             terms = self._fit_unaged(sample @ self._at_risk, sample @ unaged)
@@ -123,7 +120,7 @@ class Posterior:
         steady = logs[: -1 : len(library.shapes)]
         self._chance_of_steady = float(np.exp(steady - logs.max()).sum() / weights.sum())
         self._delays_if_steady = np.exp(steady - steady.max()) / np.exp(steady - steady.max()).sum()
-        self._shift = late * min(self.delays[0].mean, self.delays[0].limit)
+        self._shift = late * min(shortest.mean, shortest.limit)
 
     def _fit_unaged(self, aged: Floats, unaged: Floats) -> Floats:
         """Return the log likelihood of how compromises divide between known and unknown ages.
@@ -158,9 +155,8 @@ class Posterior:
             unseen = (np.arange(len(watched)) > last) & (runs != runs[:, [last]])
             as_dated[stepped] = np.where(unseen, runs, runs * level[stepped, None])
         middles = (self.edges[:-1] + self.edges[1:]) / 2
-        of_entry[stepped] = as_dated[stepped][
-            :, np.searchsorted(self.edges[1:-1], middles + self._shift)
-        ]
+        detected_in = np.searchsorted(self.edges[1:-1], middles + self._shift)
+        of_entry[stepped] = as_dated[stepped][:, detected_in]
         level[stepped] = 1
         factors = level[:, None] * self._misfit(rng, as_dated * level[:, None], stepped)
         factors *= self._doubt_about_level(rng, count)
@@ -196,9 +192,7 @@ class Posterior:
         drawn = gamma_draws(1 / variance, rng.normal(size=count), rng.random(count))
         return drawn[:, None] * variance
 
-    def _misfit(
-        self, rng: np.random.Generator, hazards: Floats, stepped: NDArray[np.bool_]
-    ) -> Floats:
+    def _misfit(self, rng: np.random.Generator, hazards: Floats, stepped: Mask) -> Floats:
         """Draw the factor by which each bin's hazard departs from its model's.
 
         No model is exact, and without this a very large log would be sure of the nearest wrong one.

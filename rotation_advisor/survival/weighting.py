@@ -120,15 +120,13 @@ def _age_distribution(table: LifeTable, spec: PoolSpec) -> tuple[Floats, float]:
 
 def _share_reported(table: LifeTable, detection_lag: int) -> Floats:
     """Return the share of each row's compromises that is reported by now, by the lags seen."""
-    counts = table.counts
     edges = np.array([*REPORT_LAG_EDGES, 2 * REPORT_LAG_EDGES[-1]])
     longer = np.append(np.cumsum(table.report_lags[::-1])[::-1], 0)
     beyond = edges > detection_lag
     middles = (table.first_slice - 0.5 + np.arange(len(table.at_risk))) * table.slice_width
     waited = table.horizon - middles
-    awaited = np.interp(
-        waited, [0, *(edges[beyond] - detection_lag)], [counts["late"], *longer[beyond]]
-    )
+    lags = [0, *(edges[beyond] - detection_lag)]
+    awaited = np.interp(waited, lags, [table.counts["late"], *longer[beyond]])
     return np.asarray(1 - awaited / (table.compromised + 1))
 
 
