@@ -22,14 +22,12 @@ def next_advice(
         and last.reason == "compromised"
         and last.anchor > round_.last_merged_rotation
     )
-    ongoing = last if last and _schedules(last, round_, policy) else None
+    ongoing = last if last and _is_for_round(last, round_, policy) else None
 
     if round_.attack != NEVER:
-        if told_compromised or (
-            round_.start < 0
-            and round_.pool
-            and may_be_answered(round_.last_alert, round_.pool, policy, now)
-        ):
+        # A gap that starts before time 0 is the time before the credential's first known round.
+        pool = round_.pool if round_.start < 0 else None
+        if told_compromised or (pool and may_be_answered(round_.last_alert, pool, policy, now)):
             return None
         period, trial = (ongoing.period, ongoing.trial) if ongoing else (policy.period, False)
         return StandingAdvice(
@@ -53,21 +51,10 @@ def next_advice(
     period = (
         policy.pick(uniform_hash(key, round_.start, b"trial")) if policy.trials else policy.period
     )
-    reason = (
-        "retracted"
-        if told_compromised
-        else "rotated"
-        if round_.entry == round_.start
-        else "inventory"
-    )
-    promised = now if told_compromised else NEVER
-    action, reason, rotate_at = _date(
-        key, round_.start, period, policy, bounds, reason, promised, now
-    )
-    trial = period != policy.period
-    return StandingAdvice(
-        serial, policy.pool, action, reason, round_.start, rotate_at, period, trial
-    )
+    reason, promised = "rotated" if round_.entry == round_.start else "inventory", NEVER
+    if told_compromised:
+        reason, promised = "retracted", now
+    return _schedule(key, serial, round_.start, period, reason, promised, policy, bounds, now)
 
 
 def may_be_answered(alert: int, pool: PoolSpec, policy: Policy, now: int) -> bool:
@@ -75,7 +62,7 @@ def may_be_answered(alert: int, pool: PoolSpec, policy: Policy, now: int) -> boo
     return alert < min(policy.rotations_since, now - pool.same_incident)
 
 
-def _schedules(last: StandingAdvice, round_: Round, policy: Policy) -> bool:
+def _is_for_round(last: StandingAdvice, round_: Round, policy: Policy) -> bool:
     """Return whether the last advice set a date for this very round."""
     return (
         round_.start <= last.anchor <= round_.last_merged_rotation
@@ -98,11 +85,8 @@ def _review(
         return None
     reason = "trial_ended" if last.trial else "period_changed"
     promised = NEVER if last.rotate_at is None else last.rotate_at
-    action, reason, rotate_at = _date(
-        key, last.anchor, policy.period, policy, bounds, reason, promised, now
-    )
-    return StandingAdvice(
-        last.serial + 1, last.pool, action, reason, last.anchor, rotate_at, policy.period, False
+    return _schedule(
+        key, last.serial + 1, last.anchor, policy.period, reason, promised, policy, bounds, now
     )
 
 
@@ -123,24 +107,33 @@ def _keep_date(key: Key, last: StandingAdvice, bounds: Bounds, now: int) -> Stan
     return last._replace(serial=last.serial + 1, reason=reason, rotate_at=date)
 
 
-def _date(
+def _schedule(
     key: Key,
+    serial: int,
     start: int,
     period: int,
-    policy: Policy,
-    bounds: Bounds,
     reason: str,
     promised: int,
+    policy: Policy,
+    bounds: Bounds,
     now: int,
-) -> tuple[Action, str, int | None]:
-    """Return when to rotate. Overdue credentials are spread out, but never past a date given."""
+) -> StandingAdvice:
+    """Return advice to rotate a credential `period` after `start`.
+
+    Credentials that are already overdue are spread over the pool's catch-up time. Spreading never
+    delays one past `promised`, the date that it was given earlier.
+    """
+    pool, trial = policy.pool, period != policy.period
     if policy.is_never(period):
-        return "cancel", "no_expiry", None
+        return StandingAdvice(serial, pool, "cancel", "no_expiry", start, None, period, trial)
     wanted = start + period
     if wanted <= now:
         reason, spread = "catch_up", min(policy.catch_up, period)
         if bounds.maximum is not None and start + bounds.maximum >= now:
             spread = min(spread, start + bounds.maximum - now)
         wanted = min(catch_up_date(key, start, spread, now), promised)
+    action: Action = "schedule"
     date = bounds.fit(key, start, period, max(wanted, now), now)
-    return ("schedule", reason, date) if date > now else ("rotate_now", "due", min(wanted, now))
+    if date <= now:
+        action, reason, date = "rotate_now", "due", min(wanted, now)
+    return StandingAdvice(serial, pool, action, reason, start, date, period, trial)

@@ -4,7 +4,6 @@ import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import Any
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.recommendation import StandingAdvice
@@ -54,11 +53,8 @@ class Scheduler:
 
     def policy_changed(self, old: Policy, new: Policy) -> None:
         """Queue the credentials that a pool's new policy may affect."""
-        if (old.period, old.fixed_rounds, old.has_never) != (
-            new.period,
-            new.fixed_rounds,
-            new.has_never,
-        ):
+        before, after = ((each.period, each.fixed_rounds, each.has_never) for each in (old, new))
+        if before != after:
             # Copying all keys is quick; sorting out the pool's is done a batch at a time.
             self._sweeps[self._identity(new.pool)] = list(self.standing)
         elif not set(old.keep) <= set(new.keep):
@@ -66,13 +62,21 @@ class Scheduler:
 
     def record(self, key: Key, advice: StandingAdvice | None) -> None:
         """Replace a credential's standing advice, or drop it."""
-        if key in self.standing:
-            self._count(key, self.standing[key], -1)
+        if (old := self.standing.get(key)) is not None:
+            if old.overdue:
+                del self.overdue[self._identity(old.pool)][key]
+            if old.trial:
+                self.on_trial[self._identity(old.pool)] -= 1
+                del self._trials[key]
         if advice is None:
             self.standing.pop(key, None)
             return
         self.standing[key] = advice
-        self._count(key, advice, 1)
+        if advice.overdue:
+            self.overdue[self._identity(advice.pool)][key] = advice.anchor + advice.period
+        if advice.trial:
+            self.on_trial[self._identity(advice.pool)] += 1
+            self._trials[key] = None
         if advice.action == "schedule" and advice.rotate_at is not None:
             self._timers.set(key, advice.rotate_at)
             # Timers that no longer apply pile up where rotations come long before their dates.
@@ -115,21 +119,6 @@ class Scheduler:
     def _date_of(self, key: Key) -> int | None:
         advice = self.standing.get(key)
         return advice.rotate_at if advice is not None and advice.action == "schedule" else None
-
-    def _count(self, key: Key, advice: StandingAdvice, sign: int) -> None:
-        if advice.overdue:
-            overdue = self.overdue[self._identity(advice.pool)]
-            _mark(overdue, key, sign, advice.anchor + advice.period)
-        if advice.trial:
-            self.on_trial[self._identity(advice.pool)] += sign
-            _mark(self._trials, key, sign, None)
-
-
-def _mark(keys: dict[Key, Any], key: Key, sign: int, value: object) -> None:
-    if sign > 0:
-        keys[key] = value
-    else:
-        del keys[key]
 
 
 def _take(queue: dict[Key, None], limit: int | None) -> list[Key]:

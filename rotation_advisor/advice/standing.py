@@ -43,11 +43,8 @@ class StandingTable(MutableMapping[Key, StandingAdvice]):
             return None
         pool, action, reason, *rest = self._kinds[packed & _KIND]
         packed >>= _KIND_BITS
-        serial, anchor, date = (
-            packed >> 2 * _TIME_BITS,
-            packed >> _TIME_BITS & _TIME,
-            packed & _TIME,
-        )
+        serial = packed >> 2 * _TIME_BITS
+        anchor, date = packed >> _TIME_BITS & _TIME, packed & _TIME
         rotate_at = date - 1 if date else None
         return _new(StandingAdvice, (serial, pool, action, reason, anchor - 1, rotate_at, *rest))
 
