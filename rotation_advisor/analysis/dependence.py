@@ -107,14 +107,12 @@ def open_questions(
         at_low, at_high = periods[by_part[[0, -1]].argmax(axis=1)]
         worth = by_part.max(axis=1).mean()
         if at_low != at_high and worth > _WORTH_ASKING * np.median(drawn[:, chosen]):
-            answers = [
-                Answer(value=given.low, period_days=at_low),
-                Answer(value=given.high, period_days=at_high),
-            ]
+            ends = (given.low, at_low), (given.high, at_high)
+            answers = [Answer(value=value, period_days=period) for value, period in ends]
             questions.append(
                 OpenQuestion(setting=name, answers=answers, worth_per_year=days * worth)
             )
-    return sorted(questions, key=lambda question: -question.worth_per_year)
+    return questions
 
 
 def question_of_age(
@@ -123,12 +121,11 @@ def question_of_age(
     """Ask whether age matters, if declaring that it does not would be enough to move the period."""
     savings = np.median(if_steady[:, [chosen]] - if_steady, axis=0)
     savings *= chance_cheaper(if_steady, chosen) >= CONFIDENCE_TO_MOVE
-    if savings.max() <= _WORTH_ASKING * np.median(if_steady[:, chosen]):
+    worth = savings.max()
+    if worth <= _WORTH_ASKING * np.median(if_steady[:, chosen]):
         return []
     answers = [Answer(value="steady", period_days=periods[savings.argmax()])]
-    return [
-        OpenQuestion(setting="risk_by_age", answers=answers, worth_per_year=days * savings.max())
-    ]
+    return [OpenQuestion(setting="risk_by_age", answers=answers, worth_per_year=days * worth)]
 
 
 def _finite(value: float) -> float | None:

@@ -72,11 +72,8 @@ def _unmatched(fit: PoolFit) -> str | None:
 
 def _no_compromises(fit: PoolFit) -> str | None:
     counts = fit.table.counts
-    if (
-        not counts["rounds"]
-        or fit.table.compromised
-        or Doubt.NO_COMPROMISES_OBSERVED not in fit.doubts
-    ):
+    silent = Doubt.NO_COMPROMISES_OBSERVED in fit.doubts and not fit.table.compromised
+    if not (silent and counts["rounds"]):
         return None
     hint = (
         f"{counts['suspected']:,} rounds have suspected ones; include_suspected counts them."
@@ -117,9 +114,10 @@ def _stopped(fit: PoolFit) -> str | None:
 
 def _coverage_assumed(fit: PoolFit) -> str | None:
     other = fit.other_span
-    if other is None or (theirs := other.period_ignoring_holds()) == (
-        ours := fit.period_ignoring_holds()
-    ):
+    if other is None:
+        return None
+    theirs, ours = other.period_ignoring_holds(), fit.period_ignoring_holds()
+    if theirs == ours:
         return None
     return (
         "It is not known when the log of compromises starts. From "

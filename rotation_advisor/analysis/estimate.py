@@ -37,8 +37,11 @@ def same_answer_between(
     """Return the yearly rates per credential below and above which the period would be another."""
 
     @cache
+    def period_with(count: int) -> float:
+        return fit_counts(pool, credentials, count, years, now).decide({}).period
+
     def same(count: int) -> bool:
-        return fit_counts(pool, credentials, count, years, now).decide({}).period == answer
+        return period_with(count) == period_with(compromises)
 
     def last_same(inside: int, outside: int) -> float:
         while abs(outside - inside) > max(1, _PRECISION * inside):
@@ -46,7 +49,6 @@ def same_answer_between(
             inside, outside = (middle, outside) if same(middle) else (inside, middle)
         return (inside + outside) / 2 / (credentials * years)
 
-    answer = fit_counts(pool, credentials, compromises, years, now).decide({}).period
     # Past one compromise a round, rotation is no longer the question.
     most = credentials * years * YEAR / pool.spec.current_period
     above = compromises + 1

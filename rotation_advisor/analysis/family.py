@@ -8,7 +8,6 @@ import numpy as np
 from rotation_advisor.analysis.fit import SEED, Doubt, PoolFit
 from rotation_advisor.pricing.forecast import age_scale
 from rotation_advisor.survival.family import borrow
-from rotation_advisor.units import DAY
 
 
 def share_evidence(fits: Iterable[PoolFit]) -> None:
@@ -22,13 +21,11 @@ def share_evidence(fits: Iterable[PoolFit]) -> None:
             families[fit.pool.settings.family].append(fit)
     for members in families.values():
         if len(members) > 1:
-            longest = max(_scale(fit) for fit in members)
+            longest = max(
+                age_scale(fit.pool.spec.period_days, fit.pool.problem.current_period, fit.evidence)
+                for fit in members
+            )
             found = borrow([fit.evidence for fit in members], longest, np.random.default_rng(SEED))
             for fit, borrowed in zip(members, found, strict=True):
                 if borrowed and not fit.pool.explores_on_whole_pool:
                     fit.borrow(borrowed, [members[n].pool.name for n in borrowed.lenders])
-
-
-def _scale(fit: PoolFit) -> float:
-    listed = [period / DAY for period in fit.pool.spec.periods]
-    return age_scale(listed, fit.pool.problem.current_period, fit.evidence)

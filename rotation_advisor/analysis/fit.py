@@ -146,10 +146,9 @@ class PoolFit:
     def forecast(self) -> Forecast:
         """The cost of each allowed period and of the current one, whichever the learner is."""
         spec = self.pool.spec
-        listed = [period / DAY for period in spec.periods]
         current = spec.first_period / DAY, spec.current_period / DAY
         rng = np.random.default_rng(SEED)
-        return Forecast(self.pool.assumptions, self.evidence, listed, current, rng, DRAWS)
+        return Forecast(self.pool.assumptions, self.evidence, spec.period_days, current, rng, DRAWS)
 
     def _priced(self) -> PricedEvidence:
         def other_reading() -> PricedEvidence | None:
@@ -176,7 +175,7 @@ class PoolFit:
 
     def without_maximum(self, period: float) -> float:
         """Return where the default learner would go from a period, but for `policy_maximum`."""
-        listed = tuple(each / DAY for each in self.pool.spec.periods)
+        listed = self.pool.spec.period_days
         return self._default_choice(self._priced(), periods=listed, current_period=period)
 
     def period_ignoring_holds(self) -> float:
@@ -190,9 +189,8 @@ class PoolFit:
     @property
     def from_rate(self) -> bool:
         """Whether most of the evidence is at unknown ages, so that the shape is mostly assumed."""
-        counts = (
-            self.covered.compromises if self.covered.compromises.any() else self.covered.at_risk
-        )
+        at_risk, compromises = self.covered
+        counts = compromises if compromises.any() else at_risk
         return bool(counts[:, -1].sum() > counts[:, :-1].sum())
 
     def seen_risk(self, ages: Floats, steady: bool = False) -> SeenRisk:

@@ -35,9 +35,8 @@ def compromises_per_year(fit: PoolFit, credential_days: float) -> Estimate:
 
     spread = 1 + seen.total_compromises * seen.level_variance
     shapes = seen.total_compromises / spread + np.array([0, 0.5, 1])
-    rates = (gamma_quantile(shapes, np.array([-Z_95, 0, Z_95])) * spread / seen.total_at_risk)[
-        :, None
-    ]
+    counts = gamma_quantile(shapes, np.array([-Z_95, 0, Z_95])) * spread
+    rates = counts[:, None] / seen.total_at_risk
     steady = replace(forecast.central, hazard=rates * np.ones_like(forecast.central.hazard))
     length = steady.given(**all_seen).price(current).length
     low, middle, high = (-credential_days * np.expm1(-rates * current) / length)[:, 0]

@@ -102,9 +102,8 @@ def _contrasts(rows: Ints, sets: list[dict[str, str]], fit: PoolFit) -> Iterator
     stretches = np.flatnonzero(start == UNKNOWN_AGE)
     incidents = np.flatnonzero((start == INCIDENT) & (since <= attack) & (attack <= until))
     np.add.at(hits, stretches[np.searchsorted(stretches, incidents) - 1], 1)
-    last = np.where(
-        aged, np.minimum(start + min(fit.coverage.oldest_age, NEVER // 2), until), until
-    )
+    too_old_at = start + min(fit.coverage.oldest_age, NEVER // 2)
+    last = np.where(aged, np.minimum(too_old_at, until), until)
     hits = hits * (~aged | (leave <= last))
     entry, leave = np.maximum(entry, since), np.minimum(leave, last)
     kept = (entry < leave) & (start != INCIDENT)

@@ -51,9 +51,9 @@ def decide_verdict(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) ->
 
 
 def _in_view(fit: PoolFit, policy: Policy) -> tuple[int, ...]:
-    listed = fit.pool.spec.periods
-    days = [period / DAY for period in listed]
-    return listed[: len(periods_in_view(days, policy.period / DAY, fit.forecast.reach))]
+    spec = fit.pool.spec
+    relevant = periods_in_view(spec.period_days, policy.period / DAY, fit.forecast.reach)
+    return spec.periods[: len(relevant)]
 
 
 def _too_little_evidence(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) -> bool:

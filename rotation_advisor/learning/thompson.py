@@ -114,9 +114,8 @@ class Thompson:
         if forecast.exact:
             # Only here is the mean a fair guide. Past the ages seen it is ruled by a few imagined
             # cliffs, and with ranges by their far ends.
-            typical = np.where(
-                periods <= forecast.oldest * (1 + 1e-9), _trimmed_mean(drawn), typical
-            )
+            supported = periods <= forecast.oldest * (1 + 1e-9)
+            typical = np.where(supported, _trimmed_mean(drawn), typical)
         best = int(np.argmin(np.where(is_arm, typical, np.inf)))
         plausible = is_arm & _may_beat(drawn, best)
         if not self.safeguards:

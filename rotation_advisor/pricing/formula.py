@@ -63,15 +63,11 @@ class Scenarios:
 
     def every(self, step: int) -> Self:
         """Return one in so many of the scenarios, where a rougher answer will do."""
-        not_reset = self.response.not_reset
-        return replace(
-            self,
-            hazard=self.hazard[::step],
-            values={name: column[::step] for name, column in self.values.items()},
-            response=self.response._replace(
-                not_reset=None if not_reset is None else not_reset[::step]
-            ),
-        )
+        response = self.response
+        if response.not_reset is not None:
+            response = response._replace(not_reset=response.not_reset[::step])
+        values = {name: column[::step] for name, column in self.values.items()}
+        return replace(self, hazard=self.hazard[::step], values=values, response=response)
 
     def price(self, periods: Floats) -> RoundCosts:
         """Return what a round costs under each period, and how long it lasts."""
@@ -114,9 +110,8 @@ class Scenarios:
 
         cost = values["rotation_cost"] + values["breach_cost"] * breaches + custom
         cost = cost + values["exposure_cost_per_day"] * exposure
-        return RoundCosts(
-            *np.broadcast_arrays(cost, np.maximum(periods - days_cut_off, 1e-6 * periods))
-        )
+        length = np.maximum(periods - days_cut_off, 1e-6 * periods)
+        return RoundCosts(*np.broadcast_arrays(cost, length))
 
     def _custom_loss(
         self, attacks: Floats, present: Floats, ages: Floats, periods: Floats, stays: Floats
@@ -149,9 +144,8 @@ def _days_within(edges: Floats, periods: Floats, stays: Floats) -> Floats:
     """
     days_left = np.maximum(periods - edges[:, None, None], 0)
     stayed = np.minimum(days_left, stays[:, None])
-    return np.asarray(
-        -np.diff(stayed * (days_left - stayed / 2), axis=0) / np.diff(edges)[:, None, None]
-    )
+    integral = stayed * (days_left - stayed / 2)
+    return np.asarray(-np.diff(integral, axis=0) / np.diff(edges)[:, None, None])
 
 
 def _weighted_sum(weights: Floats, table: Floats) -> Floats:
