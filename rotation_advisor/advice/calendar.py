@@ -20,10 +20,10 @@ _LONGEST_WAIT = 30 * YEAR
 
 
 class Calendar:
-    """The permitted moments of one pool.
+    """The moments at which one pool permits scheduled rotations.
 
-    A window is read off the wall clock. So a minute that the clocks skip in spring is not
-    permitted that day, and one that they repeat in autumn is permitted twice.
+    A window is in local wall-clock time. A minute that is skipped when daylight saving time starts
+    is not permitted that day, and a minute that is repeated when it ends is permitted twice.
 
     Example:
         >>> noon = Calendar("* 12 * * *")
@@ -52,12 +52,13 @@ class Calendar:
         return at > 0 and moment < spans[at - 1][1]
 
     def earlier(self, wanted: int, earliest: int, spread_from: int, draw: float) -> int | None:
-        """Return a permitted moment shortly before one that is not, or `None` if there is none.
+        """Return a permitted moment shortly before `wanted`, or `None` if there is none.
 
         Args:
             wanted: The moment that is not permitted.
-            earliest: Nothing earlier will do.
-            spread_from: Dates are spread over no more than the later half of the time since.
+            earliest: The earliest acceptable result.
+            spread_from: The result is in the later half of the time from this moment to the last
+                permitted one.
             draw: Uniform in [0, 1). It spreads dates over the window's last opening, or over as
                 long a time before a freeze as the freeze lasts.
         """
@@ -65,21 +66,21 @@ class Calendar:
         if last is None:
             return None
         start, end = last
-        start = min(start, end - self._frozen(end, wanted))
+        start = min(start, end - self._freeze_length(end, wanted))
         return self._pick(max(start, earliest, (spread_from + end) // 2), end, draw)
 
     def later(self, wanted: int, latest: int, longest_spread: int, draw: float) -> int | None:
-        """Return a permitted moment shortly after one that is not, spread as by `earlier`."""
+        """Return a permitted moment shortly after `wanted`, spread out as in `earlier`."""
         thaw = max([wanted, *(end for _, end in self._freezes)])
         first = next(self._spans(wanted, min(latest + 1, thaw + _LONGEST_WAIT)), None)
         if first is None:
             return None
         start, end = first
-        end = max(end, start + self._frozen(wanted, start))
+        end = max(end, start + self._freeze_length(wanted, start))
         return self._pick(start, min(end, latest + 1, start + max(longest_spread, 1)), draw)
 
-    def _frozen(self, since: int, until: int) -> int:
-        """Return the whole length of the freezes that touch a stretch of time."""
+    def _freeze_length(self, since: int, until: int) -> int:
+        """Return the total length of the freezes that overlap or touch a stretch of time."""
         return sum(end - start for start, end in self._freezes if start <= until and end >= since)
 
     def _pick(self, since: int, until: int, draw: float) -> int:
@@ -90,7 +91,7 @@ class Calendar:
             if left < end - start:
                 break
             left -= end - start
-        # On a whole minute, it is the time that a cron job would have.
+        # With a window, round down to a whole minute, as cron would.
         return max(start, (start + left) // MINUTE * MINUTE) if self._window else start + left
 
     def _spans(self, since: int, until: int, backwards: bool = False) -> Iterator[Span]:

@@ -20,8 +20,9 @@ class Bounds:
     def fit(self, key: Key, start: int, period: int, wanted: int, now: int) -> int:
         """Return the date to advise in place of `wanted`, for a round that began at `start`.
 
-        It moves earlier to a permitted moment, and later only if none is left. While the round is
-        younger than the maximum, that outranks the calendar.
+        The date moves earlier to a permitted moment, and later only if no earlier one is left.
+        Until the round is older than `maximum`, meeting the maximum takes priority over the
+        calendar.
         """
         latest = NEVER
         if self.maximum is not None and start + self.maximum >= now:
@@ -30,7 +31,8 @@ class Bounds:
         if self.calendar.permits(wanted):
             return wanted
         draw = uniform_hash(key, start, b"calendar")
-        # Without a rest, a credential would be rotated over and over just before a long closure.
+        # Require a minimum age, or a credential would be rotated repeatedly just before a long
+        # freeze.
         earliest = max(now, start + min(DAY, period // 2))
         moved = self.calendar.earlier(wanted, earliest, start, draw)
         if moved is None:

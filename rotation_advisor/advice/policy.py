@@ -18,21 +18,22 @@ class Policy(BaseModel):
     trials: tuple[tuple[int, float], ...] = ()
     """Other periods, each with the share of new rounds that try it."""
     keep: tuple[int, ...] = ()
-    """The periods on which a trial may go on."""
+    """The periods whose running trials may continue."""
     fixed_rounds: bool = False
     """Whether every round keeps the period that it began with."""
     held: bool = False
     """Whether doubt about the evidence ruled out longer periods and new trials."""
     catch_up: int = 0
+    """The time over which the rotations of overdue credentials are spread."""
     rotations_since: int = 0
-    """From when on a reset would be in the log."""
+    """The start of the rotation log. Earlier resets may be missing from it."""
     decided_at: int = 0
     has_never: bool = False
     """Whether a period of `NO_EXPIRY` means "never", and not ten years."""
     advised_since: tuple[tuple[int, int], ...] = ()
-    """Each period over the current one that has been advised or tried, with when that began."""
+    """Each period longer than the current one that was ever advised or tried, and since when."""
     problem: str = ""
-    """Names the learner, arms and costs that `state` belongs to."""
+    """Identifies the learner, arms and costs that `state` belongs to."""
     state: dict[str, Any] = {}
 
     def is_never(self, period: int) -> bool:

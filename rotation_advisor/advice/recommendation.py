@@ -43,21 +43,21 @@ class Recommendation(BaseModel):
 
 
 class IdForm(IntEnum):
-    """Which fields a message's id is a hash of. It is stored, so that no upgrade changes an id."""
+    """Which fields are hashed for a message's id. It is stored, so that upgrades preserve ids."""
 
     UNDATED = 0
     """The credential, serial, action, anchor and period. Release 0.1.0 used no other form."""
     DATED = 1
     """Also the date, unless that is the anchor plus the period. Release 0.2.0 used no other."""
     COMPROMISE = 2
-    """The credential and the time of the attack alone, which every driver agrees on."""
+    """Only the credential and the attack time, so the id is the same in a replay and live."""
 
 
 class StandingAdvice(NamedTuple):
     """The last advice sent for a credential. This is part of the stored format."""
 
     serial: int
-    """Counts the credential's messages, so that a return to earlier advice gets a new id."""
+    """Numbers the credential's messages, so that repeating earlier advice gives a new id."""
     pool: str
     action: Action
     reason: str
@@ -70,26 +70,26 @@ class StandingAdvice(NamedTuple):
 
     @property
     def overdue(self) -> bool:
-        """Whether the credential is past its period, be it asked to rotate now or catching up."""
+        """Whether the credential is past its period, and is either due now or catching up."""
         return self.reason in ("due", "catch_up")
 
     @property
     def gone(self) -> bool:
-        """Whether it says that the credential no longer exists, not just that it has no date."""
+        """Whether the advice was cancelled because the credential no longer exists."""
         return self.action == "cancel" and self.reason != "no_expiry"
 
 
 def with_id_form(advice: StandingAdvice, has_retraction: bool) -> StandingAdvice:
-    """Give a `rotate_now` an id that does not depend on the clock, so that a repeat has the same.
+    """Give a `rotate_now` an id that is independent of the clock, so that repeats share it.
 
-    After a retraction, the same attack time may be reported anew, and must then get a new id.
+    After a retraction, the same attack time may be reported again, and must then get a new id.
     """
     by_events = advice.reason == "compromised" and not has_retraction
     return advice._replace(id_form=(IdForm.COMPROMISE if by_events else IdForm.UNDATED).value)
 
 
 class Advice(NamedTuple):
-    """A recommendation before it is put into words; far cheaper to make than the model."""
+    """A recommendation in its internal form, which is much cheaper to build than the model."""
 
     credential: Key
     spelling: str

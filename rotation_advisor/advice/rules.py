@@ -8,14 +8,14 @@ from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.units import MINUTE, NEVER
 
-_ON_TIME = 5 * MINUTE
-"""A date that is noticed within this time is not missed, even if its window has just closed."""
+_GRACE_PERIOD = 5 * MINUTE
+"""A date that passed at most this long ago is still due, even if its window has just closed."""
 
 
 def next_advice(
     key: Key, round_: Round, policy: Policy, bounds: Bounds, last: StandingAdvice | None, now: int
 ) -> StandingAdvice | None:
-    """Return new advice for a credential in this round or gap, or `None` if the last stands."""
+    """Return new advice for a credential in this round or gap, or `None` if nothing changes."""
     serial = 1 if last is None else last.serial + 1
     told_compromised = (
         last is not None
@@ -27,7 +27,7 @@ def next_advice(
     if round_.attack != NEVER:
         # A gap that starts before time 0 is the time before the credential's first known round.
         pool = round_.pool if round_.start < 0 else None
-        if told_compromised or (pool and may_be_answered(round_.last_alert, pool, policy, now)):
+        if told_compromised or (pool and predates_log(round_.last_alert, pool, policy, now)):
             return None
         period, trial = (ongoing.period, ongoing.trial) if ongoing else (policy.period, False)
         return StandingAdvice(
@@ -45,7 +45,8 @@ def next_advice(
             serial, policy.pool, "cancel", reason, round_.start, None, policy.period, False
         )
 
-    # An earlier record of the same rotation moves a date that is still ahead, but no other.
+    # If an earlier record of the same rotation arrives, the round's start changes. That reschedules
+    # a future date, but not one that is already overdue.
     if ongoing is not None and (ongoing.anchor == round_.start or ongoing.overdue):
         return _review(key, ongoing, policy, bounds, now)
     period = (
@@ -57,13 +58,13 @@ def next_advice(
     return _schedule(key, serial, round_.start, period, reason, promised, policy, bounds, now)
 
 
-def may_be_answered(alert: int, pool: PoolSpec, policy: Policy, now: int) -> bool:
-    """Return whether an alert on an unknown credential is so old that its reset may be unlogged."""
-    return alert < min(policy.rotations_since, now - pool.same_incident)
+def predates_log(alert: int, pool: PoolSpec, policy: Policy, now: int) -> bool:
+    """Return whether an alert is so old that its reset may be missing from the rotation log."""
+    return alert < min(policy.rotations_since, now - pool.incident_window)
 
 
 def _is_for_round(last: StandingAdvice, round_: Round, policy: Policy) -> bool:
-    """Return whether the last advice set a date for this very round."""
+    """Return whether the last advice was about the schedule of this same round."""
     return (
         round_.start <= last.anchor <= round_.last_merged_rotation
         and last.pool == policy.pool
@@ -75,7 +76,7 @@ def _is_for_round(last: StandingAdvice, round_: Round, policy: Policy) -> bool:
 def _review(
     key: Key, last: StandingAdvice, policy: Policy, bounds: Bounds, now: int
 ) -> StandingAdvice | None:
-    """Follow a change of policy, or the passing of time, within one round."""
+    """Update a round's advice after the policy has changed or time has passed."""
     holds = (policy.fixed_rounds or last.trial) and last.period in policy.keep
     dated = last.rotate_at is not None
     if (holds or last.period == policy.period) and dated != policy.is_never(last.period):
@@ -91,10 +92,10 @@ def _review(
 
 
 def _keep_date(key: Key, last: StandingAdvice, bounds: Bounds, now: int) -> StandingAdvice | None:
-    """Say that a date has come, or move one that was missed or that the bounds now rule out."""
+    """Return `rotate_now` once the date has come, or move a date that is missed or forbidden."""
     assert last.rotate_at is not None
     date = last.rotate_at
-    if not 0 <= now - date <= _ON_TIME:
+    if not 0 <= now - date <= _GRACE_PERIOD:
         date = bounds.fit(key, last.anchor, last.period, max(date, now), now)
     if date <= now:
         due = min(last.rotate_at, now)

@@ -1,4 +1,4 @@
-"""Remember what each credential was told, and which to look at next."""
+"""Remember each credential's latest advice, and which credentials to review next."""
 
 import heapq
 from collections import Counter, defaultdict
@@ -13,7 +13,7 @@ from rotation_advisor.events.key import Key
 
 
 class Scheduler:
-    """The last advice for each credential, and a queue of those to look at, most urgent first.
+    """The latest advice for each credential, and a queue of reviews, most urgent first.
 
     Args:
         identity: Gives the same string for every spelling of a pool's name.
@@ -23,9 +23,9 @@ class Scheduler:
         self._identity = identity
         self.standing = StandingTable()
         self.overdue: defaultdict[str, dict[Key, int]] = defaultdict(dict)
-        """By pool's identity, with when each became due."""
+        """By pool identity, the overdue credentials and when each became due."""
         self.on_trial: Counter[str] = Counter()
-        """By pool's identity."""
+        """By pool identity, the number of credentials in a trial."""
         self._alerted: dict[Key, None] = {}
         self._changed: dict[Key, None] = {}
         self._timers = Timers(self._date_of)
@@ -33,6 +33,7 @@ class Scheduler:
         self._deferred: list[tuple[int, Key]] = []
         self._restored: list[Key] = []
         self._sweeps: dict[str, list[Key]] = {}
+        """By pool identity, the credentials left to check after a change of policy."""
 
     def alert(self, key: Key) -> None:
         """Put a credential that may be compromised ahead of all others."""
@@ -43,11 +44,11 @@ class Scheduler:
         self._changed.update(dict.fromkeys(keys))
 
     def defer(self, key: Key, until: int) -> None:
-        """Look at a credential again at some time, whatever its date."""
+        """Review a credential again at `until`, regardless of its rotation date."""
         heapq.heappush(self._deferred, (until, key))
 
     def restore(self, key: Key, advice: StandingAdvice | None) -> None:
-        """Take back a stored credential. Its advice may be out of date, so it gets a look."""
+        """Load a credential's stored advice, and queue a review in case it is out of date."""
         self.record(key, advice)
         self._restored.append(key)
 
@@ -55,13 +56,14 @@ class Scheduler:
         """Queue the credentials that a pool's new policy may affect."""
         before, after = ((each.period, each.fixed_rounds, each.has_never) for each in (old, new))
         if before != after:
-            # Copying all keys is quick; sorting out the pool's is done a batch at a time.
+            # Copying all keys is fast. Filtering them by pool is slow, so `take` does that in
+            # batches.
             self._sweeps[self._identity(new.pool)] = list(self.standing)
         elif not set(old.keep) <= set(new.keep):
             self._sweeps.setdefault(self._identity(new.pool), []).extend(self._trials)
 
     def record(self, key: Key, advice: StandingAdvice | None) -> None:
-        """Replace a credential's standing advice, or drop it."""
+        """Replace a credential's latest advice, or remove it if `advice` is `None`."""
         if (old := self.standing.get(key)) is not None:
             if old.overdue:
                 del self.overdue[self._identity(old.pool)][key]
@@ -79,7 +81,7 @@ class Scheduler:
             self._trials[key] = None
         if advice.action == "schedule" and advice.rotate_at is not None:
             self._timers.set(key, advice.rotate_at)
-            # Timers that no longer apply pile up where rotations come long before their dates.
+            # Stale timers pile up when credentials rotate long before their dates, so rebuild them.
             if self._timers.size > 8 * len(self.standing) + 1024:
                 self._timers = Timers(self._date_of)
                 for each in self.standing:
@@ -87,19 +89,19 @@ class Scheduler:
                         self._timers.set(each, date)
 
     def waiting(self, now: int) -> bool:
-        """Return whether `take` has anything to give."""
+        """Return whether `take` has any work to do."""
         queued = self._alerted or self._changed or self._restored or self._sweeps
         return bool(queued) or self._timers.has_work(now) or self._has_deferred(now)
 
     def take(self, now: int, limit: int | None) -> list[Key]:
-        """Remove and return up to `limit` credentials to look at."""
-        taken = _take(self._alerted, limit)
-        taken += _take(self._changed, None if limit is None else limit - len(taken))
+        """Remove and return up to `limit` credentials to review."""
+        taken = _pop_oldest(self._alerted, limit)
+        taken += _pop_oldest(self._changed, None if limit is None else limit - len(taken))
         rest = islice(self._due_or_swept(now), None if limit is None else limit - len(taken))
         return taken + [key for key in rest if key is not None]
 
     def _due_or_swept(self, now: int) -> Iterator[Key | None]:
-        """Yield once per unit of work: a credential, or `None` for one that needs no look."""
+        """Yield once per unit of work: a credential to review, or `None` if it needs no review."""
         while self._timers.has_work(now):
             yield self._timers.step(now)
         while self._has_deferred(now):
@@ -121,7 +123,7 @@ class Scheduler:
         return advice.rotate_at if advice is not None and advice.action == "schedule" else None
 
 
-def _take(queue: dict[Key, None], limit: int | None) -> list[Key]:
+def _pop_oldest(queue: dict[Key, None], limit: int | None) -> list[Key]:
     taken = list(islice(queue, limit))
     if len(taken) == len(queue):
         queue.clear()

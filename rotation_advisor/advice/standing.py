@@ -7,13 +7,13 @@ from rotation_advisor.advice.recommendation import StandingAdvice
 from rotation_advisor.events.key import Key
 
 _TIME_BITS, _KIND_BITS = 49, 24
-"""Enough for any instant up to the year 9999 and a period, and for every pool's every period."""
+"""A time field holds any instant up to the year 9999 plus a period. The kind indexes `_kinds`."""
 _TIME, _KIND = 2**_TIME_BITS - 1, 2**_KIND_BITS - 1
 _new = tuple.__new__
 
 
 class StandingTable(MutableMapping[Key, StandingAdvice]):
-    """A dictionary that packs each advice into one integer, a quarter of the size of the tuple.
+    """A dictionary that packs each advice into one integer, a quarter of the tuple's size.
 
     >>> table = StandingTable()
     >>> table["k"] = advice = StandingAdvice(3, "p", "cancel", "retired", -1, None, 90, False)
@@ -24,7 +24,7 @@ class StandingTable(MutableMapping[Key, StandingAdvice]):
     def __init__(self) -> None:
         self._packed: dict[Key, int] = {}
         self._kinds: list[tuple[Any, ...]] = []
-        """The combinations of the fields other than serial and times, of which there are few."""
+        """The few distinct combinations of the fields other than the serial and the times."""
         self._numbers: dict[tuple[Any, ...], int] = {}
 
     def __setitem__(self, key: Key, advice: StandingAdvice) -> None:

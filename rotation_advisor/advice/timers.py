@@ -1,4 +1,4 @@
-"""Timers for a million credentials: say which have reached their dates, in little memory."""
+"""Track which credentials have reached their rotation dates, using little memory."""
 
 import heapq
 from collections.abc import Callable
@@ -6,25 +6,26 @@ from collections.abc import Callable
 from rotation_advisor.events.key import Key
 
 _BUCKET_BITS = 20
-"""About 17 minutes."""
+"""A bucket spans 2**20 milliseconds, which is about 17 minutes."""
 
 
 class Timers:
-    """Far dates wait unsorted in buckets, and are sorted only when their bucket is reached.
+    """Keeps distant dates unsorted in buckets, and sorts a bucket only when it is reached.
 
-    A timer is never removed: `date_of` says what is set now, and any other is passed over.
+    Timers are never cancelled. Instead, `date_of` returns a credential's current date, and a timer
+    for any other date is skipped when it fires.
     """
 
     def __init__(self, date_of: Callable[[Key], int | None]) -> None:
         self.size = 0
-        """How many are held, those that no longer apply included."""
+        """The number of timers, including stale ones."""
         self._date_of = date_of
         self._buckets: dict[int, list[Key]] = {}
         self._order: list[int] = []
         self._near: list[tuple[int, Key]] = []
 
     def set(self, key: Key, date: int) -> None:
-        """Wake a credential at a date."""
+        """Set a timer for a credential."""
         number = date >> _BUCKET_BITS
         if number not in self._buckets:
             self._buckets[number] = []

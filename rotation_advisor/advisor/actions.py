@@ -5,7 +5,7 @@ from heapq import nsmallest
 from typing import Any
 
 from rotation_advisor.advice.policy import Policy
-from rotation_advisor.advice.rules import may_be_answered
+from rotation_advisor.advice.rules import predates_log
 from rotation_advisor.advice.scheduler import Scheduler
 from rotation_advisor.analysis.action_list import LISTED, ActionList
 from rotation_advisor.analysis.summary import ActionItem
@@ -28,7 +28,7 @@ def list_actions(
     old: list[tuple[int, Key]] = []
     for key, round_ in compromised.items():
         unknown = round_.start < 0 and key not in standing
-        is_old = unknown and policy and may_be_answered(round_.last_alert, pool.spec, policy, now)
+        is_old = unknown and policy and predates_log(round_.last_alert, pool.spec, policy, now)
         (old if is_old else urgent).append((round_.attack, key))
     overdue = (
         (min(due, now), key)

@@ -1,4 +1,4 @@
-"""Keep a life table up to date as rounds come, change and age."""
+"""Keep a life table up to date as rounds are added, change and grow older."""
 
 import struct
 from copy import deepcopy
@@ -19,13 +19,13 @@ from rotation_advisor.rounds.round import Round
 from rotation_advisor.units import NEVER
 
 _ROW = struct.Struct("<7q5?3x")
-"""Seven numbers, and five flags that are read back as an eighth."""
+"""One buffered round: seven integers, and five flag bytes that are read back as an eighth."""
 _pack = _ROW.pack
 _BATCH = 10_000
 _BATCH_BYTES = _BATCH * _ROW.size
 _KNOWN, _SUSPECTED, _RETRACTED, _FIRST, _BEFORE_ROUNDS = (256**byte for byte in range(5))
-_NEAR = 0.1
-"""A round whose length is this close to a period, relatively, is taken to have played it."""
+_LENGTH_TOLERANCE = 0.1
+"""A round whose length is within this fraction of a period is assumed to have had that period."""
 
 
 class _Batch(NamedTuple):
@@ -43,32 +43,34 @@ class _Batch(NamedTuple):
 
 
 class Accumulator:
-    """One pool's life table, which is always the sum of the rounds counted, up to the horizon.
+    """Maintains one pool's life table as the sum of its rounds, up to the horizon.
 
-    A round that changes is counted out as it was and counted in as it is. Rounds are buffered and
-    handled in bulk, and open ones age together in a `Cohort`, so nothing here visits all history.
+    The horizon is the clock minus the detection lag. Whatever happens after it waits in a `Pending`
+    queue. When a round changes, the caller subtracts the old version and adds the new one. Rounds
+    are buffered and handled in batches, and open rounds age together in a `Cohort`, so no update
+    has to visit the whole history.
     """
 
     def __init__(self, spec: PoolSpec, horizon: int) -> None:
-        self._layout = spec
+        self._spec = spec
         self._table = LifeTable.empty(spec, horizon)
         self._horizon = horizon
         self._buffer = bytearray()
         self._cohort = Cohort()
-        self._moves = Pending(3)
-        """Rounds that join or leave the cohort: when, their start, and 1 or -1."""
+        self._cohort_changes = Pending(3)
+        """Rounds that will join or leave the cohort: the time, the round's start, and 1 or -1."""
         self._attacks = Pending(3)
         self._outcomes = Pending(6)
         self._clean_ends = Pending(3)
         self._expiries = Pending(2)
-        """Open rounds: the horizon at which the clock finds each older than the current period."""
+        """For each open round, the horizon at which it becomes older than the current period."""
         self._stays = StayCounter()
         self._coverage = CoverageCounter(self._table.slice_width)
 
     def count(self, round_: Round, sign: int, companions: int = 0) -> None:
-        """Count a round in (1) or out (-1).
+        """Add a round to the table (`sign` 1) or subtract it (`sign` -1).
 
-        `companions` is the number of its owner's other credentials that were compromised with it.
+        `companions` is the number of the owner's other credentials that were compromised with it.
         """
         if companions:
             self._table.counts["pairs"] += sign * companions
@@ -97,7 +99,7 @@ class Accumulator:
             self._flush()
 
     def count_bulk(self, rounds: Rounds, before: UnknownAges) -> None:
-        """Count in uneventful rounds, and the time before them."""
+        """Add rounds from a bulk join, and their credentials' time at unknown ages."""
         self._flush()
         self._coverage.count_unknown_ages(before)
         ones, never = np.ones_like(rounds.start), np.full_like(rounds.start, NEVER)
@@ -106,11 +108,11 @@ class Accumulator:
         self._count(_Batch(ones, *times, advised=0 * ones, flags=flags))
 
     def advance(self, horizon: int) -> None:
-        """Move the horizon on. It never moves back."""
+        """Move the horizon forward. It never moves back."""
         self._horizon = max(self._horizon, horizon)
 
     def table(self) -> LifeTable:
-        """Return the table as it stands. Later changes leave the result alone."""
+        """Return a copy of the current table, which later changes do not affect."""
         self._flush()
         self._release()
         self._cohort.sort()
@@ -121,7 +123,7 @@ class Accumulator:
 
     def _flush(self) -> None:
         if self._horizon > self._table.horizon:
-            self._age()
+            self._advance_table()
         if self._buffer:
             rows = np.frombuffer(self._buffer, "<i8").reshape(-1, _ROW.size // 8)
             self._buffer = bytearray()
@@ -130,7 +132,7 @@ class Accumulator:
     def _count(self, batch: _Batch) -> None:
         sign, start, entry, end, attack, reported, _, flags = batch
         table, horizon = self._table, self._horizon
-        # An inventory that a rotation had already overtaken is no round of its own.
+        # A round from an inventory is not real if it had already ended at the snapshot time.
         real = (flags & _KNOWN > 0) & ((entry < end) | (entry == NEVER) | (attack != NEVER))
         self._count_states(batch, real)
 
@@ -142,8 +144,8 @@ class Accumulator:
         )
         lasting = watched & (leave > horizon)
         self._cohort.update(start[lasting & (entry <= horizon)], sign[lasting & (entry <= horizon)])
-        self._moves.hold(lasting & (entry > horizon), entry, start, sign)
-        self._moves.hold(lasting & (leave != NEVER), leave, start, -sign)
+        self._cohort_changes.hold(lasting & (entry > horizon), entry, start, sign)
+        self._cohort_changes.hold(lasting & (leave != NEVER), leave, start, -sign)
         hit = watched & (attack != NEVER)
         self._attacks.hold(hit, attack, attack - start, sign)
         self._clean_ends.hold(watched & (attack == NEVER) & (end != NEVER), end, end - start, sign)
@@ -152,7 +154,7 @@ class Accumulator:
         self._count_coverage(batch, leave)
 
         closed = real & (end != NEVER)
-        self._close(_Batch(*(column[closed] for column in batch)))
+        self._count_closed(_Batch(*(column[closed] for column in batch)))
 
     def _count_coverage(self, batch: _Batch, leave: Ints) -> None:
         """Record first rounds, and the instants that show which dates each log covers."""
@@ -171,7 +173,7 @@ class Accumulator:
         """Update `LifeTable.counts`, and the histograms of how late compromises were detected."""
         sign, start, entry, end, attack, reported, _, flags = batch
         hit, open_ = attack != NEVER, real & (end == NEVER)
-        expiry = start + (self._layout.current_period - self._layout.detection_lag + 1)
+        expiry = start + (self._spec.current_period - self._spec.detection_lag + 1)
         self._expiries.hold(open_, expiry, sign)
         timed = hit & (reported != NEVER)
         lags = np.maximum(reported - attack, 0)
@@ -184,7 +186,7 @@ class Accumulator:
             "unmatched": hit & ~real & (flags & _BEFORE_ROUNDS == 0),
             "before_rounds": hit & (flags & _BEFORE_ROUNDS > 0),
             "dated_at_entry": timed & (lags > 0),
-            "late": timed & (lags > self._layout.detection_lag),
+            "late": timed & (lags > self._spec.detection_lag),
             "suspected": ~hit & (flags & _SUSPECTED > 0),
             "retracted": ~hit & (flags & _RETRACTED > 0),
         }
@@ -196,15 +198,16 @@ class Accumulator:
         for row, amounts in zip(self._table.detection_delays, (sign, sign * lags), strict=True):
             np.add.at(row, bin_of(STAY_EDGES, lags[delayed]), amounts[delayed])
 
-    def _close(self, batch: _Batch) -> None:
-        """Record closed rounds by their length and by the period that they played."""
+    def _count_closed(self, batch: _Batch) -> None:
+        """Record closed rounds by their length, and by the period that they ran under."""
         sign, start, entry, end, attack, _, advised, _ = batch
         table, length, hit = self._table, end - start, attack != NEVER
         periods = np.array(table.periods)
         nearest = periods[_nearest(periods, length)]
-        # With no record of advice, a round that a compromise cut short had the current period.
-        cut_short = hit & (np.abs(length - nearest) > _NEAR * nearest)
-        guessed = np.where(cut_short, self._layout.current_period, nearest)
+        # If no advice was recorded, assume the current period for a round that a compromise ended
+        # early, and the period nearest to its length for any other.
+        cut_short = hit & (np.abs(length - nearest) > _LENGTH_TOLERANCE * nearest)
+        guessed = np.where(cut_short, self._spec.current_period, nearest)
         played = np.where(advised > 0, advised, guessed)
 
         charged = np.where(hit, np.maximum(length, played), length)
@@ -212,7 +215,8 @@ class Accumulator:
         np.add.at(table.lengths[0], bins, sign)
         np.add.at(table.lengths[1], bins, sign * charged)
 
-        # A round counts once its period is over, or the early ones would all be compromised.
+        # A round counts only once its full period has passed. Otherwise the first rounds to be
+        # counted would all be compromised ones, since those end early.
         leave = np.minimum(attack, end)
         over = np.maximum(end, start + played)
         arm = _nearest(periods, played)
@@ -240,17 +244,17 @@ class Accumulator:
         np.add.at(table.by_period[1], at, sign * hit)
         np.add.at(table.by_period[2], at, sign * hit * high)
 
-    def _age(self) -> None:
+    def _advance_table(self) -> None:
         """Add the time at risk between the table's horizon and the new one, slice by slice."""
         since = self._table.horizon
-        table = self._table = self._table.regridded(self._layout, self._horizon)
+        table = self._table = self._table.regridded(self._spec, self._horizon)
         bounds = table.bounds()
         while since < self._horizon:
             row = int(np.searchsorted(bounds, since, side="right")) - 1
             until = min(int(bounds[row + 1]), self._horizon)
             cells = table.at_risk[row : row + 1]
             cells += self._cohort.exposure(table.edges, since, until)
-            time, start, sign = self._moves.take(until)
+            time, start, sign = self._cohort_changes.take(until)
             low = time.clip(min=since) - start
             add_ages(cells, table.edges, np.zeros_like(time), low, until - start, sign)
             self._cohort.update(start, sign)

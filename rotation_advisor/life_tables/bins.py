@@ -14,10 +14,10 @@ from rotation_advisor.units import SECOND, WEEK, YEAR
 STAY_EDGES = np.concatenate(
     [[0], np.round(SECOND * 2 ** (np.arange(64) / 2)), [9000 * YEAR]]
 ).astype(np.int64)
-"""The bins of an attacker's stay: from a second to a century, two to each doubling."""
+"""The bin edges for how long an attacker stays: a second to a century, two bins per doubling."""
 
 OVERRUN = 16
-"""The age bins go on to this multiple of the longest period that they are laid out for."""
+"""The age bins extend to this multiple of the longest period that they are laid out for."""
 
 _BINS_TO_THE_LONGEST_PERIOD = 100
 _BINS_BETWEEN_PERIODS = 4
@@ -30,7 +30,7 @@ class Bins:
     def __init__(self, spec: PoolSpec) -> None:
         self._history = spec.history
         self.edges = age_edges(spec.bin_anchors)
-        """The edges of the age bins, from 0. A bin holds its upper edge."""
+        """The edges of the age bins, from 0. A bin includes its upper edge."""
         self.slice_width = WEEK
         """A week, halved or doubled until `history` holds between 26 and 260 slices."""
         while spec.history < 26 * self.slice_width and self.slice_width > 1:
@@ -38,7 +38,7 @@ class Bins:
         while spec.history > 260 * self.slice_width:
             self.slice_width *= 2
         self.rows = spec.history // self.slice_width + 3
-        """The rows of the table: one for everything older than `history`, then one per slice."""
+        """The number of rows: one for everything older than `history`, then one per slice."""
 
     def first_slice(self, horizon: int) -> int:
         """Return the number, counted from 1970, of the oldest slice within `history`."""
@@ -46,26 +46,29 @@ class Bins:
 
 
 def periods_in_view(periods: Iterable[float], current: float, reach: float = 0) -> list[float]:
-    """Return those periods that may shape the age bins and the prior. All are in days.
+    """Return the periods that may influence the age bins and the prior. All values are in days.
 
-    They are the ones of up to a year, near the current period, or within the evidence's reach.
-    Listing a period beyond that, such as no expiry, then changes nothing about the others.
+    These are the periods up to the largest of a year, 1.5 times the current period, and `reach`,
+    the longest period that the evidence can price. Listing a longer period, such as no expiry,
+    therefore does not change the results for the others.
     """
     return [period for period in periods if period <= max(366, 1.5 * current, reach)]
 
 
 @lru_cache(maxsize=256)
 def age_edges(periods: tuple[int, ...]) -> Ints:
-    """Return age bins with every period on an edge.
+    """Return the edges of age bins such that every period lies on an edge.
 
-    They are even up to the longest period, finer where the periods are short, and go on widening
-    past the longest so that rounds which overran still count when the periods change.
+    The bins are about equally wide up to the longest period, and finer between short periods.
+    Beyond the longest period they grow wider, so that overdue rounds remain usable if the periods
+    change.
     """
     anchors = sorted({0, *periods})
     step = anchors[-1] / _BINS_TO_THE_LONGEST_PERIOD
     pieces = [np.geomspace(anchors[-1], OVERRUN * anchors[-1], 25), np.array([_OLDEST_AGE])]
     for low, high in pairwise(anchors):
-        # A gap that is wide for its age needs bins of its own, however short it is.
+        # Two periods that differ by a large ratio need several bins between them, even if both are
+        # short.
         least = round(2 * _BINS_BETWEEN_PERIODS * (high - low) / high)
         bins = max(int(np.ceil((high - low) / step - 1e-9)), least, 1)
         even = low == 0 or high <= 4 * low
@@ -79,7 +82,7 @@ def bin_of(edges: Ints, ages: Ints) -> Ints:
 
 
 def bins_up_to(edges: Floats, ages: Floats | float) -> NDArray[np.intp]:
-    """Return how many bins it takes to reach each age. Rounding cannot push one past its edge."""
+    """Return how many bins it takes to reach each age, tolerating rounding error at an edge."""
     return np.asarray(np.searchsorted(edges, ages * (1 - 1e-12)))
 
 
@@ -89,7 +92,7 @@ def sum_up_to(ages: Floats, edges: Floats, values: Floats) -> Floats:
 
 
 def rebin(values: Floats, old: Floats, new: Floats) -> Floats:
-    """Share each bin's value out over other bins, by their widths."""
+    """Redistribute values from the `old` bins to the `new` ones, in proportion to their overlap."""
     if np.array_equal(old, new):
         return values
     return np.asarray(np.maximum(np.diff(sum_up_to(new, old, values)), 0))

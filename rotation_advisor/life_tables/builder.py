@@ -24,13 +24,13 @@ _FEWEST_IN_BULK, _MOST_IN_BULK = 64, 2048
 
 
 class Visitor(Protocol):
-    """Is shown the rounds of the credentials that are counted for the first time."""
+    """Receives the rounds of each credential that is counted for the first time."""
 
     def joined(self, history: History, rounds: list[Round]) -> None:
-        """Take one credential."""
+        """Receive one credential's rounds."""
 
     def joined_in_bulk(self, bulk: BulkJoin) -> None:
-        """Take many, less those that were declined."""
+        """Receive many credentials' rounds. Those in `bulk.declined` go to `joined` instead."""
 
 
 class LifeTableBuilder:
@@ -48,28 +48,28 @@ class LifeTableBuilder:
         self._pool_of = pool_of
         self._live: dict[PoolSpec, Accumulator] = {}
         self.compromised: defaultdict[PoolSpec, dict[Key, Round]] = defaultdict(dict)
-        """The credentials whose present round or gap has a compromise."""
+        """By pool, the credentials whose current round or gap has a compromise."""
         self._incidents = Incidents()
         self._unmatched: defaultdict[PoolSpec, Counter[str]] = defaultdict(Counter)
 
     def advance(self, clock: int, visitor: Visitor | None = None) -> None:
-        """Count what has changed, and move each horizon to `clock` less the detection lag."""
+        """Count what has changed, and move each horizon to `clock` minus the detection lag."""
         self.clock = clock if self.clock is None else max(self.clock, clock)
         for spec, accumulator in self._live.items():
             accumulator.advance(self.horizon(spec))
         self._count_changes(visitor)
 
     def _count_changes(self, visitor: Visitor | None = None) -> None:
-        fresh = []
+        new_histories = []
         for before, view, since in self._store.take_uncounted():
             if before is None:
-                fresh.append(view)
+                new_histories.append(view)
             else:
                 self._recount(before, view, since)
-        for at in range(0, len(fresh), _MOST_IN_BULK):
-            self._count_fresh(fresh[at : at + _MOST_IN_BULK], visitor)
+        for at in range(0, len(new_histories), _MOST_IN_BULK):
+            self._count_new(new_histories[at : at + _MOST_IN_BULK], visitor)
 
-    def _count_fresh(self, histories: list[History], visitor: Visitor | None) -> None:
+    def _count_new(self, histories: list[History], visitor: Visitor | None) -> None:
         if len(histories) >= _FEWEST_IN_BULK:
             bulk = join_in_bulk(histories, self._pool_of)
             for spec, rounds, before in bulk.by_pool():
@@ -83,7 +83,7 @@ class LifeTableBuilder:
                 visitor.joined(history, joined)
 
     def horizon(self, spec: PoolSpec) -> int:
-        """Return the instant up to which a pool's compromises are taken to be known."""
+        """Return the instant up to which a pool's compromises are assumed to have been reported."""
         return (self.clock or 0) - spec.detection_lag
 
     def specs(self) -> Iterable[PoolSpec]:
@@ -120,9 +120,9 @@ class LifeTableBuilder:
         return self._keep_folded(folding)
 
     def fold_whole(self, keys: Sequence[Key], at: int) -> None:
-        """Fold all that these credentials have given up to the horizon, before they are erased.
+        """Fold all rounds of these credentials up to the horizon, before they are erased.
 
-        `at` stands for the clock if that is not set yet.
+        `at` is used as the clock if the clock has not been set yet.
         """
         self._count_changes()
         store, clock = self._store, at if self.clock is None else self.clock
@@ -141,7 +141,7 @@ class LifeTableBuilder:
     def _keep_folded(self, folding: dict[PoolSpec, Accumulator]) -> bool:
         for spec, accumulator in folding.items():
             new, stored = accumulator.table(), self.folded.get(spec.name, [])
-            # Tables with other bins stay as they are, so that no change of settings blurs them.
+            # Tables with other bins are kept separately, because rebinning would lose precision.
             alike = [old.regridded(spec, new.horizon) for old in stored if old.same_bins(new)]
             others = [old for old in stored if not old.same_bins(new)]
             self.folded[spec.name] = [*others, LifeTable.total([new, *alike])]
@@ -161,7 +161,7 @@ class LifeTableBuilder:
         return rounds[:kept]
 
     def _recount(self, before: History, after: History, since: int) -> None:
-        # The two agree before `since`, so one cut serves both.
+        # The two histories agree before `since`, so both can be joined from the same cut.
         cut = self._cut_before(after, since)
         old, new = join(before, self._pool_of, cut), join(after, self._pool_of, cut)
         same = 0
@@ -173,7 +173,7 @@ class LifeTableBuilder:
         self._count(after.key, new[same:], 1)
 
     def _count(self, key: Key, rounds: Iterable[Round], sign: int) -> int:
-        """Count rounds in or out, and return how many others were compromised with them."""
+        """Add or subtract rounds, and return how many other credentials were compromised too."""
         spec, companions = None, 0
         for round_ in rounds:
             if round_.pool is None:
@@ -210,4 +210,4 @@ class LifeTableBuilder:
         if self._pool_of.matches_victims and any(f.kind == COMPROMISE for f in history.facts):
             return -1
         pool = self._pool_of(history.key, history.pool, history.source)
-        return history.cut_before(since, pool.merge_window, pool.same_change)
+        return history.cut_before(since, pool.merge_window, pool.inventory_tolerance)

@@ -1,4 +1,4 @@
-"""Count what a life table needs in order to know what its logs cover. `coverage` reads it."""
+"""Count what `survival.coverage` needs in order to infer which dates a pool's logs cover."""
 
 from array import array
 from typing import get_args
@@ -14,24 +14,24 @@ from rotation_advisor.rounds.bulk_join import UnknownAges
 from rotation_advisor.rounds.round import UnknownAge
 from rotation_advisor.units import NEVER
 
-_STEPS_A_SLICE = 168
-"""Spans are kept to this resolution, an hour in a week, so that a busy pool holds few instants."""
+_STEPS_PER_SLICE = 168
+"""Instants are rounded down to this fraction of a slice (an hour in a week) to save memory."""
 
 
 class CoverageCounter:
-    """One pool's time and compromises at unknown ages, its first rounds, and its logs' spans."""
+    """Counts one pool's evidence at unknown ages, its first rounds, and its logs' date ranges."""
 
     def __init__(self, slice_width: int) -> None:
-        self._step = max(slice_width // _STEPS_A_SLICE, 1)
+        self._step = max(slice_width // _STEPS_PER_SLICE, 1)
         self._stretches, self._incidents = array("q"), array("q")
         self._ends = {kind: Cohort() for kind in Unaged.TIMES}
-        """When each credential's time at an unknown age ends. They are kept as negative starts."""
+        """When each credential's time at an unknown age ends, negated to act as a start."""
         self._attacks = Pending(3)
         self._spans: dict[SpanName, Cohort] = {name: Cohort() for name in get_args(SpanName)}
         self._first_running, self._first_stops = Cohort(), Pending(3)
 
     def count_unknown_age(self, before: UnknownAge, sign: int) -> None:
-        """Count one credential's time before its first round in or out."""
+        """Add (`sign` 1) or subtract (`sign` -1) one credential's time before its first round."""
         kind = Unaged.UNLISTED_TIME
         if before.listed:
             kind = Unaged.TIME_TO_ROTATION if before.until_rotation else Unaged.TIME_TO_SNAPSHOT
@@ -42,26 +42,26 @@ class CoverageCounter:
             self._incidents.extend((time, column, sign))
 
     def count_unknown_ages(self, before: UnknownAges) -> None:
-        """Count in that time of many credentials."""
+        """Add the time before the first round for many credentials."""
         listed = np.where(before.until_rotation, Unaged.TIME_TO_ROTATION, Unaged.TIME_TO_SNAPSHOT)
         kind = np.where(before.listed, listed, Unaged.UNLISTED_TIME)
         rows = np.column_stack([kind, before.until, before.snapshot_age, np.ones_like(kind)])
         self._stretches.frombytes(rows.tobytes())
 
     def count_instants(self, span: SpanName, times: Ints, sign: Ints) -> None:
-        """Note instants for one of `LifeTable.spans`."""
+        """Add or subtract instants that determine one of `LifeTable.spans`."""
         steps, which = np.unique(times // self._step, return_inverse=True)
         self._spans[span].update(steps * self._step, np.bincount(which, sign).astype(np.int64))
 
     def count_first_rounds(self, start: Ints, entry: Ints, leave: Ints, sign: Ints) -> None:
-        """Count the time at risk of credentials' first rounds: to `leave`, less that to `entry`."""
+        """Count first rounds' time at risk, as the time up to `leave` minus that up to `entry`."""
         for stop, weight in ((leave, sign), (entry, -sign)):
             runs = stop > start
             self._first_running.update(start[runs], weight[runs])
             self._first_stops.hold(runs & (stop != NEVER), stop, start, weight)
 
     def release(self, table: LifeTable) -> None:
-        """Put what the horizon has reached into the table."""
+        """Add everything that the horizon has reached to the table."""
         kind, until, age, sign = np.array(self._stretches, np.int64).reshape(-1, 4).T
         time, column, weight = np.array(self._incidents, np.int64).reshape(-1, 3).T
         self._stretches, self._incidents = array("q"), array("q")
@@ -81,10 +81,11 @@ class CoverageCounter:
         add_ages(table.first_at_risk[None], table.edges, zeros, zeros, stop - start, sign)
 
     def add_running(self, table: LifeTable) -> None:
-        """Add what changes as the horizon moves to a copy of the table."""
+        """Add the figures that depend on the horizon. `table` must be a copy."""
         instants = np.minimum(table.bounds()[1:], table.horizon)
         for kind, ends in self._ends.items():
-            # A stretch that ends at t fills the calendar up to t, as a round of age t fills bins.
+            # A stretch that ends at time t fills the calendar slices up to t, in the same way that
+            # a round of age t fills the age bins. So `Cohort.lived` can compute it.
             table.unknown_age[1:, kind] += ends.lived(instants, 0)
         table.unknown_age[0] = 0
         table.first_at_risk[:] += self._first_running.lived(table.edges, table.horizon)

@@ -1,4 +1,7 @@
-"""Each pool's rounds with their owners and attributes, as columns that shards can send and add."""
+"""Collect each pool's rounds with their owners and attributes, for finding risk factors.
+
+The rounds are stored as arrays, so that shards can send them cheaply and they can be combined.
+"""
 
 import struct
 from collections import defaultdict
@@ -18,24 +21,27 @@ from rotation_advisor.units import NEVER
 
 _ROW = struct.Struct("6q")
 UNKNOWN_AGE, INCIDENT, LIVE = -1, -2, -3
-"""In place of a start: a listed credential's time at an unknown age, a compromise in that time,
-and a live credential with today's attributes."""
+"""Markers in the start column, for rows that are not rounds.
+
+`UNKNOWN_AGE` is an inventoried credential's time at an unknown age, `INCIDENT` is a compromise in
+that time, and `LIVE` is a live credential with its current attributes.
+"""
 
 
 class DescribedRounds(NamedTuple):
     """The evidence for risk factors."""
 
     columns: dict[str, Ints]
-    """By pool: start, entry, end, attack, the owner's number, and a place in `sets`.
+    """By pool, six columns: start, entry, end, attack, owner number, and an index into `sets`.
 
-    A row of `UNKNOWN_AGE` has only an end. The rows of its `INCIDENT`s follow it, with an attack.
+    An `UNKNOWN_AGE` row has only an end. Its `INCIDENT` rows follow it, and have only an attack.
     """
     sets: list[Attributes]
     owners: int
 
     @classmethod
     def total(cls, parts: Sequence[Self]) -> Self:
-        """Join those of several shards, whose columns it renumbers in place."""
+        """Combine the rounds of several shards. This renumbers their columns in place."""
         sets: dict[Attributes, int] = {}
         pieces: defaultdict[str, list[Ints]] = defaultdict(list)
         owners = 0
@@ -50,7 +56,7 @@ class DescribedRounds(NamedTuple):
 
 
 class RoundCollector:
-    """Gathers `DescribedRounds`, a credential at a time."""
+    """Builds `DescribedRounds` from credentials as they are joined."""
 
     def __init__(self, pool_of: PoolOf) -> None:
         self._pool_of = pool_of
@@ -59,7 +65,7 @@ class RoundCollector:
         self._owners: dict[str, int] = {}
 
     def add(self, history: History, rounds: list[Round]) -> None:
-        """Take a credential's events, and the rounds and gaps that they give."""
+        """Add one credential, given its events and its rounds and gaps."""
         known = history, rounds, self._pool_of.undated(history.key)
         subject, described = history.key[0], attributes_by_round(*known)
         sets, pack, pool = self._sets, _ROW.pack, None
@@ -80,7 +86,7 @@ class RoundCollector:
             rows += pack(LIVE, 0, 0, 0, owner, latest)
 
     def add_bulk(self, bulk: BulkJoin) -> None:
-        """Take the rounds of many uneventful credentials."""
+        """Add the credentials of a bulk join."""
         sets, owners = self._sets, self._owners
         numbers = np.array([sets.setdefault(each, len(sets)) for _, each in bulk.groups], np.int64)
         owner = np.array([owners.setdefault(key[0], len(owners)) for key in bulk.keys], np.int64)

@@ -14,9 +14,10 @@ class Incidents:
         self._times: dict[tuple[str, str, PoolSpec], list[int]] = {}
 
     def count(self, key: Key, pool: PoolSpec, attack: int, sign: int) -> int:
-        """Count a compromise in (1) or out (-1), and return how many others came with it.
+        """Add (1) or subtract (-1) a compromise, and return how many others coincide with it.
 
-        That is within a day, or a tenth of the pool's shortest period if that is less.
+        Compromises coincide if they have the same owner and are within a day of each other, or
+        within a tenth of the pool's shortest period if that is less.
         """
         owner, window = (key[0], key[2], pool), min(DAY, pool.periods[0] // 10)
         times = self._times.setdefault(owner, [])

@@ -34,23 +34,28 @@ EXAMPLES = 5
 
 
 class Unaged:
-    """The columns of `LifeTable.unknown_age`. A credential is listed if an inventory has it."""
+    """The columns of `LifeTable.unknown_age`, which holds the evidence at unknown ages.
+
+    A credential is *listed* if it appears in an inventory.
+    """
 
     TIME_TO_SNAPSHOT: Final = 0
     """Time at risk of listed credentials, up to the snapshot from which they are watched."""
     TIME_TO_ROTATION: Final = 1
-    """Of listed credentials that are watched from a rotation, up to that."""
+    """Time at risk of listed credentials, up to the rotation from which they are watched."""
     UNLISTED_TIME: Final = 2
+    """Time at risk of other credentials, up to their first logged rotation."""
     LISTED_COMPROMISES: Final = 3
     UNLISTED_COMPROMISES: Final = 4
     TIMES: Final = (0, 1, 2)
+    """The columns that hold time at risk."""
 
 
 @dataclass(frozen=True, eq=False)
 class LifeTable:
-    """Time at risk and first compromises, by slice of calendar time and by age.
+    """Time at risk and first compromises, by slice of calendar time (row) and by age bin.
 
-    Everything is a whole number (times in milliseconds), so tables add exactly in any order.
+    Everything is an integer (times are in milliseconds), so tables add exactly in any order.
     """
 
     horizon: int
@@ -61,38 +66,49 @@ class LifeTable:
     first_slice: int
     """Row 1 starts at `first_slice * slice_width`. Row 0 holds everything before that."""
     at_risk: Ints
-    """By row and age bin."""
+    """The time at risk, by row and age bin."""
     compromises: Ints
-    """By row and age bin."""
+    """The number of first compromises, by row and age bin."""
     unknown_age: Ints
-    """By row and `Unaged` column: known credentials before they were watched. Row 0 stays empty."""
+    """Evidence from before credentials were watched, by row and `Unaged` column. Row 0 is empty."""
     attack_ages: Ints
-    """By age bin: the sum of the ages of those compromises."""
+    """The sum of the ages at which compromises happened, by age bin."""
     lengths: Ints
-    """Closed rounds by length, for regret: their number, then the sum of their lengths."""
+    """The number of closed rounds and the sum of their lengths, by age bin. Regret uses this."""
     by_period: Ints
-    """Finished rounds by period played and age bin: time at risk, compromises, their ages."""
+    """Three arrays for finished rounds, each by period and age bin.
+
+    They hold the time at risk, the number of compromises, and the sum of those compromises' ages.
+    """
     report_lags: Ints
+    """The number of compromises by how late they were detected, in bins of `REPORT_LAG_EDGES`."""
     clean_ends: Ints
     """By age bin: the watched rounds that ended with no compromise."""
     resets: Ints
-    """Rounds that ended after their compromise was detected, by `STAY_EDGES` and final age bin.
+    """The number of rounds that ended after their compromise was detected.
 
-    A last column holds those whose age is unknown.
+    Rows are the bins of `STAY_EDGES`, for the time from the compromise to the end of the round.
+    Columns are the round's final age bin, with one more column for an unknown age.
     """
     stays: Ints
-    """By `STAY_EDGES`: the sum of those stays, the number of censored ones, and their sum."""
+    """Three arrays by `STAY_EDGES` bin.
+
+    They hold the total length of the stays in `resets`, the number of censored stays, and the total
+    length of the censored stays.
+    """
     snapshot_ages: Ints
-    """By age bin: the credentials at their first snapshot."""
+    """The number of credentials by their age bin at their first snapshot."""
     first_at_risk: Ints
-    """By age bin: the part of `at_risk` that is of credentials' first known rounds."""
+    """The part of `at_risk` that comes from credentials' first known rounds, by age bin."""
     detection_delays: Ints
-    """Compromises that were detected after their date, by `STAY_EDGES`: their number, then the sum
-    of their delays. It is finer than `report_lags`."""
+    """The number of compromises detected after their date, and the sum of their delays.
+
+    Both are by `STAY_EDGES` bin, which is finer than the bins of `report_lags`.
+    """
     spans: dict[SpanName, tuple[int, int]] = field(default_factory=dict)
-    """The first and last of `compromises`, their `reports`, `rotations`, starts of `watching`."""
+    """The earliest and latest compromise, report of one, rotation, and start of watching."""
     counts: Counter[State] = field(default_factory=Counter)
-    """Rounds and credentials by state. These do not wait for the horizon."""
+    """The number of rounds in each state. Most include events after the horizon."""
     unmatched_examples: tuple[str, ...] = ()
 
     @classmethod
@@ -112,7 +128,7 @@ class LifeTable:
             lengths=np.zeros((2, bins), np.int64),
             by_period=np.zeros((3, len(spec.periods), bins), np.int64),
             report_lags=np.zeros(len(REPORT_LAG_EDGES), np.int64),
-            **_later_arrays(grid.rows, bins),
+            **_arrays_added_later(grid.rows, bins),
         )
 
     @classmethod
@@ -146,7 +162,7 @@ class LifeTable:
 
     @property
     def compromised(self) -> int:
-        """How many rounds and gaps have a compromise, whether or not it is evidence."""
+        """How many rounds and gaps have a compromise, including those not used as evidence."""
         return self.counts["compromised"] + self.counts["unmatched"] + self.counts["before_rounds"]
 
     def first(self, span: SpanName) -> int:
@@ -168,9 +184,10 @@ class LifeTable:
         )
 
     def regridded(self, spec: PoolSpec, horizon: int) -> "LifeTable":
-        """Return the table on the bins and slices of a pool's settings, as they are at `horizon`.
+        """Return the table on the bins and slices that `spec` gives at `horizon`.
 
-        With the same periods this is exact. With others, each bin is shared out by its width.
+        If the periods are unchanged, this is exact. Otherwise each old bin's contents are divided
+        among the new bins in proportion to their overlap.
         """
         grid = Bins(spec)
         table = self._resliced(grid.first_slice(horizon), grid.slice_width, grid.rows)
@@ -215,10 +232,10 @@ class LifeTable:
 
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> Self:
-        """Reverse `dump`. What an earlier release did not count starts at nothing."""
+        """Rebuild a table from the result of `dump`. Arrays that older releases lack are zero."""
         arrays = {name: _unpack(stored[name]) for name in _ARRAYS if name in stored}
         counts = Counter(stored["counts"])
-        arrays = _later_arrays(*arrays["at_risk"].shape) | arrays
+        arrays = _arrays_added_later(*arrays["at_risk"].shape) | arrays
         if "stays" not in stored:
             counts["dated_at_entry"] = int(arrays["report_lags"][1:].sum())
         return cls(
@@ -233,6 +250,7 @@ class LifeTable:
         )
 
     def _resliced(self, first: int, width: int, rows: int) -> "LifeTable":
+        """Return the table on other calendar slices. Slices before `first` merge into row 0."""
         if (first, width, rows) == (self.first_slice, self.slice_width, len(self.at_risk)):
             return self
         starts = (self.first_slice - 1 + np.arange(len(self.at_risk))) * self.slice_width
@@ -251,8 +269,8 @@ _ARRAYS = [each.name for each in fields(LifeTable) if each.type == Ints]
 _SUMMED = [name for name in _ARRAYS if name != "edges"]
 
 
-def _later_arrays(rows: int, bins: int) -> dict[str, Any]:
-    """Return, empty, the arrays that release 0.1.0 did not keep."""
+def _arrays_added_later(rows: int, bins: int) -> dict[str, Any]:
+    """Return zeros for each array that release 0.1.0 did not store."""
     stays = len(STAY_EDGES) - 1
     shapes: dict[str, tuple[int, ...]] = {
         "resets": (stays, bins + 1),
@@ -265,7 +283,7 @@ def _later_arrays(rows: int, bins: int) -> dict[str, Any]:
 
 
 def _rebinned(values: Ints, old: Ints, new: Ints) -> Ints:
-    """Share the last axis out over other bins, keeping each total."""
+    """Redistribute the last axis from the `old` bins to the `new` ones, preserving totals."""
     total = np.concatenate([np.zeros_like(values[..., :1]), values.cumsum(axis=-1)], axis=-1)
     within = np.clip(np.searchsorted(old, new, side="right") - 1, 0, len(old) - 2)
     share = np.clip((new - old[within]) / np.diff(old)[within], 0, 1)

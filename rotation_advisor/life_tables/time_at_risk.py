@@ -16,8 +16,8 @@ _NONE = np.zeros(0, np.int64)
 
 def add_ages(cells: Ints, edges: Ints, rows: Ints, low: Ints, high: Ints, weights: Ints) -> None:
     """Add the stretch of age from `low` to `high`, `weights` times, to each row of `cells`."""
-    cells += _from_birth(cells, edges, rows, high, weights)
-    cells -= _from_birth(cells, edges, rows, low, weights)
+    cells += _from_age_zero(cells, edges, rows, high, weights)
+    cells -= _from_age_zero(cells, edges, rows, low, weights)
 
 
 def add_spans(
@@ -32,19 +32,19 @@ def add_spans(
     )
     first = np.searchsorted(bounds, since, side="right") - 1
     last = np.searchsorted(bounds, until) - 1
-    cells += _from_birth(cells, edges, last, until - starts, weights)
-    cells -= _from_birth(cells, edges, first, since - starts, weights)
+    cells += _from_age_zero(cells, edges, last, until - starts, weights)
+    cells -= _from_age_zero(cells, edges, first, since - starts, weights)
     # Where a round crosses into the next row, its stretch in one ends and that in the next begins.
     crossings = last - first
     rows = np.arange(crossings.sum()) - np.repeat(np.cumsum(crossings) - last, crossings)
     ages = bounds[1:][rows] - np.repeat(starts, crossings)
-    crossed = _from_birth(cells, edges, rows, ages, np.repeat(weights, crossings))
+    crossed = _from_age_zero(cells, edges, rows, ages, np.repeat(weights, crossings))
     cells += crossed
     cells[1:] -= crossed[:-1]
 
 
-def _from_birth(like: Ints, edges: Ints, rows: Ints, ages: Ints, weights: Ints) -> Ints:
-    """Return, by row and bin, the stretches from age 0 to `ages`."""
+def _from_age_zero(like: Ints, edges: Ints, rows: Ints, ages: Ints, weights: Ints) -> Ints:
+    """Return the time spent in each age bin from age 0 to `ages`, summed by row."""
     bins = bin_of(edges, ages)
     at = rows * like.shape[1] + bins
     ending, partial = np.zeros((2, *like.shape), np.int64)
@@ -55,8 +55,8 @@ def _from_birth(like: Ints, edges: Ints, rows: Ints, ages: Ints, weights: Ints) 
     return np.asarray(partial + (ended[:, -1:] - ended) * np.diff(edges))
 
 
-class _Sorted:
-    """Starts in order, each with its net weight, and running sums of both."""
+class _SortedStarts:
+    """Distinct start times in order, with running sums of their weights and weighted times."""
 
     def __init__(self, parts: Sequence[tuple[Ints, Ints]] = ()) -> None:
         starts, weights = (np.concatenate(c) for c in zip((_NONE, _NONE), *parts, strict=True))
@@ -68,10 +68,11 @@ class _Sorted:
             starts, weights = starts[firsts][net != 0], net[net != 0]
         self.starts = starts
         self._count = np.concatenate([[0], np.cumsum(weights)])
-        # This may wrap around. Only differences are used, which fit, so they come out exact.
+        # This sum may overflow. Only differences are used, and those fit, so they are still exact.
         self._sum = np.concatenate([[0], np.cumsum(weights * starts)])
 
     def part(self) -> tuple[Ints, Ints]:
+        """Return the starts and their net weights."""
         return self.starts, np.diff(self._count)
 
     def before(self, instants: Ints) -> Ints:
@@ -81,13 +82,14 @@ class _Sorted:
 
 
 class Cohort:
-    """Rounds that are all at risk now, sorted so that ageing them costs a search per bin.
+    """Rounds that are currently at risk, sorted by start so that ageing needs one search per bin.
 
-    Sorting touches them all, so recent changes are sorted apart until there are many.
+    Sorting all the rounds is slow, so recent changes are kept in a second, smaller sorted array
+    until there are enough to be worth merging.
     """
 
     def __init__(self) -> None:
-        self._most = self._recent = _EMPTY
+        self._main = self._recent = _EMPTY
         self._unsorted: list[tuple[Ints, Ints]] = []
 
     def update(self, starts: Ints, weights: Ints) -> None:
@@ -97,8 +99,8 @@ class Cohort:
 
     def span(self) -> tuple[int, int] | None:
         """Return the earliest and the latest start, if there is any."""
-        self.sort(apart=0)
-        starts = self._most.starts
+        self.sort(max_recent_share=0)
+        starts = self._main.starts
         return (int(starts[0]), int(starts[-1])) if len(starts) else None
 
     def exposure(self, edges: Ints, since: int, until: int) -> Ints:
@@ -118,14 +120,18 @@ class Cohort:
 
     def _before(self, instants: Ints) -> Ints:
         self.sort()
-        return self._most.before(instants) + self._recent.before(instants)
+        return self._main.before(instants) + self._recent.before(instants)
 
-    def sort(self, apart: float = 1 / 16) -> None:
-        """Sort the updates in now, and not at the next reading. This share may stay apart."""
+    def sort(self, max_recent_share: float = 1 / 16) -> None:
+        """Sort pending updates now, instead of at the next read.
+
+        Recent changes are merged into the main array if they exceed `max_recent_share` of its size.
+        """
         if self._unsorted:
-            self._recent, self._unsorted = _Sorted([self._recent.part(), *self._unsorted]), []
-        if len(self._recent.starts) > apart * len(self._most.starts):
-            self._most, self._recent = _Sorted([self._most.part(), self._recent.part()]), _EMPTY
+            self._recent, self._unsorted = _SortedStarts([self._recent.part(), *self._unsorted]), []
+        if len(self._recent.starts) > max_recent_share * len(self._main.starts):
+            self._main = _SortedStarts([self._main.part(), self._recent.part()])
+            self._recent = _EMPTY
 
 
-_EMPTY = _Sorted()
+_EMPTY = _SortedStarts()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from rotation_advisor.advice.recommendation import StandingAdvice
-from rotation_advisor.advice.rules import may_be_answered
+from rotation_advisor.advice.rules import predates_log
 from rotation_advisor.advisor import Shard
 from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.events.key import Key, qualified
@@ -40,7 +40,7 @@ def write_explanation(
             and current.pool
             and current.start < 0
             and current.attack != NEVER
-            and may_be_answered(current.last_alert, current.pool, policy, now)
+            and predates_log(current.last_alert, current.pool, policy, now)
         )
         writer.statements(
             _too_old(current) if too_old and not standing else _advice(standing, current, now)

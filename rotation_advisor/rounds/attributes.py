@@ -1,4 +1,8 @@
-"""The attributes with which each round began. Nothing that was learned later is used."""
+"""Work out which attributes a credential had when each of its rounds began.
+
+A round never takes attributes that were learned later. Otherwise a change made in response to a
+compromise, such as enabling MFA, would look like a risk factor for that compromise.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -12,75 +16,82 @@ from rotation_advisor.rounds.history import Fact, History
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.units import NEVER
 
-_UNNAMED = Fact(0, ROTATION)
+_NO_EVENT = Fact(0, ROTATION)
 
 
 class Start(NamedTuple):
-    """What pool rules see of a round or gap."""
+    """What the pool rules can match about a round or gap."""
 
     pool: str
-    """As the event that started it names it."""
+    """The pool named by the event that started the round, if it named one."""
     source: str
     attributes: dict[str, str]
 
 
 def starts(history: History, rounds: Sequence[Round], undated: Attributes) -> list[Start]:
-    """Return how each of a credential's rounds and gaps began. `undated` lies under all events.
+    """Return the pool, source and attributes with which each round and gap began.
 
-    A round that is known only from an inventory begins, for this, when that was taken. The time
-    before the first round is known only in hindsight, and takes the first inventory's word.
+    Attributes from events override the `undated` ones. A round that is known only from an inventory
+    takes the attributes known when the inventory was taken. The gap before the first round has no
+    events of its own, so it takes those of the first round and the first inventory.
 
-    The rounds may be only the later ones, but `compromised_before` then misses the others.
+    The caller may leave out early rounds, but `compromised_before` then ignores their compromises.
     """
     since = rounds[0].end
     events = sorted(history.events(since, rounds[-1].last_merged_rotation), reverse=True)
-    told = sorted(_known_at(event) for event in events if event.attributes)
+    updates = sorted(_learned_at(event) for event in events if event.attributes)
     openers = [e for e in events if e.kind in (ROTATION, INVENTORY) and e.time >= since]
     known = {COMPROMISED_BEFORE: "false", **dict(undated), **dict(history.carried)}
-    listed = next((event for *_, event in told if event.kind == INVENTORY), None)
-    victim, count, last = NEVER, 0, None
+    inventory = next((event for *_, event in updates if event.kind == INVENTORY), None)
+    first_detection, applied, last = NEVER, 0, None
     found = []
     for round_ in rounds:
         own = []
         while round_.known and openers and openers[-1].time <= round_.last_merged_rotation:
             own.append(openers.pop())
-        began = _began(round_)
-        while count < len(told) and told[count][0] <= began:
-            # Unchanged attributes stay one object, which lets callers skip their work too.
-            if told[count][2].attributes != last:
-                last = told[count][2].attributes
+        began = _described_at(round_)
+        while applied < len(updates) and updates[applied][0] <= began:
+            # Reuse the same dictionary while nothing changes, so that callers can compare cheaply.
+            if updates[applied][2].attributes != last:
+                last = updates[applied][2].attributes
                 known = known | dict(last)
-            count += 1
-        first = own[0] if len(own) == 1 else min(own, key=_rank, default=_UNNAMED)
-        attributes = known | {COMPROMISED_BEFORE: "true"} if victim <= began else known
+            applied += 1
+        first = own[0] if len(own) == 1 else min(own, key=_pool_precedence, default=_NO_EVENT)
+        attributes = known | {COMPROMISED_BEFORE: "true"} if first_detection <= began else known
         found.append(Start(first.pool, first.source, attributes))
-        victim = min(victim, round_.detected)
+        first_detection = min(first_detection, round_.detected)
     if len(rounds) > 1 and rounds[1].known:
         before = found[1].attributes | {COMPROMISED_BEFORE: found[0].attributes[COMPROMISED_BEFORE]}
-        found[0] = found[1]._replace(attributes=dict(listed.attributes if listed else ()) | before)
+        inventoried = dict(inventory.attributes if inventory else ())
+        found[0] = found[1]._replace(attributes=inventoried | before)
     return found
 
 
 def attributes_by_round(
     history: History, rounds: list[Round], undated: Attributes
 ) -> list[Attributes]:
-    """Return just the attributes of `starts`, quickly. The last holds for all later rounds too."""
-    telling = [fact for fact in history.facts if fact.attributes or fact.kind == COMPROMISE]
-    told = max([_known_at(fact)[0] for fact in telling], default=-1)
-    if not (telling or history.attributes):
+    """Return only the attributes that `starts` would give, and do so faster.
+
+    The list may be shorter than `rounds`. Its last item then applies to all the remaining rounds.
+    """
+    informative = [fact for fact in history.facts if fact.attributes or fact.kind == COMPROMISE]
+    last_update = max([fact.newest for fact in informative], default=-1)
+    if not (informative or history.attributes):
         return [overlaid(undated, history.carried)]
-    # Nothing changes after the first round that begins with a plain rotation once all is known.
-    at = bisect_right(history.rotations, told)
+    # The first plain rotation after the last update starts a round with the final attributes.
+    at = bisect_right(history.rotations, last_update)
     last = history.rotations[at] if at < len(history.rotations) else NEVER
     changing = [round_ for round_ in rounds if round_.start <= last]
     return [tuple(sorted(each.attributes.items())) for each in starts(history, changing, undated)]
 
 
 def latest_attributes(history: History, rounds: list[Round], undated: Attributes) -> Attributes:
-    """Return what is known of a credential today, and so what its next round will begin with."""
+    """Return the credential's current attributes, with which its next round will begin."""
     last_rotation = history.rotations[-1] if history.rotations else NEVER
-    told = sorted(_known_at(event) for event in history.events(last_rotation) if event.attributes)
-    layers = [event.attributes for *_, event in told]
+    updates = sorted(
+        _learned_at(event) for event in history.events(last_rotation) if event.attributes
+    )
+    layers = [event.attributes for *_, event in updates]
     if any(round_.detected != NEVER for round_ in rounds):
         layers.append(((COMPROMISED_BEFORE, "true"),))
     return overlaid(undated, history.carried, *layers)
@@ -88,22 +99,26 @@ def latest_attributes(history: History, rounds: list[Round], undated: Attributes
 
 @lru_cache(maxsize=4096)
 def overlaid(*layers: Attributes) -> Attributes:
-    """Return the attributes that some layers give. Later ones win."""
+    """Merge several sets of attributes. Later sets override earlier ones."""
     return tuple(sorted({COMPROMISED_BEFORE: "false", **dict(chain(*layers))}.items()))
 
 
-def _began(round_: Round) -> int:
+def _described_at(round_: Round) -> int:
+    """Return the instant whose known attributes describe a round."""
     set_at = round_.last_merged_rotation
     began = set_at if round_.entry == NEVER else max(set_at, round_.entry)
     # If the round ended before its inventory was taken, that inventory describes a later round.
     return min(began, max(round_.end - 1, set_at))
 
 
-def _known_at(event: Fact) -> tuple[int, bool, Fact]:
-    """Order events by when they were learned. Of two at one instant, an inventory gives way."""
+def _learned_at(event: Fact) -> tuple[int, bool, Fact]:
+    """Sort key: when an event became known. In a tie, other events override an inventory."""
     return event.newest, event.kind != INVENTORY, event
 
 
-def _rank(event: Fact) -> tuple[bool, bool, Fact]:
-    """Of merged events, the first gives the pool: one that names it, and a rotation before all."""
+def _pool_precedence(event: Fact) -> tuple[bool, bool, Fact]:
+    """Sort key for merged events, of which the first decides the round's pool.
+
+    Events that name a pool come first. After that, rotations come before inventories.
+    """
     return not event.pool, event.kind == INVENTORY, event

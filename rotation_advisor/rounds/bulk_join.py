@@ -1,7 +1,9 @@
-"""Join many uneventful credentials at once, with arrays.
+"""Join the events of many simple credentials into rounds at once, using arrays.
 
-Most credentials have only rotations, and at most one inventory. For them this gives the rounds of
-`join` and the attributes of `starts`, several times as fast. It declines all others.
+Most credentials have only rotations and at most one inventory. For those, this module gives the
+same rounds as `join.join` and the same attributes as `attributes.starts`, several times faster. It
+declines all other credentials, which the caller must join one at a time. Rule numbers are those of
+docs/model.md.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
@@ -20,26 +22,28 @@ from rotation_advisor.rounds.round import Round
 from rotation_advisor.units import NEVER
 
 _GROUPS = 3
-_UNLISTED, _LISTED, _HINDSIGHT = range(_GROUPS)
-"""Groups: of rounds that begin before and after the inventory is taken, and of the time before."""
+_BEFORE_INVENTORY, _AFTER_INVENTORY, _BEFORE_ROUNDS = range(_GROUPS)
+"""A group is a pool and a set of attributes. Each profile has three consecutive groups: for rounds
+that begin before the inventory is taken, for those that begin after it, and for the time before the
+first round."""
 
 
 class Rounds(NamedTuple):
-    """The columns of rounds without a compromise, in order."""
+    """Rounds without a compromise, in order, with an array for each field of `Round`."""
 
     credential: Ints
-    """Its place in `BulkJoin.keys`."""
+    """An index into `BulkJoin.keys`."""
     group: Ints
-    """Its place in `BulkJoin.groups`."""
+    """An index into `BulkJoin.groups`."""
     start: Ints
     entry: Ints
-    settled: Ints
+    last_merged_rotation: Ints
     end: Ints
     first: Mask
 
 
 class UnknownAges(NamedTuple):
-    """The columns of `UnknownAge`s without a compromise. A missing `snapshot_age` is -1."""
+    """`UnknownAge` records without a compromise, as arrays. A missing `snapshot_age` is -1."""
 
     credential: Ints
     group: Ints
@@ -50,7 +54,7 @@ class UnknownAges(NamedTuple):
 
 
 class BulkJoin(NamedTuple):
-    """The rounds of those credentials that are uneventful, and the others' histories."""
+    """The rounds of the simple credentials, and the histories of those that were declined."""
 
     keys: list[Key]
     groups: list[tuple[PoolSpec, Attributes]]
@@ -59,7 +63,7 @@ class BulkJoin(NamedTuple):
     declined: list[History]
 
     def by_pool(self) -> Iterator[tuple[PoolSpec, Rounds, UnknownAges]]:
-        """Yield each pool that has any of the rounds or of the time before them, with those."""
+        """Yield each pool with its rounds and its time at unknown ages, unless it has neither."""
         numbers: dict[PoolSpec, int] = {}
         pools = np.array([numbers.setdefault(pool, len(numbers)) for pool, _ in self.groups], int)
         for pool, number in numbers.items():
@@ -71,29 +75,31 @@ class BulkJoin(NamedTuple):
                 yield pool, rounds, before
 
     def open_rounds(self) -> Iterator[tuple[Key, Round]]:
-        """Yield the round that each credential is in."""
+        """Yield each credential's current round."""
         columns = (column.tolist() for column in _rows(self.rounds, self.rounds.end == NEVER))
-        for n, group, start, entry, settled, _, first in zip(*columns, strict=True):
-            yield self.keys[n], Round(self.groups[group][0], start, entry, settled, first=first)
+        for n, group, start, entry, merged, _, first in zip(*columns, strict=True):
+            yield self.keys[n], Round(self.groups[group][0], start, entry, merged, first=first)
 
 
-class _Kind(NamedTuple):
-    """What is equal for credentials that differ only in their names and dates."""
+class _Profile(NamedTuple):
+    """What credentials have in common if they differ only in their names and dates."""
 
     usable: bool = False
+    """Whether such credentials can be joined in bulk."""
     merge_window: int = 0
-    same_change: int = 0
+    inventory_tolerance: int = 0
     snapshot: int = NEVER
-    rotations_describe: bool = False
-    is_whole: bool = False
+    rotations_have_attributes: bool = False
+    has_full_history: bool = False
+    """Whether none of their rounds has been folded."""
     group: int = 0
-    """The first of its three groups."""
+    """The index of the first of the profile's three groups."""
 
 
 def join_in_bulk(histories: Sequence[History], pool_of: PoolOf) -> BulkJoin:
-    """Join the uneventful ones of some credentials."""
+    """Join the simple credentials among `histories`, and decline the others."""
     groups: list[tuple[PoolSpec, Attributes]] = []
-    kinds, numbers = [_Kind()], []
+    profiles, numbers = [_Profile()], []
     known: dict[Hashable, int] = {}
     for history in histories:
         if (bulk_group_key := history.bulk_group_key()) is None:
@@ -101,11 +107,11 @@ def join_in_bulk(histories: Sequence[History], pool_of: PoolOf) -> BulkJoin:
             continue
         alike = bulk_group_key, pool_of.bulk_group_key(history.key)
         if (number := known.get(alike)) is None:
-            number = known[alike] = len(kinds)
-            kinds.append(_kind_of(history, pool_of, groups))
+            number = known[alike] = len(profiles)
+            profiles.append(_profile(history, pool_of, groups))
         numbers.append(number)
-    kind = _Kind(*np.array(kinds, np.int64)[numbers].T)
-    rounds, before, usable = _join(histories, kind)
+    profile = _Profile(*np.array(profiles, np.int64)[numbers].T)
+    rounds, before, usable = _join(histories, profile)
     return BulkJoin(
         [history.key for history in histories],
         groups,
@@ -116,86 +122,97 @@ def join_in_bulk(histories: Sequence[History], pool_of: PoolOf) -> BulkJoin:
 
 
 def latest_group(groups: Ints) -> Ints:
-    """Return, for the groups of some rounds, those with all that is known of their credentials."""
-    return groups - groups % _GROUPS + _LISTED
+    """Map the groups of some rounds to the groups with their credentials' current attributes."""
+    return groups - groups % _GROUPS + _AFTER_INVENTORY
 
 
 def _rows(columns: Any, chosen: Mask) -> Any:
     return columns._make(column[chosen] for column in columns)
 
 
-def _kind_of(history: History, pool_of: PoolOf, groups: list[tuple[PoolSpec, Attributes]]) -> _Kind:
-    """Add a credential's groups, unless its rotations and its inventory disagree about them."""
+def _profile(
+    history: History, pool_of: PoolOf, groups: list[tuple[PoolSpec, Attributes]]
+) -> _Profile:
+    """Return a credential's profile, and append its three groups to `groups`.
+
+    The profile is unusable if the rotations and the inventory disagree on pool or attributes.
+    """
     key, rotated = history.key, history.attributes
     origins = {(history.pool, history.source)} if history.rotations else set()
-    listed, snapshot = rotated, NEVER
+    inventoried, snapshot = rotated, NEVER
     for fact in history.facts:
         origins.add((fact.pool, fact.source))
-        listed, snapshot = fact.attributes, fact.observed
-    if rotated not in ((), listed) or COMPROMISED_BEFORE in dict(listed):
-        return _Kind()
+        inventoried, snapshot = fact.attributes, fact.observed
+    if rotated not in ((), inventoried) or COMPROMISED_BEFORE in dict(inventoried):
+        return _Profile()
     given = pool_of.undated(key), history.carried, rotated
-    described = overlaid(*given), overlaid(*given, listed), overlaid(listed, *given)
+    described = overlaid(*given), overlaid(*given, inventoried), overlaid(inventoried, *given)
     pools = [{pool_of(key, *o, dict(each)) for o in origins} for each in ((), *described)]
     if any(len(each) != 1 for each in pools):
-        return _Kind()
+        return _Profile()
     bare, *placed = (each.pop() for each in pools)
     groups += zip(placed, described, strict=True)
-    return _Kind(
+    return _Profile(
         usable=True,
         merge_window=bare.merge_window,
-        same_change=bare.same_change,
+        inventory_tolerance=bare.inventory_tolerance,
         snapshot=snapshot,
-        rotations_describe=bool(rotated),
-        is_whole=history.floor < 0,
+        rotations_have_attributes=bool(rotated),
+        has_full_history=history.floor < 0,
         group=len(groups) - len(placed),
     )
 
 
-def _join(histories: Sequence[History], kind: Any) -> tuple[Rounds, UnknownAges, Mask]:
-    """Return the columns for all credentials, and for which of them they are right."""
-    count, usable = len(histories), kind.usable > 0
+def _join(histories: Sequence[History], profile: Any) -> tuple[Rounds, UnknownAges, Mask]:
+    """Return the columns for all credentials, and a mask of those whose rows are valid.
+
+    Each field of `profile` is an array with one item for each credential.
+    """
+    count, usable = len(histories), profile.usable > 0
     listed_at = np.array([history.inventory_time() for history in histories], np.int64)
     listed = listed_at != NEVER
     times = np.frombuffer(b"".join([history.rotations for history in histories]), np.int64)
     owner = np.repeat(np.arange(count), [len(history.rotations) for history in histories])
 
-    # Rule 9. An inventory near a rotation is that rotation; any other merging is left to `join`.
+    # Rule 9: an inventory date near a rotation refers to that rotation. A credential that needs any
+    # other merging is declined.
     distance = np.abs(times - listed_at[owner])
-    nearby = np.bincount(owner[distance <= kind.same_change[owner]], minlength=count)
-    merges = (np.diff(owner) == 0) & (np.diff(times) <= kind.merge_window[owner[1:]])
+    nearby = np.bincount(owner[distance <= profile.inventory_tolerance[owner]], minlength=count)
+    merges = (np.diff(owner) == 0) & (np.diff(times) <= profile.merge_window[owner[1:]])
     usable[owner[1:][merges]] = usable[nearby > 1] = False
-    other = np.where(distance <= kind.merge_window[owner], listed_at[owner], times)
-    start, settled = np.minimum(times, other), np.maximum(times, other)
+    other = np.where(distance <= profile.merge_window[owner], listed_at[owner], times)
+    start, merged = np.minimum(times, other), np.maximum(times, other)
 
-    # Rule 6. Any other inventory starts a round, which is watched from its snapshot.
+    # Rule 6: any other inventory date starts a round, which is watched from the snapshot time.
     own = np.flatnonzero(listed & (nearby == 0))
     earlier = np.bincount(owner[times < listed_at[owner]], minlength=count)
     places = np.searchsorted(owner, own) + earlier[own]
-    watched = np.maximum(listed_at, kind.snapshot)
+    watched = np.maximum(listed_at, profile.snapshot)
     entry = np.insert(start, places, watched[own])
-    start, settled = (np.insert(each, places, listed_at[own]) for each in (start, settled))
+    start, merged = (np.insert(each, places, listed_at[own]) for each in (start, merged))
     owner = np.insert(owner, places, own)
     first, last = np.diff(owner, prepend=-1) > 0, np.diff(owner, append=count) > 0
     end = np.where(last, NEVER, np.roll(start, -1))
 
+    # A round is overtaken if it ended before the snapshot, and so was never watched.
     overtaken = (entry >= end) & ~last
-    usable[owner[overtaken & (kind.rotations_describe[owner] > 0)]] = False
-    began = np.where(entry == NEVER, settled, np.maximum(settled, entry)).clip(max=end - 1)
-    told = np.where(kind.snapshot == NEVER, listed_at, watched)
-    is_told = told[owner] <= began
-    first &= kind.is_whole[owner] > 0
-    group = kind.group[owner] + np.where(is_told, _LISTED, _UNLISTED)
+    usable[owner[overtaken & (profile.rotations_have_attributes[owner] > 0)]] = False
+    began = np.where(entry == NEVER, merged, np.maximum(merged, entry)).clip(max=end - 1)
+    known_from = np.where(profile.snapshot == NEVER, listed_at, watched)
+    inventory_applies = known_from[owner] <= began
+    first &= profile.has_full_history[owner] > 0
+    group = profile.group[owner] + np.where(inventory_applies, _AFTER_INVENTORY, _BEFORE_INVENTORY)
 
     at = np.flatnonzero(first)
     whose, watching = owner[at], at + overtaken[at]
-    dated = kind.snapshot[whose] != NEVER
+    dated = profile.snapshot[whose] != NEVER
+    offset = np.where(inventory_applies[at], _AFTER_INVENTORY, _BEFORE_ROUNDS)
     before = UnknownAges(
         credential=whose,
-        group=kind.group[whose] + np.where(is_told[at], _LISTED, _HINDSIGHT),
+        group=profile.group[whose] + offset,
         until=entry[watching],
         until_rotation=entry[watching] == start[watching],
         listed=listed[whose],
         snapshot_age=np.where(dated, (watched - listed_at)[whose], -1),
     )
-    return Rounds(owner, group, start, entry, settled, end, first), before, usable
+    return Rounds(owner, group, start, entry, merged, end, first), before, usable

@@ -1,4 +1,4 @@
-"""The events of one credential, as a set, in little memory."""
+"""Store the events of one credential as a set, using little memory."""
 
 from array import array
 from bisect import bisect_left, insort
@@ -24,6 +24,7 @@ from rotation_advisor.units import NEVER
 _ADVISED: Final = 5
 """In the stored format, the kind of a row that holds a round's start and its advised period."""
 VERSION_1_LENGTH: Final = 6
+"""The number of items that `History.dump` returns for a history without attributes."""
 _NO_ADVICE: Mapping[int, int] = MappingProxyType({})
 
 
@@ -37,7 +38,7 @@ class Fact(NamedTuple):
     time: int
     kind: int
     observed: int = NEVER
-    """When a compromise was detected, an inventory taken, or an inferred retirement sure."""
+    """When a compromise was detected, an inventory taken, or an inferred retirement confirmed."""
     pool: str = ""
     source: str = ""
     ref: str = ""
@@ -46,14 +47,14 @@ class Fact(NamedTuple):
 
     @property
     def newest(self) -> int:
-        """The latest instant that the event speaks of, which is when it became known."""
+        """The latest time in the event, which is when the event became known."""
         return self.time if self.observed == NEVER else max(self.time, self.observed)
 
     def to_event(self, history: "History") -> Observation:
-        """Reverse `of`, for a fact of this history."""
+        """Convert a fact of `history` back to an event. This is the inverse of `of`."""
         seen = None if self.observed == NEVER else self.observed
-        told = self.pool, self.source, seen, self.ref, self.suspected, history.spelling
-        return Observation._make((self.kind, self.time, *history.key, *told, self.attributes))
+        details = self.pool, self.source, seen, self.ref, self.suspected, history.spelling
+        return Observation._make((self.kind, self.time, *history.key, *details, self.attributes))
 
     @classmethod
     def of(cls, event: Observation) -> Self:
@@ -71,8 +72,9 @@ class Fact(NamedTuple):
 class History(Struct, eq=False, gc=False):
     """One credential's events.
 
-    Nearly all events are rotations alike in pool, source and attributes, and those take 8 bytes
-    each in `rotations`. Every other event is a `Fact` in `facts`. Both are sorted.
+    Nearly all events are *plain* rotations, which share the history's pool, source and attributes.
+    Those take 8 bytes each in `rotations`. Every other event is a `Fact` in `facts`. Both are
+    sorted.
     """
 
     key: Key
@@ -81,51 +83,52 @@ class History(Struct, eq=False, gc=False):
     source: str = ""
     attributes: Attributes = ()
     carried: Attributes = ()
-    """The attributes that the events of folded rounds had given."""
+    """The attributes carried over from the events of folded rounds."""
     advised: Mapping[int, int] = _NO_ADVICE
-    """By a round's start, its advised period where its length will not show that."""
+    """The advised period by round start, for rounds whose length does not reveal the period."""
     floor: int = -1
     """The rounds before this instant have been folded into the table and dropped."""
     spelling: str = ""
+    """The subject as it was logged, if that had capital letters."""
     queued_for_save: bool = False
-    """Whether its store has it on the list of changed credentials."""
+    """Whether the store has already queued this credential as changed."""
     dirty_since: int = NEVER
     """The earliest instant at which the history differs from what the table has counted."""
     _facts: Sequence[Any] = ()
-    _lone_time: int | None = None
+    _inventory_time: int | None = None
 
     @property
     def facts(self) -> Sequence[Fact]:
         """The events that are not in `rotations`.
 
-        Many credentials have just one, an inventory, that differs from others' only in its time.
-        So of a lone fact only that is kept here, and the rest is shared.
+        Many credentials have only one fact: an inventory that differs from other credentials' only
+        in its date. To save memory, such a history stores the date and shares the other fields.
         """
-        if self._lone_time is None:
+        if self._inventory_time is None:
             return self._facts
-        return (_new(Fact, (self._lone_time, *self._facts)),)
+        return (_new(Fact, (self._inventory_time, *self._facts)),)
 
     @facts.setter
     def facts(self, facts: Sequence[Fact]) -> None:
         if len(facts) == 1 and facts[0].kind == INVENTORY:
-            self._lone_time, self._facts = facts[0].time, _shared_fact(facts[0][1:])
+            self._inventory_time, self._facts = facts[0].time, _shared_fact(facts[0][1:])
         else:
-            self._lone_time, self._facts = None, facts
+            self._inventory_time, self._facts = None, facts
 
     def size(self) -> int:
         """Return the number of events."""
-        return len(self.rotations) + (len(self._facts) if self._lone_time is None else 1)
+        return len(self.rotations) + (len(self._facts) if self._inventory_time is None else 1)
 
     def inventory_time(self) -> int:
-        """Return the time of an inventory that is its only fact, or else `NEVER`."""
-        return NEVER if self._lone_time is None else self._lone_time
+        """Return the inventory's date if an inventory is the only fact, and otherwise `NEVER`."""
+        return NEVER if self._inventory_time is None else self._inventory_time
 
     def bulk_group_key(self) -> Hashable:
-        """Return what is equal for histories that differ only in their keys and times.
+        """Return a value that is equal for histories that differ only in their keys and times.
 
-        It is `None` unless the events are plain rotations, a lone inventory, or both.
+        It is `None` unless the events are plain rotations, a single inventory, or both.
         """
-        if self.advised or (self._facts and self._lone_time is None):
+        if self.advised or (self._facts and self._inventory_time is None):
             return None
         whole, rotated = self.floor < 0, bool(self.rotations)
         return self.pool, self.source, self.attributes, self.carried, self._facts, whole, rotated
@@ -141,16 +144,17 @@ class History(Struct, eq=False, gc=False):
         return other
 
     def holds(self, fact: Fact, latest_snapshot: bool = False) -> bool:
-        """Return whether the fact would add nothing.
+        """Return whether adding the fact would change nothing.
 
-        Of inventories that differ only in when they were taken, the first is kept, as watching
-        starts there. With `latest_snapshot`, so are the last and an undated one.
+        Among inventories that differ only in snapshot time, only the earliest is kept, because
+        watching starts there. With `latest_snapshot`, the latest one and one without a snapshot
+        time are kept too.
         """
         if self._is_plain(fact):
             at = bisect_left(self.rotations, fact.time)
             return at < len(self.rotations) and self.rotations[at] == fact.time
         if fact.kind == INVENTORY:
-            if not (alike := self._alike(fact, latest_snapshot)):
+            if not (alike := self._same_but_for_snapshot(fact, latest_snapshot)):
                 return False
             last = alike[-1].observed if latest_snapshot else NEVER
             return alike[0].observed <= fact.observed <= last
@@ -165,7 +169,7 @@ class History(Struct, eq=False, gc=False):
             self.pool, self.source, self.attributes = fact.pool, fact.source, fact.attributes
             insort(self.rotations, fact.time)
             return
-        if fact.kind == INVENTORY and (alike := self._alike(fact, latest_snapshot)):
+        if fact.kind == INVENTORY and (alike := self._same_but_for_snapshot(fact, latest_snapshot)):
             if not latest_snapshot:
                 instead_of = alike[0]
             elif len(alike) > 1:
@@ -182,7 +186,7 @@ class History(Struct, eq=False, gc=False):
             self.insert(fact, latest_snapshot=True)
 
     def events(self, since: int = -1, until: int = NEVER) -> list[Fact]:
-        """Return every event as a fact, in no order, less the plain rotations outside a span."""
+        """Return the events as facts, unordered. Plain rotations outside the span are omitted."""
         alike = NEVER, self.pool, self.source, "", False, self.attributes
         plain = (Fact(t, ROTATION, *alike) for t in self.rotations if since <= t <= until)
         return [*self.facts, *plain]
@@ -205,27 +209,29 @@ class History(Struct, eq=False, gc=False):
 
     def ends_in_compromise(self) -> bool:
         """Return whether the newest event is a compromise."""
-        facts = self._facts if self._lone_time is None else ()
+        facts = self._facts if self._inventory_time is None else ()
         if not facts or facts[-1].kind != COMPROMISE:
             return False
         return not self.rotations or self.rotations[-1] < facts[-1].time
 
     def repeats(self, alert: Fact) -> bool:
-        """Return whether the fact just before this compromise makes it redundant."""
+        """Return whether the fact just before this compromise makes the compromise redundant."""
         at = bisect_left(self.facts, alert)
-        return at > 0 and self._covers(self.facts[at - 1], alert)
+        return at > 0 and self._makes_redundant(self.facts[at - 1], alert)
 
     def superseded_by(self, alert: Fact) -> Fact | None:
         """Return the fact just after this compromise, if this one makes it redundant."""
         facts, at = self.facts, bisect_left(self.facts, alert)
-        return facts[at] if at < len(facts) and self._covers(alert, facts[at]) else None
+        return facts[at] if at < len(facts) and self._makes_redundant(alert, facts[at]) else None
 
-    def cut_before(self, since: int, merge_window: int, same_change: int) -> int:
-        """Return a rotation from which a join gives all that can change from `since` on, or -1.
+    def cut_before(self, since: int, merge_window: int, inventory_tolerance: int) -> int:
+        """Return the time of a rotation at which a partial join can safely start, or -1.
 
-        Where there are alerts it is two unmerged rotations back, since a rotation that merges with
-        the one before can hand a compromise to the round before that. Nor is there a
-        cut within `same_change` of an inventory, which may mean that rotation.
+        A join from that rotation gives every round that an event at or after `since` can change.
+
+        If there are alerts, the cut is two unmerged rotations back, because a rotation that merges
+        with its predecessor can move a compromise into the round before. The cut is never within
+        `inventory_tolerance` after an inventory's date, which may refer to that rotation.
         """
         rotations, facts = self.rotations, self.facts
         passed_one = False
@@ -233,9 +239,9 @@ class History(Struct, eq=False, gc=False):
             start = rotations[at]
             if start - rotations[at - 1] <= merge_window:
                 continue
-            if not facts or facts[-1].time < start - same_change:
+            if not facts or facts[-1].time < start - inventory_tolerance:
                 return start
-            first = bisect_left(facts, (start - same_change,))
+            first = bisect_left(facts, (start - inventory_tolerance,))
             near = facts[first : bisect_left(facts, (start + 1,))]
             if not any(fact.kind in (ROTATION, INVENTORY) for fact in near):
                 if passed_one:
@@ -259,7 +265,7 @@ class History(Struct, eq=False, gc=False):
 
     @classmethod
     def load(cls, key: Key, stored: Sequence[Any]) -> Self:
-        """Reverse `dump`."""
+        """Rebuild a history from the result of `dump`."""
         spelling, floor, pool, source, rotations, facts, *more = stored
         history = cls(key, array("q", rotations), intern(pool), intern(source))
         history.spelling, history.floor = spelling, floor
@@ -281,8 +287,8 @@ class History(Struct, eq=False, gc=False):
             history.facts = tuple(loaded)
         return history
 
-    def _covers(self, earlier: Fact, later: Fact) -> bool:
-        """Return whether both are compromises of one round, the earlier at least as sure."""
+    def _makes_redundant(self, earlier: Fact, later: Fact) -> bool:
+        """Return whether both are compromises of one round, and `earlier` is no less certain."""
         return (
             earlier.kind == later.kind == COMPROMISE
             and earlier.suspected <= later.suspected
@@ -290,14 +296,18 @@ class History(Struct, eq=False, gc=False):
         )
 
     def _is_plain(self, fact: Fact) -> bool:
+        """Return whether the fact is a rotation that can be stored as a time in `rotations`."""
         return fact.kind == ROTATION and (
             not self.rotations
             or (fact.pool, fact.source, fact.attributes)
             == (self.pool, self.source, self.attributes)
         )
 
-    def _alike(self, fact: Fact, undated_apart: bool) -> Sequence[Fact]:
-        """Return the facts that differ from this one in `observed` at most."""
+    def _same_but_for_snapshot(self, fact: Fact, separate_undated: bool) -> Sequence[Fact]:
+        """Return the facts that equal this one, apart from `observed`.
+
+        With `separate_undated`, facts with a snapshot time do not match those without one.
+        """
         if not (facts := self.facts):
             return ()
         first = bisect_left(facts, (fact.time, fact.kind))
@@ -306,5 +316,5 @@ class History(Struct, eq=False, gc=False):
             other
             for other in facts[first:last]
             if other[3:] == fact[3:]
-            and not (undated_apart and (other.observed == NEVER) != (fact.observed == NEVER))
+            and not (separate_undated and (other.observed == NEVER) != (fact.observed == NEVER))
         ]

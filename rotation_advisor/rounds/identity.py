@@ -1,4 +1,4 @@
-"""Put each event on the credential that it is about, where its name alone does not say."""
+"""Assign each event to the right credential when the name in the event is ambiguous."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
@@ -9,10 +9,11 @@ from rotation_advisor.rounds.history import Fact, History
 
 
 class Resolver(Protocol):
-    """Moves events between one subject's credentials, onto the one that each is about.
+    """Moves events between one subject's credentials, to the credential that each is about.
 
-    It is used for a subject once a source that asks for it has reported on a credential that it
-    covers. A name alone never sets it to work.
+    For example, one log may name an access key by its id and another by its slot. A resolver runs
+    for a subject only after a source that uses the resolver has reported on a credential that it
+    covers. A matching credential name alone is not enough.
     """
 
     def covers(self, credential: str) -> bool:
@@ -25,21 +26,22 @@ class Resolver(Protocol):
         """Return whether `resolve` must know when an inventory last listed the credential."""
 
     def resolve(self, histories: Mapping[str, History]) -> Mapping[str, History]:
-        """Return the covered histories under the same names. The given ones stay unchanged."""
+        """Return the histories with their events reassigned, leaving the arguments unchanged."""
 
 
 def place_incidents(
     passwords: Sequence[History], keys: Sequence[History], providers: Collection[str]
 ) -> dict[Key, History]:
-    """Move compromises from a password that was never set to the credentials that the subject has.
+    """Move compromises from a password that was never set to the subject's real credentials.
 
-    An incident that names no credential is filed under the password. One from a provider's own
-    log stays there, since the provider means that password.
+    An incident that names no credential is first filed under the subject's password. If it comes
+    from an identity provider's own log, it stays there, because the provider does mean the
+    password.
 
     Args:
-        passwords: The subject's in the keys' account, and then the one without a scope.
+        passwords: The subject's password in the keys' account, then its password without a scope.
         keys: The subject's other credentials.
-        providers: The sources whose compromises stay.
+        providers: The sources whose compromises are never moved.
 
     Returns:
         The histories that may differ from those given, which stay unchanged.
@@ -52,7 +54,7 @@ def place_incidents(
         for fact in password.facts:
             found = []
             if fact.kind == COMPROMISE and fact.source not in providers:
-                found = [] if _cleared(fact, password) else _at_risk(targets, fact.time)
+                found = [] if _is_retracted(fact, password) else _at_risk(targets, fact.time)
             for target in targets if fact.kind == RETRACTION and fact.ref else found:
                 target.add(fact)
             if not found:
@@ -62,13 +64,20 @@ def place_incidents(
 
 
 def _at_risk(histories: Sequence[History], time: int) -> list[History]:
-    """Return the credentials that were live, or else one whose earlier value may have been."""
+    """Return the credentials that were live at `time`.
+
+    If none was, return the first one that was set later, since it may have had an earlier value.
+    """
     live = [history for history in histories if history.is_live(time)]
     return live or [history for history in histories if min(history.starts() or [-1]) >= time][:1]
 
 
-def _cleared(alert: Fact, history: History) -> bool:
-    """A retraction with no `ref` is not moved, as it would clear a key's own alerts too."""
+def _is_retracted(alert: Fact, history: History) -> bool:
+    """Return whether a retraction without a `ref` withdraws the alert.
+
+    Such a retraction is not moved along with the alert, because it would also withdraw the target
+    credential's own alerts. The alert is left where it is instead.
+    """
     return any(
         fact.kind == RETRACTION
         and not fact.ref

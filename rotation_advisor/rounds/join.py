@@ -23,16 +23,20 @@ from rotation_advisor.rounds.round import Round, UnknownAge
 from rotation_advisor.units import DAY, NEVER
 
 _Boundary = tuple[int, int, int, str, int, PoolSpec]
-"""An event's time, kind and `_rank`, its pool's name, when watching began, and its pool."""
+"""An event that starts or ends a round.
+
+The items are its time, kind, `_pool_precedence`, pool name, start of watching, and pool.
+"""
 _KIND = itemgetter(1)
 
 
 class PoolOf(Protocol):
-    """The pool rules (rule 10)."""
+    """Assigns events to pools by the pool rules (rule 10)."""
 
     matches_attributes: bool
+    """Whether any rule matches on attributes."""
     matches_victims: bool
-    """Whether `compromised_before` is among those attributes."""
+    """Whether any rule matches on the attribute `compromised_before`."""
 
     def __call__(
         self, key: Key, pool: str, source: str, attributes: Mapping[str, str] = ...
@@ -40,28 +44,29 @@ class PoolOf(Protocol):
         """Return the pool of an event from its credential, its `pool` field and its source."""
 
     def undated(self, key: Key) -> Attributes:
-        """Return what the attribute file says of a credential."""
+        """Return a credential's attributes from `input.attribute_file`."""
 
     def bulk_group_key(self, key: Key) -> Hashable:
-        """Return what is equal for credentials that neither rules nor that file tell apart."""
+        """Return a value that is equal for credentials that the rules and that file treat alike."""
 
 
 def join(history: History, pool_of: PoolOf, cut: int = -1) -> list[Round]:
-    """Return the rounds and gaps in order. The first is a gap; the last is where things stand.
+    """Return the rounds and gaps in order. The first is a gap, and the last is the current one.
 
-    With a `cut` from `History.cut_before`, the events before it are left out. No compromise may
-    be among them if the rules match `compromised_before`.
+    With a `cut` from `History.cut_before`, earlier events are left out. If the pool rules match on
+    `compromised_before`, the caller must not cut off any compromise.
     """
     facts = history.facts
     if facts and facts[0].time < cut:
         facts = facts[bisect_left(facts, (cut,)) :]
-    rounds = _between(_boundaries(history, facts, pool_of, cut))
+    rounds = _rounds_between(_boundaries(history, facts, pool_of, cut))
     if pool_of.matches_attributes:
         _pool_by_attributes(rounds, rounds, history, pool_of, cut)
     alerts = _place_alerts(rounds, facts, history, pool_of) if facts else []
     if alerts and pool_of.matches_victims:
-        # The rounds after a compromise may change pools, and so which alerts count in them.
-        first, rounds = rounds, _between(_boundaries(history, facts, pool_of, cut))
+        # A compromise may move later rounds to another pool, where other alerts count. So join
+        # again.
+        first, rounds = rounds, _rounds_between(_boundaries(history, facts, pool_of, cut))
         _pool_by_attributes(rounds, first, history, pool_of, cut)
         alerts = _place_alerts(rounds, facts, history, pool_of)
     for start, period in sorted(history.advised.items()) if history.advised else ():
@@ -77,14 +82,14 @@ def _boundaries(
 ) -> Iterator[_Boundary]:
     """Return the events that start or end a round, in order."""
     pool = pool_of(history.key, history.pool, history.source)
-    rotations, rank = history.rotations, _rank(ROTATION, history.pool)
+    rotations, rank = history.rotations, _pool_precedence(ROTATION, history.pool)
     first, mixed = bisect_left(rotations, cut), []
     for time, kind, observed, named, source, _, _, _ in facts:
         if kind >= ROTATION:
             own = pool_of(history.key, named, source)
             if kind != INVENTORY or not _misdates_a_rotation(rotations, facts, time, own):
                 watched = time if kind == ROTATION else max(time, observed)
-                mixed.append((time, kind, _rank(kind, named), own.name, watched, own))
+                mixed.append((time, kind, _pool_precedence(kind, named), own.name, watched, own))
     if mixed and (later := bisect_right(rotations, mixed[-1][0])) > first:
         mixed += [(time, ROTATION, rank, pool.name, time, pool) for time in rotations[first:later]]
         first = later
@@ -101,11 +106,11 @@ def _pool_by_attributes(
     events in which compromises have already been placed.
     """
     began = starts(history, source, pool_of.undated(history.key))
-    is_whole = max(cut, history.floor) < 0
+    has_full_history = max(cut, history.floor) < 0
     for n, round_ in enumerate(rounds):
         if round_.known and began[n] == began[n - 1] and rounds[n - 1].known:
             round_.pool = rounds[n - 1].pool
-        elif round_.known or (n == 0 and is_whole and len(rounds) > 1 and rounds[1].known):
+        elif round_.known or (n == 0 and has_full_history and len(rounds) > 1 and rounds[1].known):
             round_.pool = pool_of(history.key, *began[n])
         elif n:
             round_.pool = rounds[n - 1].pool
@@ -114,11 +119,12 @@ def _pool_by_attributes(
 def _misdates_a_rotation(
     rotations: Sequence[int], facts: Sequence[Fact], time: int, pool: PoolSpec
 ) -> bool:
-    """Return whether an inventory's date is near a rotation, yet too far off to merge with it.
+    """Return whether an inventory's date is near a rotation, but too far off to merge with it.
 
-    It is then that rotation with a bare date or in the wrong zone, and would start a false round.
+    Such a date is that same rotation without its time of day, or in the wrong zone. Treating it as
+    a separate rotation would create a spurious round.
     """
-    reach = pool.same_change
+    reach = pool.inventory_tolerance
     low, high = time - reach, time + reach + 1
     near = rotations[bisect_left(rotations, low) : bisect_left(rotations, high)]
     if len(facts) > 1:
@@ -130,7 +136,7 @@ def _misdates_a_rotation(
 def _describe_start(
     rounds: list[Round], facts: Sequence[Fact], alerts: Sequence[Fact], by_attributes: bool
 ) -> None:
-    """Mark a known credential's first round, and say what is known of the time before it."""
+    """Mark the credential's first round, and fill in `unknown_age` on the gap before it."""
     gap, first = rounds[0], rounds[1]
     first.first = True
     if not by_attributes:
@@ -146,12 +152,13 @@ def _describe_start(
     incidents: list[Fact] = []
     for alert in alerts:
         if alert.time <= until and (
-            not incidents or alert.time > incidents[-1].time + first.pool.same_incident
+            not incidents or alert.time > incidents[-1].time + first.pool.incident_window
         ):
             incidents.append(alert)
     snapshots = [(fact.observed, fact.time) for fact in facts if fact.kind == INVENTORY]
     taken, last_set = min(snapshots) if snapshots else (NEVER, 0)
-    # An inventory shows only the latest reset. Within a period of it, no other can have followed.
+    # An inventory shows only the latest reset. That is taken to be the response to an incident only
+    # if the incident was within one period of the snapshot, so no routine rotation followed.
     stay = None
     for alert in incidents:
         if taken - first.pool.current_period <= alert.time <= taken != NEVER:
@@ -167,16 +174,19 @@ def _describe_start(
     )
 
 
-def _rank(kind: int, named_pool: str) -> int:
-    """Of merged events, the lowest gives the pool: one that names it, and a rotation first."""
+def _pool_precedence(kind: int, named_pool: str) -> int:
+    """Rank merged events, of which the lowest decides the round's pool.
+
+    Events that name a pool come first. After that, rotations come before inventories.
+    """
     return (0 if named_pool else 2) + (kind == INVENTORY)
 
 
-def _between(boundaries: Iterable[_Boundary]) -> list[Round]:
+def _rounds_between(boundaries: Iterable[_Boundary]) -> list[Round]:
     """Return the rounds and gaps between the events that start or end one."""
     current = Round(None, -1, NEVER, -1, False)
     rounds = [current]
-    standing = 0
+    best_rank = 0
     for time, kind, rank, _, watched, pool in boundaries:
         if kind == RETIREMENT:
             current.end = time
@@ -185,14 +195,15 @@ def _between(boundaries: Iterable[_Boundary]) -> list[Round]:
                 current.retirement_confirmed_at = watched
             rounds.append(current)
         elif current.known and time - current.start <= pool.merge_window:
-            # Rule 9. The window runs from the first, so that a steady stream cannot merge for ever.
+            # Rule 9. The window starts at the first rotation, so that a steady stream of rotations
+            # cannot merge into one endless round.
             current.last_merged_rotation = time
             current.entry = min(current.entry, current.start if kind == ROTATION else watched)
-            if rank < standing:
-                current.pool, standing = pool, rank
+            if rank < best_rank:
+                current.pool, best_rank = pool, rank
         else:
             current.end = time
-            current, standing = Round(pool, time, watched, time), rank
+            current, best_rank = Round(pool, time, watched, time), rank
             rounds.append(current)
     return rounds
 
@@ -200,23 +211,27 @@ def _between(boundaries: Iterable[_Boundary]) -> list[Round]:
 def _place_alerts(
     rounds: list[Round], facts: Sequence[Fact], history: History, pool_of: PoolOf
 ) -> list[Fact]:
-    """Give each round its first compromise that stands (rules 5, 7 and 8). Return all that do."""
+    """Record in each round its first compromise that counts (rules 5, 7 and 8).
+
+    Return all compromises that count: those neither retracted nor left out as merely suspected.
+    """
     if COMPROMISE not in map(_KIND, facts):
         return []
-    standing = []
+    counted = []
     begins = [round_.last_merged_rotation for round_ in rounds]
     retractions = [fact for fact in history.facts if fact.kind == RETRACTION]
-    # By whether the compromise is suspected: a dismissal leaves a confirmed one standing.
-    verdicts = {
-        False: _verdicts([fact for fact in retractions if not fact.suspected], begins),
-        True: _verdicts(retractions, begins),
+    # The key is whether the compromise is only suspected. A retraction that dismisses a suspicion
+    # does not withdraw a confirmed compromise.
+    retracted_by = {
+        False: _retracted([fact for fact in retractions if not fact.suspected], begins),
+        True: _retracted(retractions, begins),
     }
     for fact in facts:
         if fact.kind != COMPROMISE:
             continue
         index = bisect_left(begins, fact.time) - 1
         detected = fact.newest
-        withdrawn, cleared = verdicts[fact.suspected]
+        withdrawn, cleared = retracted_by[fact.suspected]
         retracted = fact.ref in withdrawn or fact.time <= cleared.get(index, -1)
         reset = rounds[index].start
         if fact.ref.startswith(VERDICT_ID) and rounds[index].known and fact.time - reset <= DAY:
@@ -238,17 +253,17 @@ def _place_alerts(
         elif fact.suspected and not round_.pool.include_suspected:
             round_.suspected |= clean
         else:
-            standing.append(fact)
+            counted.append(fact)
             if clean:
                 round_.attack, round_.reported = min(fact.time, round_.end), fact.observed
             round_.detected = min(round_.detected, detected)
             if not round_.known:
                 round_.last_alert = max(round_.last_alert, detected)
-    return standing
+    return counted
 
 
-def _verdicts(facts: Sequence[Fact], begins: list[int]) -> tuple[set[str], dict[int, int]]:
-    """Return the withdrawn ids, and per round the instant up to which all is withdrawn."""
+def _retracted(facts: Sequence[Fact], begins: list[int]) -> tuple[set[str], dict[int, int]]:
+    """Return the retracted ids, and by round index the time up to which all is retracted."""
     withdrawn, cleared = set(), {}
     for fact in facts:
         if fact.ref:

@@ -8,13 +8,16 @@ from rotation_advisor.units import DAY, HOUR, NO_EXPIRY
 
 @dataclass(frozen=True, eq=False)
 class PoolSpec:
-    """The pool settings of these names, with defaults filled in and durations in milliseconds."""
+    """A pool's settings, with defaults filled in and durations in milliseconds.
+
+    A field without a docstring is the field of `PoolSettings` with the same name.
+    """
 
     name: str
     periods: tuple[int, ...]
     current_period: int
     first_period: int
-    """Where advice starts: `current_period`, or the nearest end of the allowed range."""
+    """The period advised at first: `current_period`, or the nearest end of the allowed range."""
     bin_anchors: tuple[int, ...]
     """The ages that must lie on edges of the life table's age bins."""
     history: int
@@ -28,7 +31,7 @@ class PoolSpec:
     """Whether a period of `NO_EXPIRY` means "never", and not ten years."""
 
     def is_never(self, period: int) -> bool:
-        """Return whether no credential falls due under a period."""
+        """Return whether a period stands for "never", so that no credential falls due."""
         return self.has_never and period == NO_EXPIRY
 
     @property
@@ -38,19 +41,19 @@ class PoolSpec:
 
     @cached_property
     def longest_expiry(self) -> int:
-        """The longest period, listed or current, under which credentials fall due; else 0."""
+        """The longest listed or current period other than "never", or 0 if there is none."""
         periods = (*self.periods, self.current_period)
         return max((period for period in periods if not self.is_never(period)), default=0)
 
     @cached_property
-    def same_change(self) -> int:
-        """How far an inventory's date may be from a rotation's time and still mean that rotation.
+    def inventory_tolerance(self) -> int:
+        """How far an inventory's date may be from a rotation and still refer to that rotation.
 
-        A day and two hours allows for a bare date, and for a time in the wrong zone.
+        26 hours allows for a date without a time of day, and for a time in the wrong zone.
         """
         return max(min(26 * HOUR, self.periods[0] // 2), self.merge_window)
 
     @property
-    def same_incident(self) -> int:
-        """For how long a compromise goes on drawing alerts, where no reset is known to end it."""
+    def incident_window(self) -> int:
+        """How long further alerts count as the same incident, if no reset is known to end it."""
         return min(14 * DAY, self.periods[-1])

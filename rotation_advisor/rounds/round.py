@@ -7,27 +7,34 @@ from rotation_advisor.units import NEVER
 
 
 class UnknownAge(Struct, frozen=True, gc=False):
-    """The time before a known credential was first watched: at risk, but at no known age."""
+    """The time before a credential was first watched, when it was at risk at an unknown age.
+
+    A credential is watched from its first logged rotation, or from an inventory's snapshot time.
+    """
 
     until: int
     """When watching began or the credential was retired; `NEVER` if neither has happened."""
     until_rotation: bool
-    """Whether that was a rotation, which may have been the credential's creation."""
+    """Whether watching began with a rotation, which may have been the credential's creation."""
     listed: bool
-    """Whether an inventory lists it, so that it is known whatever befell it."""
+    """Whether an inventory lists the credential, so that it is known even if never rotated."""
     snapshot_age: int | None = None
-    """Its age at the first snapshot, if one is dated."""
+    """The credential's age at the first snapshot, if any snapshot has a time."""
     compromises: tuple[int, ...] = ()
-    """The first alert of each incident."""
+    """The time of the first alert of each incident."""
     stay: tuple[int, int, int] | None = None
-    """The time, detection and reset of an incident so recent that its reset cannot be hidden."""
+    """When an incident happened, was detected and was reset.
+
+    It is set only for an incident shortly before the snapshot, whose reset the inventory shows.
+    """
 
 
 # A struct is built five times as fast as a data class.
 class Round(Struct, gc=False):
     """The life of one value of a credential, or a gap in which no value is known.
 
-    A gap lies before the first rotation and after each retirement.
+    A gap lies before the first rotation and after each retirement. Times are milliseconds since
+    1970. Rule numbers are those of docs/model.md.
     """
 
     pool: PoolSpec | None
@@ -41,11 +48,11 @@ class Round(Struct, gc=False):
     """False for a gap."""
     end: int = NEVER
     attack: int = NEVER
-    """The first compromise that counts (rule 7)."""
+    """The time of the first compromise that counts (rule 7), or `NEVER`."""
     reported: int = NEVER
     """When that compromise was detected, if the event said."""
     detected: int = NEVER
-    """When any compromise of it that counts was first known."""
+    """The earliest time at which any of the round's compromises was known."""
     suspected: bool = False
     """Whether a suspected compromise was left out."""
     retracted: bool = False
@@ -53,10 +60,13 @@ class Round(Struct, gc=False):
     advised: int = 0
     """The period advised for the round, where it was recorded."""
     last_alert: int = -1
-    """In a gap, when the latest compromise that stands happened or was detected."""
+    """In a gap, when the latest compromise that counts happened or was detected."""
     retirement_confirmed_at: int = -1
-    """For a gap that is inferred from an inventory: when the rest of that must have arrived."""
+    """When a retirement that is inferred from absence in an inventory becomes certain.
+
+    By then the rest of that inventory must have arrived. It is -1 for all other rounds and gaps.
+    """
     first: bool = False
     """Whether it is the credential's first known round."""
     unknown_age: UnknownAge | None = None
-    """Set on the gap before that round."""
+    """Set only on the gap before the credential's first known round."""

@@ -27,19 +27,24 @@ from rotation_advisor.rounds.tombstones import TOO_OLD, Tombstones
 from rotation_advisor.settings.limits import Limits
 from rotation_advisor.units import NEVER
 
-_COMMON_NAMES = 16
-_AFTER_TOMBSTONE = 1
-"""The `floor` of a credential that returns after it was dropped. It refuses nothing, but says that
-the next round is not the credential's first."""
+_MAX_COMMON_NAMES = 16
+_FLOOR_AFTER_TOMBSTONE = 1
+"""The `floor` of a credential that reappears after it was forgotten or erased.
+
+It is too early to reject any event, but shows that the next round is not the credential's first.
+"""
 
 
 class CredentialStore:
-    """The set of events, by credential. Recording one twice, or out of order, changes nothing.
+    """The events of each credential. Repeats and the order of arrival make no difference.
+
+    A credential's *history* holds the events that arrived under its name. Its *view* holds the
+    events that are really about it, after a `Resolver` has moved events between ambiguous names.
 
     Args:
         limits: How many events a credential may have.
-        resolvers: The resolver that a source asks for, by the source's name.
-        providers: The sources that never leave a compromise's credential unnamed.
+        resolvers: The resolver for each source that needs one, by the source's name.
+        providers: The sources whose compromises always identify their credential.
     """
 
     def __init__(
@@ -51,7 +56,7 @@ class CredentialStore:
         self._histories: dict[Key, History] = {}
         self._providers = providers
         self._accounts: dict[str, dict[str, Resolver]] = {}
-        """By subject, the scopes in which it has a credential that a resolver covers."""
+        """By subject and scope, the resolver that covers some of the credentials there."""
         self._sources_of = {
             resolver: {source for source in resolvers if resolvers[source] is resolver}
             for resolver in resolvers.values()
@@ -62,13 +67,14 @@ class CredentialStore:
         self._uncounted: list[History] = []
         """The credentials with events that the life table has not counted yet."""
         self._as_counted: dict[Key, History] = {}
-        """Each of those as the table last counted it, so that it can be subtracted again."""
+        """A copy of each of those as last counted, so that its old rounds can be subtracted."""
         self._limits = limits
         self._most_rotations = limits.rotations_per_credential
-        self._tallies: dict[Key, Counter[int]] = {}
-        """The events by type, for the few credentials that are large enough to reach a limit."""
-        # Finding a subject's credentials needs an index, but one entry per subject would cost a
-        # third of all memory. So the first few names are simply tried, and only others are indexed.
+        self._kind_counts: dict[Key, Counter[int]] = {}
+        """The number of events of each type, for the few credentials that are near a limit."""
+        # Finding a subject's credentials needs an index, but an entry for every subject would take
+        # a third of all memory. So the first few credential names seen are looked up directly for
+        # each subject, and only other names are indexed.
         self._common_names: set[str] = set()
         self._rare_names: dict[tuple[str, str], list[str]] = {}
 
@@ -76,14 +82,14 @@ class CredentialStore:
         return len(self._histories)
 
     def __iter__(self) -> Iterator[Key]:
-        """Yield every key. One with no credential name holds retirements of the whole subject."""
+        """Yield every key. A key with no credential name holds retirements of a whole subject."""
         return iter(self._histories)
 
     def __getitem__(self, key: Key) -> History:
         return self._histories[key]
 
     def get(self, key: Key) -> History | None:
-        """Return the events that arrived under a name, if there are any. Do not change them."""
+        """Return the history under a key, if there is one. The caller must not change it."""
         return self._histories.get(key)
 
     def histories(self) -> Collection[History]:
@@ -111,7 +117,7 @@ class CredentialStore:
         return self._resolved(history.key).get(history.key, history)
 
     def record(self, event: Observation) -> None:
-        """Keep one event.
+        """Store one event.
 
         Raises:
             RejectedError: It is older than what has been folded or erased, or past a limit.
@@ -137,7 +143,7 @@ class CredentialStore:
             and attributes == history.attributes
             and history.size() < self._most_rotations
         ):
-            # Nearly every event of a long log comes this way: one more rotation like the others.
+            # This is the fast path for nearly every event of a long log: another plain rotation.
             at = bisect_left(rotations, time)
             if at == len(rotations) or rotations[at] != time:
                 rotations.insert(at, time)
@@ -181,10 +187,10 @@ class CredentialStore:
         self.tombstones.note_erased(subject, scope, max([at, *(fact.newest for fact in facts)]))
 
     def restore(self, history: History) -> None:
-        """Take back a stored history."""
+        """Add a history that is new or was loaded from storage, and index it."""
         subject, credential, scope = key = history.key
         self._histories[key] = history
-        if len(self._common_names) < _COMMON_NAMES:
+        if len(self._common_names) < _MAX_COMMON_NAMES:
             self._common_names.add(credential)
         if credential not in self._common_names:
             self._rare_names.setdefault((subject, scope), []).append(credential)
@@ -206,10 +212,10 @@ class CredentialStore:
         return [history.key for history in changed]
 
     def take_uncounted(self) -> Iterator[tuple[History | None, History, int]]:
-        """Yield the credentials that the life table must count anew.
+        """Yield the credentials that the life table must count again.
 
-        Each comes as its view when it was last counted, if it ever was; its view now; and the
-        earliest instant at which the two differ.
+        Each item has the view as it was last counted (`None` if it never was), the current view,
+        and the earliest instant at which the two differ.
         """
         uncounted, self._uncounted = self._uncounted, []
         for history in uncounted:
@@ -227,13 +233,13 @@ class CredentialStore:
     def _resolved(self, key: Key) -> Mapping[Key, History]:
         """Return the views of a credential and of all those that it may be confused with.
 
-        For most credentials there is no such doubt, and the result is empty.
+        Most credentials are unambiguous, and the result is then empty.
         """
         subject, credential, scope = key
         accounts = self._accounts.get(subject)
         if accounts is None:
             return {}
-        # A name with no scope is taken to mean the one account that has it.
+        # A password with no scope belongs to the subject's account, if the subject has only one.
         only = next(iter(accounts)) if len(accounts) == 1 else None
         if credential == DEFAULT_CREDENTIAL and not scope and only:
             scope = only
@@ -257,11 +263,11 @@ class CredentialStore:
 
     def _create(self, subject: str, credential: str, scope: str) -> History:
         if subject in self._accounts and scope not in self._accounts[subject]:
-            # With a second account, it is no longer clear which an incident meant.
+            # With a second account, incidents that name no scope become ambiguous, so recount them.
             self._mark_group(self._resolved((subject, DEFAULT_CREDENTIAL, "")))
         history = History((subject, intern(credential), intern(scope)))
         if self.tombstones.may_apply_to(subject) and self.tombstones.was_dropped(history.key):
-            history.floor = _AFTER_TOMBSTONE
+            history.floor = _FLOOR_AFTER_TOMBSTONE
         self.restore(history)
         retirements = self._histories.get((subject, ALL_CREDENTIALS, scope))
         for fact in retirements.facts if retirements else ():
@@ -270,16 +276,16 @@ class CredentialStore:
 
     def _replace(self, history: History) -> None:
         self._histories[history.key] = history
-        self._tallies.pop(history.key, None)
+        self._kind_counts.pop(history.key, None)
         self._mark_changed(history)
 
     def _remove(self, key: Key) -> History:
         subject, credential, scope = key
         self._mark_changed(history := self._histories.pop(key))
-        self._tallies.pop(key, None)
+        self._kind_counts.pop(key, None)
         self.unowned.discard(key)
-        _unlist(self._rare_names, (subject, scope), credential)
-        _unlist(self._owners, credential, key)
+        _remove_from_index(self._rare_names, (subject, scope), credential)
+        _remove_from_index(self._owners, credential, key)
         accounts = self._accounts.get(subject, {})
         if not any(self._covered(subject, *account) for account in accounts.items()):
             self._accounts.pop(subject, None)
@@ -287,7 +293,7 @@ class CredentialStore:
 
     def _insert(self, history: History, fact: Fact) -> None:
         latest = fact.kind == INVENTORY and (
-            # An attribute may change and change back, which only the latest listing shows.
+            # An attribute may change and change back, which only the latest inventory shows.
             bool(fact.attributes)
             or any(resolver.needs_latest_snapshot(history.key[1]) for resolver in self._sources_of)
         )
@@ -296,38 +302,39 @@ class CredentialStore:
         # An alert at the floor itself belongs to the round that ended there.
         if fact.time - (fact.kind == COMPROMISE) < history.floor:
             raise RejectedError(TOO_OLD)
-        size, surplus = history.size(), self._make_room(history, fact)
+        size, surplus = history.size(), self._enforce_limits(history, fact)
         # An inventory also changes what is known of the time before the first round.
         anywhere = fact.kind == INVENTORY or (fact.kind == RETRACTION and fact.ref)
         self._before_change(history, -1 if anywhere else fact.time)
         history.insert(fact, surplus, latest)
-        if history.key in self._tallies:
-            self._tallies[history.key][fact.kind] += history.size() - size
+        if history.key in self._kind_counts:
+            self._kind_counts[history.key][fact.kind] += history.size() - size
 
-    def _make_room(self, history: History, fact: Fact) -> Fact | None:
-        """Enforce the limits, and return an alert that the new one makes redundant, if any.
+    def _enforce_limits(self, history: History, fact: Fact) -> Fact | None:
+        """Raise if the fact is over a limit, or return an alert that it should replace, if any.
 
-        Each type of event is limited separately, so a flood of one never shuts out another.
+        Each type of event is limited separately, so a flood of one type never blocks another.
         """
         is_rotation = fact.kind == ROTATION
         limit = self._most_rotations if is_rotation else self._limits.alerts_per_credential
         if (history.size() if is_rotation else len(history.facts)) < limit:
             return None
-        tally = self._tallies.get(history.key)
-        if tally is None or tally.total() != history.size():
-            tally = self._tallies[history.key] = Counter(each.kind for each in history.facts)
-            tally[ROTATION] += len(history.rotations)
-        if tally[fact.kind] < limit:
+        counts = self._kind_counts.get(history.key)
+        if counts is None or counts.total() != history.size():
+            counts = self._kind_counts[history.key] = Counter(each.kind for each in history.facts)
+            counts[ROTATION] += len(history.rotations)
+        if counts[fact.kind] < limit:
             return None
-        # A flood must not hide a round's first compromise, so those may go up to twice the limit.
+        # A round's first compromise is accepted up to twice the limit, so a flood cannot hide it.
         if fact.kind == COMPROMISE and not history.repeats(fact):
             surplus = history.superseded_by(fact)
-            if surplus is not None or tally[COMPROMISE] < 2 * limit:
+            if surplus is not None or counts[COMPROMISE] < 2 * limit:
                 return surplus
         setting = "rotations" if is_rotation else "alerts"
         raise RejectedError(f"too many events (limits.{setting}_per_credential)")
 
     def _before_change(self, history: History, since: int) -> None:
+        """Queue a credential for recounting, together with any that it may be confused with."""
         if group := self._resolved(history.key):
             self._mark_group(group)
         else:
@@ -350,7 +357,7 @@ class CredentialStore:
             self._changed.append(history)
 
 
-def _unlist(index: dict[Any, list[Any]], under: object, item: object) -> None:
+def _remove_from_index(index: dict[Any, list[Any]], under: object, item: object) -> None:
     if item in index.get(under, ()):
         index[under].remove(item)
         if not index[under]:

@@ -1,8 +1,8 @@
-"""Recognise events that were already counted and then dropped, without keeping any name.
+"""Recognise events that were already counted and then dropped, without storing any name.
 
 When a credential is forgotten or erased, its rounds stay in the life table as sums. If its events
 were delivered again, they would be counted twice, and an erased name would return. A tombstone
-prevents that. It is a hash of the name, with the time up to which events are refused.
+prevents that. It is a hash of the name, with the time up to which events are rejected.
 """
 
 from collections.abc import Mapping
@@ -49,7 +49,7 @@ class Tombstones:
             RejectedError: The event is from before its credential was forgotten or erased.
         """
         subject, times = event.subject, self.times
-        # A listing that was taken after an erasure is news, however old the password in it is.
+        # An inventory taken after an erasure is new information, however old the password in it is.
         time = event.newest if event.kind == INVENTORY else event.time
         if any(time <= times.get(_digest(subject, scope), -1) for scope in (None, event.scope)):
             raise RejectedError("from before its subject was erased")
@@ -68,7 +68,7 @@ class Tombstones:
         return unsaved
 
     def restore(self, times: Mapping[str, int]) -> None:
-        """Take back stored tombstones."""
+        """Add tombstones that were loaded from storage."""
         for digest, until in times.items():
             self.times[digest] = max(until, self.times.get(digest, until))
             self._subjects.add(subject_hash_in(digest))
@@ -79,7 +79,7 @@ class Tombstones:
 
 
 def subject_hash_in(digest: str) -> int:
-    """Return the `subject_hash` of a tombstone's subject, which says to which shard it belongs."""
+    """Return the `subject_hash` of a tombstone's subject, which determines its shard."""
     return int(digest[:8], 16)
 
 

@@ -8,11 +8,11 @@ from rotation_advisor.events.key import Key
 
 @dataclass
 class UndatedAttributes:
-    """The file's rows, under the names that aliases and rewrite rules give their subjects."""
+    """The file's rows, with aliases and rewrite rules already applied to the subjects."""
 
     by_subject: dict[str, Attributes] = field(default_factory=dict)
     by_key: dict[Key, Attributes] = field(default_factory=dict)
-    """The rows that also name a scope or a credential. The part that they leave open is empty."""
+    """The rows that also name a scope or a credential. An unnamed part of the key is empty."""
     names: set[str] = field(default_factory=set)
     """The name of every attribute in the file."""
 
