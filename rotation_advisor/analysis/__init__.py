@@ -1,1 +1,1 @@
-"""Analysis: what one pool's evidence says about its periods, and how sure that is."""
+"""Analysis: what one pool's evidence says about its periods, and with what uncertainty."""

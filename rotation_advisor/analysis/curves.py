@@ -21,7 +21,7 @@ def estimate(draws: Floats) -> Estimate:
 
 @dataclass(frozen=True)
 class Curve:
-    """Some periods of one pool, priced. They are looked up by their length in milliseconds."""
+    """The costs and risks of some periods in one pool, keyed by period in milliseconds."""
 
     points: dict[int, CurvePoint]
     drawn: Floats
@@ -61,11 +61,11 @@ class Curve:
         return self.drawn[:, [places[period] for period in periods]]
 
     def cheapest(self, periods: Sequence[int]) -> int:
-        """Return the one of some periods whose median cost is lowest."""
+        """Return the period with the lowest median cost among `periods`."""
         return min(periods, key=lambda period: self.points[period].cost_per_day)
 
     def saving(self, old: int, new: int, days: float) -> Estimate:
-        """Return what a change of period saves in so many credential-days, draw by draw."""
+        """Return what changing from `old` to `new` saves over `days` credential-days."""
         return estimate(days * self.draws([old, new]) @ [1, -1])
 
     def chance_of_cheaper(self, others: Sequence[int], than: int) -> float:

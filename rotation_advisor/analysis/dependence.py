@@ -1,4 +1,4 @@
-"""What a pool's answer assumes, and how far it depends on that."""
+"""Report the assumptions behind a pool's recommendation, and how much it depends on them."""
 
 import math
 from dataclasses import replace
@@ -17,16 +17,16 @@ from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE, chance_cheape
 from rotation_advisor.pricing.forecast import Forecast
 
 LEAST_SHARE = 0.02
-"""The break-even is sought between this detected share and 1."""
+"""The search for the break-even detected share runs from this value to 1."""
 
 MAP_SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)
 MAP_STAYS = (3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
-"""In days."""
+"""The attacker stays in the decision map, in days."""
 
-_PARTS = 5
-"""An answer is taken to narrow a range to one of so many equally likely parts."""
-_WORTH_ASKING = 0.02
-"""The share of the pool's cost that an answer must be expected to save."""
+_RANGE_PARTS = 5
+"""Answering a question is assumed to narrow a range to one of this many equally likely parts."""
+_MIN_SAVING_TO_ASK = 0.02
+"""A question is asked only if its answer is expected to save this share of the pool's cost."""
 
 
 def describe_assumptions(forecast: Forecast) -> dict[str, Assumption]:
@@ -68,7 +68,7 @@ def break_even_share(forecast: Forecast, one: float, other: float) -> float | No
     if not len(before):
         return None
     nearest = min(before, key=lambda place: abs(math.log(shares[place] / assumed)))
-    # One step of Newton's method moves it to where the median of all the draws is even.
+    # Refine with one Newton step, towards the share at which the median difference in cost is zero.
     share = shares[nearest] - gaps[nearest] / slopes[nearest]
     drawn = replace(forecast.scenarios, values=forecast.central.values).given(detected_share=share)
     share -= np.median(drawn.price(periods).per_day @ [1, -1]) / slopes[nearest]
@@ -89,24 +89,24 @@ def decision_map(forecast: Forecast, periods: Floats) -> list[MapCell]:
 def open_questions(
     forecast: Forecast, periods: Floats, drawn: Floats, chosen: int, days: float
 ) -> list[OpenQuestion]:
-    """Return the ranges within which the cheapest period changes, the most valuable first.
+    """Return a question for each assumption whose range leaves the cheapest period open.
 
     Args:
         forecast: The pool's scenarios.
-        periods: Those that an answer could lead to.
+        periods: The periods that an answer could lead to.
         drawn: Their costs under each scenario.
-        chosen: The place of the recommended period among them.
+        chosen: The index of the recommended period in `periods`.
         days: The pool's credential-days in a year.
     """
     savings, questions = drawn[:, [chosen]] - drawn, []
     for name, given in forecast.ranges.items():
         if given.exact:
             continue
-        parts = np.array_split(np.argsort(forecast.scenarios.values[name][:, 0]), _PARTS)
+        parts = np.array_split(np.argsort(forecast.scenarios.values[name][:, 0]), _RANGE_PARTS)
         by_part = np.array([np.median(savings[part], axis=0) for part in parts])
         at_low, at_high = periods[by_part[[0, -1]].argmax(axis=1)]
         worth = by_part.max(axis=1).mean()
-        if at_low != at_high and worth > _WORTH_ASKING * np.median(drawn[:, chosen]):
+        if at_low != at_high and worth > _MIN_SAVING_TO_ASK * np.median(drawn[:, chosen]):
             ends = (given.low, at_low), (given.high, at_high)
             answers = [Answer(value=value, period_days=period) for value, period in ends]
             questions.append(
@@ -122,11 +122,12 @@ def question_of_age(
     savings = np.median(if_steady[:, [chosen]] - if_steady, axis=0)
     savings *= chance_cheaper(if_steady, chosen) >= CONFIDENCE_TO_MOVE
     worth = savings.max()
-    if worth <= _WORTH_ASKING * np.median(if_steady[:, chosen]):
+    if worth <= _MIN_SAVING_TO_ASK * np.median(if_steady[:, chosen]):
         return []
     answers = [Answer(value="steady", period_days=periods[savings.argmax()])]
     return [OpenQuestion(setting="risk_by_age", answers=answers, worth_per_year=days * worth)]
 
 
 def _finite(value: float) -> float | None:
+    """Return the value, or `None` for infinity, which JSON cannot hold."""
     return value if value < math.inf else None

@@ -9,7 +9,7 @@ from rotation_advisor.analysis.summary import Diagnostic
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, NEVER, describe_days, to_datetime
 
-_SEVERAL = 10
+_MIN_RECENT_COMPROMISES = 10
 
 
 def diagnose(fit: PoolFit) -> list[Diagnostic]:
@@ -89,7 +89,7 @@ def _no_compromises(fit: PoolFit) -> str | None:
 def _starts_late(fit: PoolFit) -> str | None:
     recent, spec = fit.table.counts["compromised"], fit.pool.spec
     silent = fit.covered.at_risk.any() and not fit.covered.compromises.any()
-    if silent and recent >= _SEVERAL and spec.compromises_since is None:
+    if silent and recent >= _MIN_RECENT_COMPROMISES and spec.compromises_since is None:
         return (
             f"All {recent:,} compromises are within the last detection_lag, and so not yet "
             "evidence. If their log starts later than that of rotations, set compromises_since."

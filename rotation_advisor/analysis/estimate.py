@@ -1,4 +1,4 @@
-"""Answer from three numbers: so many credentials saw so many compromises in so many years."""
+"""Recommend a period from three numbers: credentials, compromises and years observed."""
 
 from dataclasses import replace
 from functools import cache
@@ -15,7 +15,7 @@ _PRECISION = 0.02
 
 
 def fit_counts(pool: Pool, credentials: int, compromises: int, years: float, now: int) -> PoolFit:
-    """Fit a pool whose compromises are all at unknown ages, in a log that is known to be whole."""
+    """Fit a pool whose compromises are all at unknown ages, assuming that its log is complete."""
     pool = replace(
         pool,
         learner=Thompson(pool.problem),
@@ -23,7 +23,7 @@ def fit_counts(pool: Pool, credentials: int, compromises: int, years: float, now
         spec=replace(pool.spec, compromises_since=0, compromises_until=None, rotations_since=None),
     )
     table = LifeTable.empty(pool.spec, now)
-    # With changes of rate not looked for, one slice may hold it all.
+    # Change detection is off, so all the evidence can go into one slice.
     table.unknown_age[1, Unaged.TIME_TO_SNAPSHOT] = round(credentials * years * YEAR)
     table.unknown_age[1, Unaged.LISTED_COMPROMISES] = compromises
     # No date is given, so there is no delay to allow for.
@@ -34,7 +34,7 @@ def fit_counts(pool: Pool, credentials: int, compromises: int, years: float, now
 def same_answer_between(
     pool: Pool, credentials: int, compromises: int, years: float, now: int
 ) -> Rates:
-    """Return the yearly rates per credential below and above which the period would be another."""
+    """Return the range of yearly rates per credential that gives the same period."""
 
     @cache
     def period_with(count: int) -> float:
@@ -49,7 +49,7 @@ def same_answer_between(
             inside, outside = (middle, outside) if same(middle) else (inside, middle)
         return (inside + outside) / 2 / (credentials * years)
 
-    # Past one compromise a round, rotation is no longer the question.
+    # Stop searching at one compromise per round, where the period hardly matters any more.
     most = credentials * years * YEAR / pool.spec.current_period
     above = compromises + 1
     while same(above) and above < most:

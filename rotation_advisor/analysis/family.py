@@ -11,9 +11,10 @@ from rotation_advisor.survival.family import borrow
 
 
 def share_evidence(fits: Iterable[PoolFit]) -> None:
-    """Let each pool of the default learner borrow from its family. Do it before using the fits.
+    """Let each pool that uses the default learner borrow evidence from its family.
 
-    A pool whose evidence is at fault neither lends nor borrows.
+    Call this before using the fits. A pool with any `Doubt` other than having no compromises
+    neither lends nor borrows.
     """
     families: defaultdict[str, list[PoolFit]] = defaultdict(list)
     for fit in sorted(fits, key=lambda each: each.pool.name):

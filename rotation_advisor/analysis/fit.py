@@ -29,29 +29,32 @@ SEED = 2017
 
 
 NOTABLE_SHARE = 0.1
-"""The share of compromises at which unmatched or late ones are worth a warning."""
-_UNEXPLAINED = math.log(1e-4)
-"""A silent start with a lower chance than this is taken for a log that had not begun."""
-_FEW_EXPECTED = 3
-"""With fewer compromises due, none at all has a chance of over one in twenty."""
-_SLIGHT = 0.1
-"""A silent start in which a smaller share of the compromises was due changes nothing."""
+"""Unmatched or late compromises cause a warning once they are this share of all compromises."""
+_LATE_START_LOG_CHANCE = math.log(1e-4)
+"""If a start without compromises is less likely than this, their log is assumed to begin later."""
+_MIN_EXPECTED_COMPROMISES = 3
+"""If fewer compromises are expected, seeing none is unsurprising: its probability is over 5%."""
+_NOTABLE_SILENT_START = 0.1
+"""A start without compromises is ignored if a smaller share of them was expected during it."""
 
 
 class Doubt(Enum):
-    """A reason why a pool may look safer than it is. With any, its period is not lengthened."""
+    """A reason why a pool may look safer than it is. Any doubt prevents a longer period."""
 
     NO_COMPROMISES_OBSERVED = auto()
-    """And neither the settings nor the pool's family explain that."""
+    """The log has no compromises, and neither the settings nor the pool's family explain why."""
     MIXED_POOL = auto()
     """Long ages are known only from credentials that never rotate, and so are left out."""
     COMPROMISES_START_LATE = auto()
     """Most compromises were expected before the first one in the log."""
     COMPROMISES_STOPPED = auto()
+    """Compromises almost ceased at some date, which suggests a broken feed."""
     UNMATCHED_COMPROMISES = auto()
-    """A notable share of the compromises is of no known credential."""
+    """A notable share of the compromises matches no known credential."""
     DUPLICATE_SUBJECTS = auto()
+    """The same people appear under two forms of name, so their time at risk counts twice."""
     LOG_ENDS_EARLY = auto()
+    """The input ends long before the clock, and the time since looks free of compromises."""
 
 
 class PoolFit:
@@ -66,10 +69,12 @@ class PoolFit:
 
     Attributes:
         coverage: The span whose evidence is used.
-        silent_start: The share of compromises that was due before the first, if undeclared.
-        starts_late: Whether chance does not explain that, so that the span starts at the first.
-        doubts: Why the pool is held, if it is.
-        spellings: The names under which the shards keep its rounds.
+        silent_start: The share of compromises that was expected before the first logged one. It is
+            0 if the settings declare when the log starts.
+        starts_late: Whether chance cannot explain that silence, so that the span starts at the
+            first compromise.
+        doubts: The reasons not to lengthen the period. A pool with any is said to be held.
+        spellings: The spellings of the pool's name under which the shards keep its rounds.
     """
 
     def __init__(
@@ -87,28 +92,29 @@ class PoolFit:
         self.silent_start, self.starts_late = 0.0, False
         self._other_span: Coverage | None = None
         self.lenders: list[str] = []
-        """The pools that it borrows from."""
+        """The names of the pools from which this one borrows evidence."""
         self.coverage = coverage or self._infer_start()
-        self.evidence, self._as_reported, self.trend = self._sum()
+        self.evidence, self._as_reported, self.trend = self._sum_evidence()
         if self.trend.stopped and pool.spec.compromises_until is None and coverage is None:
             assert self.trend.changed_at is not None
             self.coverage = replace(self.coverage, until=self.trend.changed_at)
-            self.evidence, self._as_reported, _ = self._sum()
+            self.evidence, self._as_reported, _ = self._sum_evidence()
         self.doubts = self._find_doubts(log_ends_early)
 
     def _infer_start(self) -> Coverage:
+        """Return the widest span, or the span from the first compromise if the log starts late."""
         table, spec = self.table, self.pool.spec
         wide = replace(Coverage.widest(table, spec), oldest_age=oldest_typical_age(table) or NEVER)
         narrow = wide.from_first_compromise(table)
         if spec.compromises_since is not None or narrow == wide:
             return wide
         self.silent_start, log_chance = silent_start(table, wide.mask(table, spec))
-        self.starts_late = log_chance < _UNEXPLAINED
-        if self.silent_start >= _SLIGHT:
+        self.starts_late = log_chance < _LATE_START_LOG_CHANCE
+        if self.silent_start >= _NOTABLE_SILENT_START:
             self._other_span = wide if self.starts_late else narrow
         return narrow if self.starts_late else wide
 
-    def _sum(self) -> Summed:
+    def _sum_evidence(self) -> Summed:
         table, spec = self.table, self.pool.spec
         self.covered = self.coverage.mask(table, spec)
         return evidence_from(table, spec, self.covered, self.pool.settings.detect_changes)
@@ -128,16 +134,16 @@ class PoolFit:
         return {doubt for doubt, applies in found.items() if applies}
 
     def borrow(self, borrowed: Borrowed, lenders: list[str]) -> None:
-        """Take evidence from the family."""
+        """Add evidence that was borrowed from the pool's family."""
         self.evidence, self.lenders = replace(self.evidence, borrowed=borrowed), lenders
-        if borrowed.expected < _FEW_EXPECTED:
+        if borrowed.expected < _MIN_EXPECTED_COMPROMISES:
             self.doubts.discard(Doubt.NO_COMPROMISES_OBSERVED)
         if borrowed.of_shape > 0.5 and not self.starts_late:
-            self._other_span = None  # Where its own few compromises begin hardly matters.
+            self._other_span = None  # The start of the pool's own log now hardly matters.
 
     @cached_property
     def other_span(self) -> "PoolFit | None":
-        """The fit under the other span that the log of compromises may have, if there is one."""
+        """The fit for the other possible start of the compromise log, if the start is uncertain."""
         if self._other_span is None:
             return None
         return PoolFit(self.pool, self.table, replace(self._other_span, until=self.coverage.until))
@@ -150,23 +156,27 @@ class PoolFit:
         rng = np.random.default_rng(SEED)
         return Forecast(self.pool.assumptions, self.evidence, spec.period_days, current, rng, DRAWS)
 
-    def _priced(self) -> PricedEvidence:
-        def other_reading() -> PricedEvidence | None:
-            # The other span is the one from the first compromise, unless this one is.
+    def _for_learner(self) -> PricedEvidence:
+        def other_span_evidence() -> PricedEvidence | None:
+            # Only a later start can raise the risk, so there is nothing to check if this fit has
+            # it.
             other = None if self.starts_late else self.other_span
-            return None if other is None else other._priced()
+            return None if other is None else other._for_learner()
 
         allowed = self.evidence.by_period[: len(self.pool.allowed)]
         return PricedEvidence(
             **vars(replace(self.evidence, by_period=allowed)),
             forecast=self.forecast,
             may_lengthen=not self.doubts,
-            other_reading=other_reading,
+            other_span_evidence=other_span_evidence,
         )
 
     def decide(self, state: Mapping[str, Any], period: float | None = None) -> Decision:
-        """Run the pool's learner from a state, and from the period in force if there is one."""
-        decision = self.pool.learner.decide(self._priced(), state, np.random.default_rng(SEED))
+        """Run the pool's learner from `state`.
+
+        If the pool has doubts, the result is capped at `period`, the period now in force.
+        """
+        decision = self.pool.learner.decide(self._for_learner(), state, np.random.default_rng(SEED))
         limit = period or self.pool.problem.current_period
         if self.doubts and max([decision.period, *decision.trials]) > limit:
             shorter = {each: share for each, share in decision.trials.items() if each <= limit}
@@ -174,12 +184,12 @@ class PoolFit:
         return decision
 
     def without_maximum(self, period: float) -> float:
-        """Return where the default learner would go from a period, but for `policy_maximum`."""
+        """Return the default learner's choice from `period` if there were no `policy_maximum`."""
         listed = self.pool.spec.period_days
-        return self._default_choice(self._priced(), periods=listed, current_period=period)
+        return self._default_choice(self._for_learner(), periods=listed, current_period=period)
 
     def period_ignoring_holds(self) -> float:
-        """Return the period that the default learner would pick afresh, whatever the doubts."""
+        """Return the default learner's choice from an empty state, ignoring all doubts."""
         return self._default_choice(PricedEvidence(**vars(self.evidence), forecast=self.forecast))
 
     def _default_choice(self, evidence: PricedEvidence, **changes: Any) -> float:

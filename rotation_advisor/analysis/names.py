@@ -1,4 +1,4 @@
-"""What a pool's names say, as a small sample that shards can send and add up."""
+"""A small sample of a pool's subject names, which shards can send and combine."""
 
 from collections.abc import Iterable
 from itertools import combinations
@@ -7,11 +7,12 @@ from typing import NamedTuple, Self
 from pydantic import BaseModel
 
 SKETCH = 64
+"""The number of hashes in each MinHash sketch."""
 
 _LEAST_OVERLAP = 0.5
 _FEWEST_MATCHES = 5
-_TELLING = 0.6
-"""A trait tells two groups apart if its shares in them differ by this much."""
+_MIN_SHARE_DIFFERENCE = 0.6
+"""A trait separates two groups if the shares of each group that have it differ by this much."""
 
 
 class Spelling(NamedTuple):
@@ -25,11 +26,14 @@ class NameSample(BaseModel):
     """A sample of one pool's names. It serves only the warnings, and may be hours old."""
 
     sketches: dict[str, list[int]] = {}
-    """By source and form of name, a tab apart: the `SKETCH` least hashes of the bare names."""
-    traits: dict[str, tuple[int, int]] = {}
-    """By a condition for a pool rule: how many that meet it never rotate, and how many do.
+    """The `SKETCH` smallest hashes of the names without their domains, for each `Spelling`.
 
-    The empty condition counts all of the sample.
+    The key is the source and the form, separated by a tab.
+    """
+    traits: dict[str, tuple[int, int]] = {}
+    """For each pool rule condition, how many matching credentials never rotate, and how many do.
+
+    The empty condition matches the whole sample.
     """
 
     @classmethod
@@ -66,4 +70,4 @@ class NameSample(BaseModel):
             (n / never - r / rotating, trait) for trait, (n, r) in self.traits.items() if trait
         ]
         score, trait = max(scores, default=(0, ""))
-        return trait if score >= _TELLING else None
+        return trait if score >= _MIN_SHARE_DIFFERENCE else None

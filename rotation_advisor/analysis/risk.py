@@ -19,8 +19,9 @@ _NOTABLE_GROWTH = 1.1
 def compromises_per_year(fit: PoolFit, credential_days: float) -> Estimate:
     """Return how many compromises the pool would see in a year on its current period.
 
-    Unless the log shows that age matters, this is its own rate with Garwood's Poisson interval.
-    Shapes of risk that are merely possible would widen that without telling the reader anything.
+    Unless the log shows that age matters, this is the pool's own rate with Garwood's Poisson
+    interval. Averaging over hazard shapes that are merely possible would widen the interval without
+    making it more informative.
     """
     forecast, current = fit.forecast, np.array([fit.pool.spec.current_period / DAY])
     evidence = fit.evidence
@@ -44,10 +45,10 @@ def compromises_per_year(fit: PoolFit, credential_days: float) -> Estimate:
 
 
 def ages_compared(fit: PoolFit, policy: Policy) -> float:
-    """Return the age in days up to which rounds of different ages are of comparable credentials.
+    """Return the age in days up to which young and old rounds can fairly be compared.
 
-    Past the current period that holds only where the advice itself let rounds grow older. People
-    who rotate late of their own accord may be attacked more at any age.
+    Beyond the current period, the comparison is fair only if the advice itself let rounds grow
+    older. People who choose to rotate late may be attacked more at every age.
     """
     horizon = fit.table.horizon
     advised = [period for period, since in policy.advised_since if since + period <= horizon]

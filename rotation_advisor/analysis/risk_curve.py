@@ -16,13 +16,13 @@ class RiskCurve:
 
     ages: Floats
     seen: Floats
-    """As Kaplan-Meier gives it. `low` and `high` bound this."""
+    """The Kaplan-Meier estimate. `low` and `high` are the ends of its interval."""
     low: Floats
     high: Floats
     model: Floats
     """What the model expects the log to show."""
     at_risk: Floats
-    """The mean number of rounds watched in the bin that ends at each age; at 0, in the first."""
+    """The mean number of rounds at risk in the bin that ends at each age. Age 0 repeats bin 1."""
 
 
 def risk_curve(fit: PoolFit) -> RiskCurve | None:

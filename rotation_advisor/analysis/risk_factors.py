@@ -1,4 +1,4 @@
-"""Find the attributes that go with a pool's risk, and what a split on each would save."""
+"""Find the attributes associated with a pool's risk, and what splitting on each would save."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -26,22 +26,28 @@ from rotation_advisor.units import DAY, NEVER, YEAR
 FALSE_ALARMS = 0.05
 """The chance that any attribute of any pool is called significant when none matters."""
 _MOST_ATTRIBUTES, _MOST_VALUES = 64, 20
-"""Only the commonest are tried."""
+"""Only this many of the most common attributes, and values of each, are tested."""
 _FEWEST_COMPROMISES = 3
 _FEWEST_OWNERS = 3
-"""A value that fewer have is about a person, and no kind of credential."""
-_WORTH_A_POOL = 0.01
-"""The share of the pool's cost that a split must save, even at the interval's nearer end."""
+"""A value with fewer owners describes individuals, and not a kind of credential."""
+_MIN_SAVING_TO_SPLIT = 0.01
+"""The share of the pool's cost that a split must save.
+
+This must hold even at the end of the relative risk's interval that is nearer to 1.
+"""
 _NO_ROUNDS = np.zeros((6, 0), np.int64)
 
 
 class _Contrast(NamedTuple):
+    """A comparison of the credentials that have one value of an attribute with the others."""
+
     attribute: str
     value: str
     risk: RelativeRisk
     credentials: int
     others: int
     in_hindsight: bool
+    """Whether the value was learned only after some of the compromises that it is used for."""
 
 
 def with_risk_factors(
@@ -73,7 +79,7 @@ def with_risk_factors(
             for each in sorted(strongest.values(), key=lambda each: each.risk.p_value)
             if each.attribute != COMPROMISED_BEFORE or each.risk.low > 1 or len(strongest) > 1
         ]
-        # Attributes go together, so a second split is best judged after the first is made.
+        # Attributes are correlated, so suggest one split. Others should be judged after it is made.
         best = max(factors, key=lambda f: (f.split_suggested, f.saving_per_year), default=None)
         factors = [
             f if f is best else f.model_copy(update={"split_suggested": False}) for f in factors
@@ -121,7 +127,7 @@ def _contrasts(rows: Ints, sets: list[dict[str, str]], fit: PoolFit) -> Iterator
     values.pop(DROPPED, None)
     for name in sorted(values, key=lambda each: (-values[each].total(), each))[:_MOST_ATTRIBUTES]:
         column = np.array([each.get(name, "") for each in sets])
-        # A flag that only some have is compared with its absence.
+        # An attribute with only one value is compared with the credentials that lack it.
         comparable = (column != "") | (len(values[name]) == 1)
         for value in sorted(values[name], key=lambda v: (-values[name][v], v))[:_MOST_VALUES]:
             ours, theirs = column == value, comparable & (column != value)
@@ -156,7 +162,7 @@ def _factor(
     own, other = costs.argmin(axis=1)
     single = costs.sum(axis=0).min()
     cautious = yearly_costs(min(risk.low, risk.high, key=lambda end: abs(np.log(end))))
-    sure_saving = cautious.sum(axis=0).min() - cautious[0, own] - cautious[1, other]
+    cautious_saving = cautious.sum(axis=0).min() - cautious[0, own] - cautious[1, other]
     return RiskFactor(
         attribute=contrast.attribute,
         value=contrast.value,
@@ -168,6 +174,6 @@ def _factor(
         period_days=periods[own],
         others_period_days=periods[other],
         saving_per_year=max(single - costs[0, own] - costs[1, other], 0),
-        split_suggested=bool(significant and sure_saving > _WORTH_A_POOL * single),
+        split_suggested=bool(significant and cautious_saving > _MIN_SAVING_TO_SPLIT * single),
         rule=rule_for(contrast.attribute, contrast.value, fit.pool.name, pools),
     )

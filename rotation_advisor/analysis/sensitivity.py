@@ -1,4 +1,4 @@
-"""How the cheapest period moves if the costs are wrong, or the rate of compromise is."""
+"""Show how the cheapest period changes if the costs or the compromise rate are wrong."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -27,11 +27,11 @@ class Sensitivity(NamedTuple):
     """The answers under other assumptions."""
 
     periods: list[float]
-    """Those that are compared: the allowed ones with evidence, or all if that leaves no choice."""
+    """The periods compared: those that the evidence can price, or all if fewer than two can be."""
     costs: list[SensitivityCase]
-    """Under `COST_FACTORS`."""
+    """One case for each of `COST_FACTORS`."""
     rates: list[SensitivityCase]
-    """With the rate of compromise at the low end of what the log allows, and at the high end."""
+    """Two cases, with the compromise rate at the low and the high end of its 90% interval."""
 
 
 def sensitivity(fit: PoolFit, summary: PoolSummary) -> Sensitivity:

@@ -11,9 +11,10 @@ from rotation_advisor.settings.pools import MAX_POOL_NAME
 
 
 def rule_for(attribute: str, value: str, pool: str, pools: Pools) -> str:
-    """Return TOML that gives the credentials of a pool with this value a pool of their own.
+    """Return TOML that moves a pool's credentials with this attribute value to a new pool.
 
-    The new pool has the old one's settings, and takes only what the old one's rules would.
+    The new pool copies the old pool's settings. Its rules match only credentials that the old
+    pool's rules match.
     """
     settings = pools.settings
     prefix = "" if pool == DEFAULT_POOL else f"{pool}-"

@@ -1,4 +1,4 @@
-"""Judge a pool's policy by its evidence: the curve, the verdict, and how sure both are."""
+"""Build a pool's summary from its fit and its policy."""
 
 import numpy as np
 
@@ -193,7 +193,7 @@ def _coverage(fit: PoolFit) -> CoverageSummary:
 
 
 def _regret(fit: PoolFit) -> float:
-    """Sum, over closed rounds, the expected loss less what the best period costs in that time."""
+    """Return the closed rounds' expected cost, minus the best period's cost over the same time."""
     rounds, total = fit.table.lengths[:, fit.table.lengths[0] > 0]
     if not len(rounds):
         return 0.0

@@ -1,4 +1,4 @@
-"""Decide what a pool's evidence amounts to. Text, JSON, page and metrics only repeat it."""
+"""Decide each pool's verdict. The text, JSON, report and metrics all repeat this decision."""
 
 import numpy as np
 
@@ -17,10 +17,10 @@ from rotation_advisor.pricing.forecast import LONGEST_STEP
 from rotation_advisor.units import DAY, NO_EXPIRY, YEAR
 
 _NO_VERDICT = {Doubt.NO_COMPROMISES_OBSERVED, Doubt.MIXED_POOL, Doubt.COMPROMISES_START_LATE}
-"""With these, the evidence cannot show even that the current period is good."""
+"""With any of these doubts, the evidence cannot even show that the current period is good."""
 _FAR_LONGER = 4
-_NEAR_ENOUGH = 0.1
-"""An unchanged period is right, not just unrefuted, if it should cost this little over the best."""
+_ACCEPTABLE_EXCESS = 0.1
+"""With few compromises, the verdict "keep" needs an expected cost within this share of the best."""
 
 
 def decide_verdict(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) -> Verdict:
@@ -37,10 +37,10 @@ def decide_verdict(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) ->
         return "exploring"
     if chosen == spec.first_period and _too_little_evidence(fit, policy, curve, depends):
         return "too_little_evidence"
-    in_view = _in_view(fit, policy)
+    candidates = _relevant_periods(fit, policy)
     if (
-        len(in_view) > 1
-        and spec.current_period <= chosen == in_view[-1] == curve.cheapest(in_view)
+        len(candidates) > 1
+        and spec.current_period <= chosen == candidates[-1] == curve.cheapest(candidates)
         and curve.points[chosen].supported
         and not (depends and chosen == spec.current_period)
     ):
@@ -50,7 +50,7 @@ def decide_verdict(fit: PoolFit, policy: Policy, curve: Curve, depends: bool) ->
     return "shorten" if chosen < spec.current_period else "lengthen"
 
 
-def _in_view(fit: PoolFit, policy: Policy) -> tuple[int, ...]:
+def _relevant_periods(fit: PoolFit, policy: Policy) -> tuple[int, ...]:
     spec = fit.pool.spec
     relevant = periods_in_view(spec.period_days, policy.period / DAY, fit.forecast.reach)
     return spec.periods[: len(relevant)]
@@ -60,14 +60,14 @@ def _too_little_evidence(fit: PoolFit, policy: Policy, curve: Curve, depends: bo
     chosen, compromises = policy.period, fit.evidence.compromises
     if fit.doubts & _NO_VERDICT or min(chosen, YEAR) / DAY > fit.forecast.reach:
         return True
-    # That no shorter period is cheaper is an answer too, unless it is only the silence of a feed.
+    # Ruling out all shorter periods is a verdict too, provided that some compromise was logged.
     shorter = [period for period in fit.pool.allowed if period < fit.pool.spec.current_period]
     long_enough = curve.chance_of_cheaper(shorter, fit.pool.spec.current_period) < PLAUSIBLE
     if compromises >= FEW_COMPROMISES or (long_enough and compromises > 0):
         return False
-    rivals = [chosen, *_in_view(fit, policy)[: len(fit.pool.allowed)]]
+    rivals = [chosen, *_relevant_periods(fit, policy)[: len(fit.pool.allowed)]]
     best = curve.draws(rivals).min(axis=1).mean()
-    return depends or bool(curve.draws([chosen]).mean() > (1 + _NEAR_ENOUGH) * best)
+    return depends or bool(curve.draws([chosen]).mean() > (1 + _ACCEPTABLE_EXCESS) * best)
 
 
 def rotation_does_not_pay(fit: PoolFit, policy: Policy) -> bool:
@@ -84,18 +84,18 @@ def has_figures(pool: PoolSummary) -> bool:
 
 
 def is_recommended(pool: PoolSummary) -> bool:
-    """Return whether the evidence speaks for the pool's period, rather than just not against it."""
+    """Return whether the evidence positively supports the pool's period."""
     doubtful = pool.verdict == "too_little_evidence" or compromises_missing(pool)
     return is_priced(pool, pool.recommended) and not doubtful
 
 
 def is_priced(pool: PoolSummary, point: CurvePoint) -> bool:
-    """Return whether a period's cost rests on evidence: it is supported, or a cautious step on."""
+    """Return whether a period is supported, or close enough to a supported age to be priced."""
     return point.supported or point.period_days <= LONGEST_STEP * (pool.oldest_supported_days or 0)
 
 
 def compromises_missing(pool: PoolSummary) -> bool:
-    """Return whether the feed seems silent, which is far more common than a safe pool."""
+    """Return whether compromises seem to be missing, which is far likelier than a safe pool."""
     declared = pool.coverage is not None and "compromises_since" in pool.coverage.declared
     stopped = any(warning.code == "compromises_stopped" for warning in pool.warnings)
     explained = declared or bool(pool.family and pool.family.like and not pool.held)

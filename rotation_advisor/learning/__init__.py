@@ -1,4 +1,4 @@
-"""Learning: from a life table to a period. A learner in another package needs only these names."""
+"""Learners choose a period from the evidence. A third-party learner needs only these names."""
 
 from rotation_advisor.learning.base import Decision, Learner, Problem
 from rotation_advisor.pricing.paper_model import CostModel, Costs

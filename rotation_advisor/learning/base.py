@@ -1,4 +1,7 @@
-"""The contract between a learner and the rest of the product."""
+"""The contract between a learner and the rest of the product.
+
+"The paper" is Zheng, Shroff and Mohapatra, "When to Reset Your Keys" (AAAI 2017).
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -26,38 +29,38 @@ class Detection:
 
 @dataclass(frozen=True)
 class Problem:
-    """What one pool asks of a learner. Periods are in days."""
+    """The choice that a learner must make for one pool. Periods are in days."""
 
     periods: tuple[float, ...]
-    """The arms, in ascending order. Each lies on an edge of the evidence's age bins."""
+    """The periods to choose from (the arms), ascending. Each is an edge of the age bins."""
     current_period: float
-    """Where to start. It lies on an edge and within the allowed range, but need not be an arm."""
+    """The period to start from. It is a bin edge in the allowed range, but need not be an arm."""
     costs: Costs
-    """Where the settings give a range, this has its median. So does `detection`."""
+    """Where the settings give a range, this holds its median. The same applies to `detection`."""
     explore_share: float = 0.1
     planned_rounds: int = 100_000
-    """T in the paper."""
+    """The number of rounds that the learner plans for, which is T in the paper."""
     detection: Detection = field(default_factory=Detection)
-    """The paper's learners ignore it."""
+    """How compromises are detected. The paper's learners ignore this."""
     assumptions: Assumptions | None = None
-    """The ranges behind `costs` and `detection`, for the default learner. By default, exact."""
+    """The ranges behind `costs` and `detection`. If `None`, those values are taken as exact."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class PricedEvidence(Evidence):
-    """Evidence with what the product has already worked out from it. A learner may ignore that."""
+    """Evidence together with results already computed from it, which a learner may ignore."""
 
     forecast: Forecast
     """The cost of every period, which the pool's summary shows too."""
     may_lengthen: bool = True
-    """False if the log may make the pool look too safe. Longer periods are then overruled."""
-    other_reading: Callable[[], "PricedEvidence | None"] = lambda: None
-    """Returns the evidence under the other span that the log may cover, if that is in doubt."""
+    """False if the log may understate the risk. A decision to lengthen is then overruled."""
+    other_span_evidence: Callable[[], "PricedEvidence | None"] = lambda: None
+    """Returns the evidence for the other possible start of the compromise log, if there is one."""
 
 
 @dataclass(frozen=True)
 class Decision:
-    """What to play until the next decision."""
+    """The periods to use until the next decision."""
 
     period: float
     """The period for every round that is not a trial."""
@@ -66,11 +69,11 @@ class Decision:
     trials: Mapping[float, float] = field(default_factory=dict)
     """Other periods, each with the share of new rounds that should try it."""
     keep: tuple[float, ...] = ()
-    """The periods on which a trial that has begun may go on. Other trials end early."""
+    """The periods whose running trials may continue. Trials of other periods end early."""
     state: Mapping[str, Any] = field(default_factory=dict)
-    """Plain JSON, handed back at the next decision, after a restart too.
+    """Plain JSON that is passed back at the next decision, even after a restart.
 
-    Numbers in it become metrics, and so do lists of periods.
+    Its numbers and its lists of periods are exported as metrics.
     """
     stands_for: int | None = None
     """How many more rounds may finish before the learner wants to decide again, if it knows.
@@ -86,21 +89,22 @@ class Learner(Protocol):
     """
 
     by_period: ClassVar[bool]
-    """Whether it matters which period a round was played under: see `Evidence.by_period`.
+    """Whether the learner needs each round's assigned period; see `Evidence.by_period`.
 
-    Each round then runs to the period that it began with, whatever is decided meanwhile.
+    If so, each round keeps the period that it began with, even if the decision changes.
     """
 
     def __init__(self, problem: Problem) -> None: ...
 
     @staticmethod
     def arms(shortest: float, longest: float, planned_rounds: int) -> tuple[float, ...]:
-        """Return the arms that stand for a range of periods."""
+        """Return the periods to choose from when the settings give only a range."""
 
     def decide(
         self, evidence: Evidence, state: Mapping[str, Any], rng: np.random.Generator
     ) -> Decision:
-        """Decide from all evidence so far, however much or little has come since the last call.
+        """Decide from all the evidence so far, however much is new since the last call.
 
-        `state` is empty at first, and again when the learner, the arms, the costs or T change.
+        `state` is empty at first, and again whenever the learner, the arms, the costs or
+        `planned_rounds` change.
         """

@@ -1,4 +1,8 @@
-"""The default learner: Thompson sampling on the hazard, with safeguards for real fleets."""
+"""The default learner: Thompson sampling on the hazard, with safeguards for real fleets.
+
+The *current period* is the one in the settings. The *incumbent* is the period that the learner
+chose last time. A forecast is *exact* if every assumption is a single value, and not a range.
+"""
 
 from collections.abc import Mapping
 from dataclasses import astuple, replace
@@ -17,34 +21,48 @@ CONFIDENCE_TO_MOVE = 0.8
 """The share of draws in which a period must beat the incumbent to replace it."""
 
 PLAUSIBLE = 0.05
-"""A period is in the arm set if it beats the apparent best, and the best supported
-period, each in this share of draws."""
+"""A period stays in the arm set if it is at least as cheap as the best in this share of draws.
+
+This must hold against both the best period overall and the best period that the evidence supports.
+"""
 
 DRAWS = 1000
 
 _CONFIDENCE_TO_STAY, _CONFIDENCE_TO_STAY_WITH_RANGES = 0.4, 0.65
-"""The share of draws in which the incumbent must still beat the current period, and with ranges
-every period between the two. Otherwise the learner starts again from the current period.
+"""The share of draws in which the incumbent must still beat the current period.
 
-More evidence does not narrow a range, so with ranges the chance hardly moves once the first luck
-has evened out. A move that such luck prompted would never be undone if that took a clear majority.
+With ranges, it must also beat every period between the two. If it fails, the learner starts again
+from the current period.
+
+The threshold is higher with ranges, because more evidence does not narrow a range. The probability
+then hardly changes once early noise has averaged out, so with a low threshold a move that was
+caused by that noise would never be undone.
 """
 
-_WORTH_A_TRIAL = 0.25
-"""With ranges, the least chance that the log will come to justify a longer period."""
+_MIN_CHANCE_FOR_TRIAL = 0.25
+"""With ranges, a trial needs this probability that more evidence will justify a longer period."""
 
 _LONGEST_NEXT_TRIAL = 2.5
-"""The next period up may be tried to this multiple, so that a list with wide gaps is no barrier."""
+"""The next longer period may be tried up to this multiple of the oldest supported age.
+
+This is more than `LONGEST_STEP`, so that a wide gap between listed periods does not block trials.
+"""
 
 _FEWEST_TO_SHORTEN = 2
-"""Compromises. In a log's first weeks, one alone would too often pass for a high rate."""
+"""The fewest compromises that can shorten a period.
+
+In the first weeks of a log, a single compromise would too often be mistaken for a high rate.
+"""
 
 FEW_COMPROMISES = 10
 _CONFIDENCE_TO_SHORTEN_ON_FEW = 0.95
-"""With ranges and fewer compromises than that. Otherwise a service that looks at its young log
-every day would at times reschedule a whole pool on luck, and take it back a week later."""
+"""The confidence needed to shorten, with ranges and fewer than `FEW_COMPROMISES` compromises.
 
-_STEP_IN_A_RANGE = 1.1
+Without it, a service that decides daily on a new log would sometimes reschedule a whole pool by
+chance, and reverse that a week later.
+"""
+
+_ARM_RATIO = 1.1
 _THINNING_FOR_TRIALS = 4
 
 
@@ -66,8 +84,8 @@ class Thompson:
     Args:
         problem: The arms, the costs and how compromises are detected.
         draws: How many hazard curves each decision draws.
-        safeguards: With `False`, as in the paper's benchmark, every round plays the longer of a
-            draw's best period and the apparent best.
+        safeguards: If `False`, as in the paper's benchmark, each round uses the longer of one
+            draw's best period and the best period overall.
     """
 
     by_period: ClassVar[bool] = False
@@ -80,19 +98,20 @@ class Thompson:
     @staticmethod
     def arms(shortest: float, longest: float, planned_rounds: int) -> tuple[float, ...]:
         """Return periods about a tenth apart, rounded to lengths that a person would write."""
-        steps = int(np.ceil(np.log(longest / shortest) / np.log(_STEP_IN_A_RANGE)))
-        inner = {_tidy(period) for period in np.geomspace(shortest, longest, steps + 1)[1:-1]}
+        steps = int(np.ceil(np.log(longest / shortest) / np.log(_ARM_RATIO)))
+        inner = set(map(_round_period, np.geomspace(shortest, longest, steps + 1)[1:-1]))
         return tuple(sorted({shortest, longest} | {p for p in inner if shortest < p < longest}))
 
     def decide(
         self, evidence: Evidence, state: Mapping[str, Any], rng: np.random.Generator
     ) -> Decision:
-        """Keep the incumbent unless a period within a cautious step of what was seen beats it."""
+        """Keep the incumbent unless a period that the evidence can price clearly beats it."""
         if not isinstance(evidence, PricedEvidence):
             return self._choose(self._forecast(evidence, rng), state, may_lengthen=True)
         decision = self._choose(evidence.forecast, state, evidence.may_lengthen)
-        # A longer period must hold under either reading of the log.
-        if decision.period > self._incumbent(state) and (other := evidence.other_reading()):
+        # If the start of the compromise log is uncertain, both possible starts must justify
+        # lengthening.
+        if decision.period > self._incumbent(state) and (other := evidence.other_span_evidence()):
             confirmed = self.decide(other, state, rng).period >= decision.period
             return decision if confirmed else self._choose(evidence.forecast, state, False)
         return decision
@@ -112,17 +131,19 @@ class Thompson:
         periods, drawn = forecast.periods, forecast.costs
         is_arm, typical = np.isin(periods, self.problem.periods), np.median(drawn, axis=0)
         if forecast.exact:
-            # Only here is the mean a fair guide. Past the ages seen it is ruled by a few imagined
-            # cliffs, and with ranges by their far ends.
+            # Use the mean only for supported ages under exact assumptions. At older ages it is
+            # dominated by a few draws with a sudden rise in risk, and with ranges by their
+            # extremes.
             supported = periods <= forecast.oldest * (1 + 1e-9)
             typical = np.where(supported, _trimmed_mean(drawn), typical)
         best = int(np.argmin(np.where(is_arm, typical, np.inf)))
         plausible = is_arm & _may_beat(drawn, best)
         if not self.safeguards:
             trials = _shares(periods[is_arm], drawn[:, is_arm], periods[best], 1.0)
-            return Decision(float(periods[best]), _listed(periods[plausible]), trials)
+            return Decision(float(periods[best]), _as_tuple(periods[plausible]), trials)
 
-        # Where the apparent best is extrapolation, nearly anything may beat it.
+        # If the best period's cost is extrapolated, almost any period may beat it. So also compare
+        # with the best supported period.
         if (seen := is_arm & (periods <= forecast.oldest)).any():
             plausible &= _may_beat(drawn, int(np.argmin(np.where(seen, typical, np.inf))))
             plausible[best] = True
@@ -131,26 +152,26 @@ class Thompson:
             int(np.argmin(np.abs(periods - period)))
             for period in (self._incumbent(state), self.problem.current_period)
         )
-        open_ = may_lengthen | (periods <= periods[chosen])
-        if open_[current] and not _still_holds(forecast, chosen, current):
+        permitted = may_lengthen | (periods <= periods[chosen])
+        if permitted[current] and not _still_holds(forecast, chosen, current):
             chosen = current
-        if (better := is_arm & open_ & _beats(forecast, chosen)).any():
+        if (better := is_arm & permitted & _beats(forecast, chosen)).any():
             chosen = int(np.argmin(np.where(better, typical, np.inf)))
 
         keep = self._worth_trying(forecast, periods[chosen], periods[plausible].max())
         return Decision(
             period=float(periods[chosen]),
-            arm_set=_listed(periods[plausible]),
+            arm_set=_as_tuple(periods[plausible]),
             trials=self._trials(forecast, periods[chosen], keep) if may_lengthen else {},
-            keep=_listed(keep),
+            keep=_as_tuple(keep),
             state={"period": float(periods[chosen])},
         )
 
     def _worth_trying(self, forecast: Forecast, chosen: float, longest_plausible: float) -> Floats:
         """Return the periods on which a trial may run.
 
-        Only a longer period teaches anything new, and none does if age is known not to matter. One
-        far past what is known is a gamble.
+        Only a longer period gives new information, and none does if risk is known not to depend on
+        age. Periods far beyond the oldest supported age are too risky to try.
         """
         longer = np.array([period for period in self.problem.periods if period > chosen])
         limits = np.where(longer == longer[:1], _LONGEST_NEXT_TRIAL, LONGEST_STEP) * forecast.oldest
@@ -158,10 +179,11 @@ class Thompson:
         return np.asarray(longer[(longer <= np.minimum(limits, longest_plausible)) & wanted])
 
     def _trials(self, forecast: Forecast, chosen: float, longer: Floats) -> dict[float, float]:
-        """Try each longer period as often as the log may yet come to justify it.
+        """Give each longer period a trial share in proportion to its chance of proving the best.
 
-        A trial teaches nothing about the assumptions. So they are fixed at a scenario that is as
-        hard on the next period as the rule for moving is, and only the hazard is left to vary.
+        A trial reveals nothing about the assumptions, so only the hazard varies here. The
+        assumptions are fixed at the scenario that is at the `CONFIDENCE_TO_MOVE` quantile of how
+        unfavourable it is to the next longer period.
         """
         if not len(longer):
             return {}
@@ -175,7 +197,7 @@ class Thompson:
             hard = order[int(CONFIDENCE_TO_MOVE * len(order))]
             fixed = {name: column[hard % len(column)] for name, column in some.values.items()}
             drawn = some.given(**fixed).price(periods).per_day
-            if (drawn.argmin(axis=1) > 0).mean() < _WORTH_A_TRIAL:
+            if (drawn.argmin(axis=1) > 0).mean() < _MIN_CHANCE_FOR_TRIAL:
                 return {}
         return _shares(periods, drawn, chosen, self.problem.explore_share)
 
@@ -198,8 +220,8 @@ def _beats(forecast: Forecast, incumbent: int) -> np.ndarray:
     """Return which of a forecast's periods the evidence allows to replace the incumbent."""
     periods, drawn = forecast.periods, forecast.costs
     compromises, shorter = forecast.evidence.compromises, periods < periods[incumbent]
-    wary = shorter & (compromises < FEW_COMPROMISES and not forecast.exact)
-    needed = np.where(wary, _CONFIDENCE_TO_SHORTEN_ON_FEW, CONFIDENCE_TO_MOVE)
+    few_compromises = shorter & (compromises < FEW_COMPROMISES and not forecast.exact)
+    needed = np.where(few_compromises, _CONFIDENCE_TO_SHORTEN_ON_FEW, CONFIDENCE_TO_MOVE)
     return np.asarray(
         (chance_cheaper(drawn, incumbent) >= needed)
         & (_trimmed_mean(drawn - drawn[:, [incumbent]]) < 0)
@@ -218,6 +240,7 @@ def _trimmed_mean(drawn: Floats) -> Floats:
 
 
 def _may_beat(drawn: Floats, rival: int) -> np.ndarray:
+    """Return which periods cost no more than a rival in at least `PLAUSIBLE` of the draws."""
     return np.asarray((drawn <= drawn[:, [rival]]).mean(axis=0) >= PLAUSIBLE)
 
 
@@ -231,10 +254,11 @@ def _shares(periods: Floats, drawn: Floats, chosen: float, total: float) -> dict
     }
 
 
-def _listed(periods: Floats) -> tuple[float, ...]:
+def _as_tuple(periods: Floats) -> tuple[float, ...]:
     return tuple(periods.tolist())
 
 
-def _tidy(days: float) -> float:
+def _round_period(days: float) -> float:
+    """Round to whole days, hours, minutes or seconds: the largest unit that fits six times."""
     unit = next((u for u in (DAY, HOUR, MINUTE) if days * DAY >= 6 * u), SECOND)
     return round(days * DAY / unit) * unit / DAY

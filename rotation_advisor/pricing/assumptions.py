@@ -28,11 +28,11 @@ DEFAULTS: dict[str, tuple[float, float]] = {
 """The range of each assumption that the settings leave out. These are guesses."""
 
 Values = Mapping[str, Floats]
-"""By setting, a column with one value for each scenario, or with one value for them all."""
+"""For each setting, a column with one value per scenario, or a single value for all scenarios."""
 
 _SHARES = ("detected_share",)
-_NEARLY_ALL = 0.99
-"""Stands for 1 at the end of a range of shares, where the odds would be infinite."""
+_MAX_SHARE = 0.99
+"""Replaces 1 at the upper end of a range of shares, where the odds would be infinite."""
 
 
 class Range(NamedTuple):
@@ -60,7 +60,7 @@ class Range(NamedTuple):
             return np.full_like(scores, self.low)
         ends = np.array([self.low, self.high], float)
         if self.is_share:
-            ends[1] = min(self.high, max(_NEARLY_ALL, (1 + self.low) / 2))
+            ends[1] = min(self.high, max(_MAX_SHARE, (1 + self.low) / 2))
             ends /= 1 - ends
         low, high = np.log(ends)
         values = np.exp((low + high) / 2 + (high - low) / (2 * Z_95) * scores)
@@ -74,7 +74,7 @@ class Assumptions:
     ranges: Mapping[str, Range]
     """By setting, for every key of `DEFAULTS`."""
     steady: bool = False
-    """Whether the user vouches that risk does not depend on a credential's age."""
+    """Whether the settings declare that risk does not depend on a credential's age."""
     time_to_detect: float | None = None
     """The mean delay of compromises that are dated at detection, if it is known."""
     loss: Callable[[float], float] | None = None
@@ -128,7 +128,7 @@ class Assumptions:
         return {name: np.full((1, 1), each.median) for name, each in self.ranges.items()}
 
     def draw(self, count: int) -> Values:
-        """Return so many independent scenarios. They are the same in every call."""
+        """Return `count` independent scenarios. They are the same in every call."""
         return {
             name: np.full((1, 1), each.low, float) if each.exact else each.at(_scores(name, count))
             for name, each in self.ranges.items()

@@ -18,20 +18,20 @@ from rotation_advisor.survival.posterior import Hazards
 from rotation_advisor.units import DAY, NO_EXPIRY
 
 LONGEST_STEP = 1.5
-"""A period is within reach up to this multiple of the oldest age that the evidence supports."""
+"""Periods up to this multiple of the oldest supported age can be priced, and are "within reach"."""
 
 _STAY_RATIO, _STEADY_BIN_RATIO = 1.44, 1.25
 _DELAY_QUANTILES = 24
 
 
 def age_scale(listed: Sequence[float], current: float, evidence: Evidence) -> float:
-    """Return the age on which priors are laid out: the longest period that is not out of reach."""
+    """Return the age to which priors are scaled: the longest period of `periods_in_view`."""
     reach = LONGEST_STEP * evidence.oldest_supported()
     return max(periods_in_view(listed, current, reach), default=current)
 
 
 class Forecast:
-    """What each period would cost in one pool, with all the doubt about it. Times are in days.
+    """Posterior draws of what each period would cost in one pool. Times are in days.
 
     Args:
         assumptions: The pool's costs and assumptions.
@@ -39,12 +39,13 @@ class Forecast:
         listed: The periods that the settings list, in ascending order.
         current: The period from which advice starts, and any others that should be priced.
         rng: The source of the draws.
-        draws: How many to make.
+        draws: The number of draws.
 
     Attributes:
         periods: The listed and the current periods, in ascending order.
         oldest: The oldest age that the evidence supports.
-        age_matters: Whether risk was declared steady, and the log clearly shows that it is not.
+        age_matters: Whether the settings declare steady risk although the log clearly contradicts
+            it.
         steady: Whether risk is taken to be steady.
         reach: The longest period whose cost is not mostly extrapolation.
         costs: The cost per credential and day, by draw and period.
@@ -95,7 +96,7 @@ class Forecast:
 
     @property
     def exact(self) -> bool:
-        """Whether every assumption is a single value, so that only the log leaves doubt."""
+        """Whether every assumption is a single value, so that only the hazard is uncertain."""
         return all(each.exact for each in self.ranges.values())
 
     @cached_property
@@ -126,20 +127,21 @@ class Forecast:
         edges, hazard = hazards.edges, hazards.of_entry
         if steady:
             # A constant hazard needs few bins, and they can reach as far as no expiry.
-            edges = self._ladder(_STEADY_BIN_RATIO)
+            edges = self._geometric_edges(_STEADY_BIN_RATIO)
             hazard = np.broadcast_to(hazard[:, :1], (len(hazard), len(edges) - 1))
         values, response = self.assumptions.draw(self._draws), self._response(hazards, rng)
         hazard = hazard * self.estimate.thefts_implied(values["time_to_use"])
         return Scenarios(edges, hazard, values, response, self.assumptions.loss)
 
-    def _ladder(self, ratio: float) -> Floats:
+    def _geometric_edges(self, ratio: float) -> Floats:
         """Return 0, then times that grow by a ratio until they pass every period."""
         shortest, longest = self._scale / 500, max(self.periods[-1], NO_EXPIRY / DAY)
         steps = np.arange(math.ceil(math.log(longest / shortest, ratio)) + 1)
         return np.append(0, shortest * ratio**steps)
 
     def _response(self, hazards: Hazards, rng: np.random.Generator) -> Response:
-        given, stays = self.assumptions.ranges["response_time"], self._ladder(_STAY_RATIO)
+        """Return how long detected intruders stay, from the logged resets or the settings."""
+        given, stays = self.assumptions.ranges["response_time"], self._geometric_edges(_STAY_RATIO)
         if given.exact:
             needed = stays if self.assumptions.loss else [0, stays[-1]]
             stays = np.union1d(needed, min(given.low, stays[-1]))

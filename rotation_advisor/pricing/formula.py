@@ -15,7 +15,7 @@ from rotation_advisor.pricing.assumptions import Values
 
 _ENDLESS = 1e9
 """A stay that is longer than any round. Unlike infinity, it can be multiplied by zero."""
-_RUINOUS = 1e100
+_MAX_LOSS = 1e100
 
 
 class Response(NamedTuple):
@@ -24,9 +24,9 @@ class Response(NamedTuple):
     stays: Floats
     """Some lengths of stay, ascending from 0. Costs are interpolated between them."""
     not_reset: Floats | None
-    """By interval between those, the chance that no reset has come yet.
+    """For each interval between those lengths, the probability that no reset has come yet.
 
-    It is `None` where the reset comes after exactly the scenario's `response_time`.
+    It is `None` if the reset comes after exactly the scenario's `response_time`.
     """
     may_leave: bool
     """Whether the intruder may also leave before the reset, as an undetected one would."""
@@ -46,12 +46,12 @@ class RoundCosts(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenarios:
-    """Ways in which the world might be: each is a hazard, and a value for every assumption."""
+    """A set of scenarios, each of which is a hazard and a value for every assumption."""
 
     edges: Floats
-    """Of the age bins, from 0. The last bin's hazard holds for all greater ages."""
+    """The edges of the age bins, from 0. The last bin's hazard applies to all greater ages."""
     hazard: Floats
-    """Of compromises that are detected, per day, by age bin."""
+    """The daily hazard of detected compromise, by scenario and age bin."""
     values: Values
     response: Response
     loss: Callable[[float], float] | None = None
@@ -62,7 +62,7 @@ class Scenarios:
         return replace(self, values={**self.values, **columns})
 
     def every(self, step: int) -> Self:
-        """Return one in so many of the scenarios, where a rougher answer will do."""
+        """Return every `step`-th scenario, for calculations that need less precision."""
         response = self.response
         if response.not_reset is not None:
             response = response._replace(not_reset=response.not_reset[::step])
@@ -93,8 +93,8 @@ class Scenarios:
         present = not_reset * not_left if response.may_leave else not_reset
         days_within = _days_within(edges, periods, np.append(stays, _ENDLESS))
         by_interval = _weighted_sum(first_attack, np.diff(days_within, axis=1))
-        days_cut_off = by_interval.sum(axis=1) - _mixed(by_interval[:, :-1], not_reset)
-        breaches, exposure = first_attack @ within, _mixed(by_interval[:, :-1], present)
+        days_cut_off = by_interval.sum(axis=1) - _expected(by_interval[:, :-1], not_reset)
+        breaches, exposure = first_attack @ within, _expected(by_interval[:, :-1], present)
         custom = self._custom_loss(first_attack, present, middles, periods, stays)
 
         # Undetected compromises. They keep coming for as long as the round goes on.
@@ -126,15 +126,15 @@ class Scenarios:
         # The loss increases, so the loss of the shorter of two stays is the smaller loss.
         table = np.minimum(until_rotation[:, None], by_stay[:, None])
         by_interval = _weighted_sum(attacks, np.diff(table, axis=1))
-        return np.asarray(by_stay[0] * attacks @ (days_left > 0) + _mixed(by_interval, present))
+        return np.asarray(by_stay[0] * attacks @ (days_left > 0) + _expected(by_interval, present))
 
 
 def _capped(loss: Callable[[float], float], days: float) -> float:
-    """Call a user's loss, which need not have been meant for stays of years."""
+    """Call the user's loss function and cap the result, which may overflow for stays of years."""
     try:
-        return min(loss(days), _RUINOUS)
+        return min(loss(days), _MAX_LOSS)
     except OverflowError:
-        return _RUINOUS
+        return _MAX_LOSS
 
 
 def _days_within(edges: Floats, periods: Floats, stays: Floats) -> Floats:
@@ -153,8 +153,8 @@ def _weighted_sum(weights: Floats, table: Floats) -> Floats:
     return (weights @ table.reshape(len(table), -1)).reshape(len(weights), *table.shape[1:])
 
 
-def _mixed(by_interval: Floats, chances: Floats) -> Floats:
-    """Add up what each interval of a stay brings, times the chance that the stay reaches it."""
+def _expected(by_interval: Floats, chances: Floats) -> Floats:
+    """Sum each interval's amount, weighted by the probability that the stay reaches it."""
     return np.asarray((chances[:, None] @ by_interval)[:, 0])
 
 

@@ -1,6 +1,7 @@
 """The paper's cost model, in which every compromise is seen. The paper's learners use it.
 
-With attack time A, its distribution F, period x and response time r:
+The paper is Zheng, Shroff and Mohapatra, "When to Reset Your Keys" (AAAI 2017). With attack time
+A, its distribution F, period x and response time r:
 
     cost per day = (rotation + breach F(x) + exposure E[min((x - A)+, r)]) / E[min(x, A + r)]
 
@@ -21,14 +22,14 @@ class Costs:
     """The prices of one pool. The defaults of `response_time` and `loss` are the paper's model."""
 
     rotation: float
-    """c_d in the paper."""
+    """The cost of one rotation, which is c_d in the paper."""
     breach: float = 0.0
-    """Alone, the paper's binary loss."""
+    """The cost of each compromise. Used alone, it gives the paper's binary loss."""
     exposure_per_day: float = 0.0
-    """Alone, the paper's linear loss."""
+    """The cost of each day that an attacker stays. Used alone, it gives the paper's linear loss."""
     response_time: float = math.inf
     loss: Callable[[float], float] | None = None
-    """Any increasing f, added to the other two."""
+    """Any increasing function of the attacker's stay in days. It is added to the other losses."""
 
     def attack_loss(self, dwell: Floats) -> Floats:
         """Return the loss of a compromise that comes `dwell` days before the period ends."""

@@ -1,7 +1,8 @@
-"""Tell a lasting change in a pool's compromise rate from a passing campaign.
+"""Distinguish a lasting change in a pool's compromise rate from a short attack campaign.
 
-The hazard is modelled as a shape over age times a level that is constant between changes. Each
-slice's observed first compromises are compared with those expected from the ages then at risk.
+The hazard is modelled as a shape over age, multiplied by a level that is constant between changes.
+For each slice of calendar time, the observed first compromises are compared with the number
+expected from the ages that were then at risk.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ THRESHOLD = 14.0
 """The likelihood-ratio statistic that a change must reach without its most extreme slices."""
 
 SHORTEST_SEGMENT = 4
-"""Slices on each side of a change. A campaign can straddle two, and they are left out."""
+"""The fewest slices on each side of a change. The test omits two, which a campaign may span."""
 
 _MOST_CHANGES = 8
 
@@ -30,11 +31,11 @@ class Regimes:
     compromises: float
     """The compromises seen at today's level."""
     dispersion: float
-    """How many times more the slices vary than independent compromises would; at least 1."""
+    """The ratio of the slices' variance to the Poisson variance. It is at least 1."""
 
 
 def find_regimes(at_risk: Floats, compromises: Floats) -> Regimes:
-    """Split the slices (rows, oldest first) where the level changed for good."""
+    """Find the lasting changes of level among the slices (rows, oldest first)."""
     observed = compromises.sum(axis=1)
     starts = [0]
     levels, expected = _fit(at_risk, compromises, starts)
@@ -78,21 +79,21 @@ def _fit(at_risk: Floats, compromises: Floats, starts: list[int]) -> tuple[Float
     by_age, levels = compromises.sum(axis=0), np.ones(len(starts))
     for _ in range(1 if len(starts) == 1 else 50):
         shape = by_age / np.maximum(levels @ exposure, 1e-300)
-        # Half an event keeps a level above zero where none was seen.
+        # Counting half an event keeps the level positive in a segment with no compromises.
         levels = np.maximum(observed, 0.5) / np.maximum(exposure @ shape, 1e-9)
     return np.repeat(levels, np.diff([*starts, len(at_risk)])), at_risk @ shape
 
 
 def _best_split(observed: Floats, expected: Floats) -> int | None:
-    """Return the likeliest first slice of a new level, among those that a campaign cannot fake."""
+    """Return the most likely first slice of a new level, ignoring what a campaign could explain."""
     used = np.flatnonzero(expected > 0)
     if len(used) < 2 * SHORTEST_SEGMENT or not observed.any():
         return None
     seen = observed[used]
     due = expected[used] * seen.sum() / expected[used].sum()
     splits = np.arange(SHORTEST_SEGMENT, len(used) - SHORTEST_SEGMENT + 1)
-    before = _side(seen, due)[:, splits]
-    after = _side(seen[::-1], due[::-1])[:, len(used) - splits]
+    before = _prefix_totals(seen, due)[:, splits]
+    after = _prefix_totals(seen[::-1], due[::-1])[:, len(used) - splits]
 
     rising = after[0] * before[1] > before[0] * after[1]
     high, low = np.where(rising, after, before), np.where(rising, before, after)
@@ -106,11 +107,12 @@ def _best_split(observed: Floats, expected: Floats) -> int | None:
     return int(used[splits[np.argmax(np.where(lasting, _ratio_statistic(high, low), -1))]])
 
 
-def _side(seen: Floats, due: Floats) -> Floats:
-    """Describe the first k slices in column k.
+def _prefix_totals(seen: Floats, due: Floats) -> Floats:
+    """Return statistics of the first k slices in column k.
 
-    The rows are: observed, expected, the squared residuals about their own level, then observed
-    and expected for the highest pair of neighbours, and for the lowest.
+    Rows 0 and 1 are the observed and expected compromises. Row 2 is the sum of squared residuals
+    about those slices' own level. Rows 3 and 4 are the observed and expected compromises of the two
+    adjacent slices with the largest excess, and rows 5 and 6 those of the two with the smallest.
     """
     total, total_due = np.cumsum(seen), np.cumsum(due)
     level = total / total_due
@@ -148,7 +150,7 @@ def _dispersion(observed: Floats, expected: Floats, levels: int) -> float:
         return 1.0
     # A burst that straddles two slices is one burst.
     straddling = max(2 * float(residuals[1:] @ residuals[:-1]), 0)
-    # An estimate that rests on a few bursts is itself unsure. Allow for that as Student's t does,
-    # to first order, with Satterthwaite's degrees of freedom.
-    freedom = 2 * scatter**2 / (residuals**4).sum()
-    return float((scatter + straddling) * scale * (1 + 2 / freedom))
+    # An estimate from only a few bursts is itself uncertain. Inflate it as Student's t does, to
+    # first order, with Satterthwaite's degrees of freedom.
+    degrees_of_freedom = 2 * scatter**2 / (residuals**4).sum()
+    return float((scatter + straddling) * scale * (1 + 2 / degrees_of_freedom))

@@ -1,8 +1,9 @@
-"""What span a pool's logs cover, and the evidence that lies within it.
+"""Infer which dates a pool's logs cover, and select the evidence within those dates.
 
-Identity providers keep weeks of logs, tickets go back years, and an inventory is of one day. Time
-at risk counts only while compromises were being recorded. Within that span a known credential is
-at risk even where its age is unknown, which gives the rate though not the shape.
+The sources differ: identity providers keep weeks of logs, tickets go back years, and an inventory
+describes one day. Time at risk counts only while compromises were being recorded. During that span,
+a known credential is at risk even if its age is unknown. Such time helps to estimate the overall
+rate, but not how the risk varies with age.
 """
 
 from dataclasses import dataclass, replace
@@ -15,13 +16,14 @@ from rotation_advisor.life_tables.life_table import REPORT_LAG_EDGES, LifeTable,
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.units import DAY, NEVER
 
-_PLENTY = 20
-_ALL_ROTATED = 1.5
-"""Within so many current periods of the rotation log's start, all that existed have shown up."""
+_ENOUGH_TO_DISCARD_SOME = 20
+"""With this many compromises, those dated before the first report are left out."""
+_PERIODS_UNTIL_ALL_ROTATED = 1.5
+"""Every existing credential is assumed to appear in the rotation log within this many periods."""
 
 
 class Covered(NamedTuple):
-    """Days at risk and compromises, by row and age bin. A last column is for unknown ages."""
+    """Days at risk and compromises, by row and age bin. The last column is for unknown ages."""
 
     at_risk: Floats
     compromises: Floats
@@ -29,7 +31,10 @@ class Covered(NamedTuple):
 
 @dataclass(frozen=True)
 class Coverage:
-    """The instants between which the logs are taken to be whole. `NEVER` is an absent log."""
+    """The span in which the logs are assumed complete. A start of `NEVER` means there is no log.
+
+    `since` and `until` refer to the log of compromises.
+    """
 
     since: int
     until: int
@@ -39,8 +44,8 @@ class Coverage:
 
     @classmethod
     def widest(cls, table: LifeTable, spec: PoolSpec) -> Self:
-        """Return what the settings declare, and for the rest the span of all the pool's events."""
-        since = min(_first_logged(table), _watched_since(table))
+        """Return the declared span, using the span of the pool's events where none is declared."""
+        since = min(_compromise_log_start(table), _watched_since(table))
         return cls(
             since if spec.compromises_since is None else spec.compromises_since,
             NEVER if spec.compromises_until is None else spec.compromises_until,
@@ -48,13 +53,13 @@ class Coverage:
         )
 
     def from_first_compromise(self, table: LifeTable) -> Self:
-        """Return this coverage with the log of compromises taken to start at its first."""
-        first = _first_logged(table)
-        # Row 0 cannot be cut, so a log that reaches back into it is taken to be whole.
+        """Return this coverage, assuming that the compromise log starts at its first entry."""
+        first = _compromise_log_start(table)
+        # Row 0 has no dates to cut at, so a log that reaches back into it is assumed complete.
         return self if table.compromises[0].any() else replace(self, since=max(first, self.since))
 
     def mask(self, table: LifeTable, spec: PoolSpec) -> Covered:
-        """Return the table's evidence within the span. A slice that it cuts counts in part."""
+        """Return the table's evidence within the span. A slice partly inside it counts in part."""
         bounds = table.bounds()
         watched = bounds.clip(min(_watched_since(table), table.horizon), table.horizon)
         share = _share(watched, self.since, self.until)
@@ -66,23 +71,26 @@ class Coverage:
         time, hits = self._at_unknown_ages(table, spec)
         hits *= kept
         if spec.rotations_since is not None:
-            # Before the rotation log was whole, the ages that it gives cannot be trusted.
-            doubted = (1 - _share(watched, spec.rotations_since, NEVER))[:, None]
-            time += (at_risk * doubted).sum(axis=1)
-            hits += (compromises * doubted).sum(axis=1)
-            at_risk, compromises = at_risk * (1 - doubted), compromises * (1 - doubted)
+            # Ages from before the rotation log was complete are unreliable, so treat them as
+            # unknown.
+            untrusted = (1 - _share(watched, spec.rotations_since, NEVER))[:, None]
+            time += (at_risk * untrusted).sum(axis=1)
+            hits += (compromises * untrusted).sum(axis=1)
+            at_risk, compromises = at_risk * (1 - untrusted), compromises * (1 - untrusted)
         hits *= time > 0
         return Covered(np.column_stack([at_risk, time]), np.column_stack([compromises, hits]))
 
     def _share_of_compromises(self, table: LifeTable) -> Floats:
         """Return the share of each row's compromises that lies within the span.
 
-        A slice that an end of the span cuts keeps them all, unless the log has some beyond it.
+        A slice that is only partly within the span keeps all its compromises, unless the log has
+        compromises beyond that end of the span.
         """
         first, last = table.spans.get("compromises", (self.since, self.since))
         since = self.since if first < self.since else -NEVER
         until = self.until if last > self.until else NEVER
-        # Attacks from before the first report thin out. In all, they fill the mean lag.
+        # The log has fewer and fewer attacks from before its first report. Together they amount to
+        # one mean reporting lag of complete logging.
         lags = (np.append(REPORT_LAG_EDGES[1:], REPORT_LAG_EDGES[-1]) + REPORT_LAG_EDGES) / 2
         mean_lag = round(table.report_lags @ lags / max(table.compromised, 1))
         first = max(first, min(table.spans.get("reports", (first, last))[0], self.since) - mean_lag)
@@ -90,39 +98,44 @@ class Coverage:
         return _share(bounds.clip(min=min(first, table.horizon)), since, until)
 
     def _at_unknown_ages(self, table: LifeTable, spec: PoolSpec) -> tuple[Floats, Floats]:
+        """Return each row's days at risk and compromises at unknown ages."""
         bounds, cells = table.bounds().clip(max=table.horizon), table.unknown_age.astype(float)
         bounds[0] = bounds[1] - table.slice_width
         widths = np.diff(bounds).astype(float)
 
-        # A credential whose first rotation comes long into the log was made then, and is new.
+        # If a credential's first rotation comes long after the log starts, it was created then, and
+        # was not at risk earlier.
         rotations = min(table.first("rotations"), self.rotations_since)
-        late = np.searchsorted(bounds, min(rotations + _ALL_ROTATED * spec.current_period, NEVER))
+        all_rotated = min(rotations + _PERIODS_UNTIL_ALL_ROTATED * spec.current_period, NEVER)
+        late = np.searchsorted(bounds, all_rotated)
         if late < len(widths) and widths[late]:
             for column in (Unaged.TIME_TO_ROTATION, Unaged.UNLISTED_TIME):
                 newcomers = cells[late, column] / widths[late]
                 cells[:, column] = np.maximum(cells[:, column] - newcomers * widths, 0)
                 cells[late:, column] = 0
-        # One that only its rotations make known may have been reset because it was compromised.
-        # That would overstate the rate, so it counts only before the log of rotations began.
+        # A credential that no inventory lists may be in the rotation log only because it was
+        # compromised and reset. Counting it would overstate the rate. So it counts only before that
+        # log began: if the log starts on 1 March, February counts and April does not.
         before = bounds[1:] <= rotations
         time = cells[:, Unaged.TIME_TO_SNAPSHOT] + cells[:, Unaged.TIME_TO_ROTATION]
         time += cells[:, Unaged.UNLISTED_TIME] * before
         hits = cells[:, Unaged.LISTED_COMPROMISES] + cells[:, Unaged.UNLISTED_COMPROMISES] * before
 
-        # Credentials only ever leave, so the part before the span is as full as the slice before.
-        fullest = np.maximum(time, np.append(0, time[:-1])) / table.slice_width
-        fullest = np.maximum(fullest, time / np.maximum(widths, 1))
+        # The number of credentials at unknown ages only falls over time. So estimate it for the
+        # part of a slice before the span from the previous slice, and subtract that part.
+        population = np.maximum(time, np.append(0, time[:-1])) / table.slice_width
+        population = np.maximum(population, time / np.maximum(widths, 1))
         skipped = np.clip(self.since - bounds[:-1], 0, widths)
-        time = np.maximum(time - fullest * skipped, 0)
+        time = np.maximum(time - population * skipped, 0)
         time *= _share(bounds.clip(min=min(self.since, table.horizon)), -NEVER, self.until)
-        return np.where(time > 1e-9 * fullest * widths, time, 0) / DAY, hits
+        return np.where(time > 1e-9 * population * widths, time, 0) / DAY, hits
 
 
 def silent_start(table: LifeTable, covered: Covered) -> tuple[float, float]:
-    """Judge the slices that end well before the first compromise.
+    """Measure how surprising it is that the slices before the first compromise have none.
 
-    Each compromise is compared with the time at risk at its own age, so a fleet that was too young
-    to be attacked is no silence.
+    Each compromise is compared with the time at risk at its own age. A quiet start is therefore not
+    surprising if the credentials were then too young to be attacked.
 
     Returns:
         The share of compromises expected in those slices, and the log of the chance of none.
@@ -134,16 +147,18 @@ def silent_start(table: LifeTable, covered: Covered) -> tuple[float, float]:
     return float(hits @ (1 - kept) / max(hits.sum(), 1e-300)), float(hits @ np.log(kept))
 
 
-def _first_logged(table: LifeTable) -> int:
-    """Return when the log of compromises starts, to judge by its first.
+def _compromise_log_start(table: LifeTable) -> int:
+    """Estimate when the log of compromises starts, from its first entry.
 
-    A log is kept by the date of detection, so it has only some of the attacks from before its first
-    report. Those are left out, unless they are too few to spare.
+    A log is retained by date of detection, so it has only some of the attacks that happened before
+    its first report. Those attacks are left out, unless the pool has too few compromises to lose
+    any.
     """
-    return table.first("reports" if table.compromised >= _PLENTY else "compromises")
+    return table.first("reports" if table.compromised >= _ENOUGH_TO_DISCARD_SOME else "compromises")
 
 
 def _watched_since(table: LifeTable) -> int:
+    """Return when the pool's first round began to be watched."""
     first = table.first("watching")
     # Rounds that release 0.1.0 folded have no span, and may be of any earlier time.
     rows = np.flatnonzero(table.at_risk.any(axis=1))
@@ -153,7 +168,7 @@ def _watched_since(table: LifeTable) -> int:
 
 
 def _share(bounds: np.ndarray, since: int, until: int) -> Floats:
-    """Return each row's share between two instants. A row of no width goes by its place."""
+    """Return the share of each row between two instants. An empty row is wholly in or out."""
     widths = np.diff(bounds)
     inside = np.diff(bounds.clip(since, max(until, since))) / np.maximum(widths, 1)
     return np.where(widths > 0, inside, (since <= bounds[1:]) & (bounds[1:] <= until))

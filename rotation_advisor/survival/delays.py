@@ -1,7 +1,8 @@
-"""The delay from an attacker's entry to its detection, for compromises dated at detection.
+"""Model the delay between an attacker's entry and its detection.
 
-A compromise that is dated at detection shows at a later age than it happened, so the hazard that a
-log shows is the true one convolved with the delay. Steady risk then seems to rise from zero.
+A compromise that is dated at detection appears at a greater age than the one at which it happened.
+The hazard in the log is therefore the true hazard convolved with the delay, and a constant hazard
+appears to rise from zero.
 """
 
 import math
@@ -12,8 +13,9 @@ import numpy as np
 from rotation_advisor.arrays import Floats
 
 _PLAUSIBLE_MEANS = (3.0, 110.0)
+"""The range of mean delays in the prior, in days."""
 _SHORTEST_SCALE = 60.0
-"""In a pool whose longest period is below this many days, plausible delays shrink with it."""
+"""If a pool's longest period is under this many days, that range shrinks in proportion."""
 
 
 class Delay(NamedTuple):
@@ -21,11 +23,11 @@ class Delay(NamedTuple):
 
     mean: float
     stages: int = 1
-    """The Gamma's shape: 1 is exponential, and more makes delays more alike."""
+    """The Gamma's shape parameter: 1 is exponential, and larger values vary less."""
     limit: float = math.inf
 
     def cdf(self, days: Floats) -> Floats:
-        """Return the chance that the delay is at most each of these."""
+        """Return the probability that the delay is at most each of `days`."""
         scaled = np.maximum(days, 0) * self.stages / max(self.mean, 1e-12)
         terms = sum(scaled**k / math.factorial(k) for k in range(self.stages))
         return np.where(days >= self.limit, 1.0, 1 - np.exp(-scaled) * terms)
@@ -38,7 +40,7 @@ class Delay(NamedTuple):
         return -np.diff(reached, axis=0)
 
     def quantiles(self, count: int) -> Floats:
-        """Return so many equally likely delays."""
+        """Return `count` equally likely delays."""
         days = np.linspace(0, 12 * self.mean, 600)
         return np.interp((np.arange(count) + 0.5) / count, self.cdf(days), days)
 
@@ -48,7 +50,7 @@ def delay_prior(mean: float | None, limit: float, longest: float) -> dict[Delay,
 
     Args:
         mean: The mean delay, if it is known.
-        limit: What no delay exceeds.
+        limit: The longest possible delay.
         longest: The longest allowed period.
     """
     if mean == 0 or limit == 0:

@@ -1,4 +1,4 @@
-"""What a learner is shown."""
+"""The evidence about one pool that is passed to a learner."""
 
 from dataclasses import dataclass
 
@@ -11,21 +11,22 @@ from rotation_advisor.survival.stays import Stays
 
 @dataclass(frozen=True)
 class Borrowed:
-    """What a pool takes from the pools of its family that seem to be like it."""
+    """The evidence that a pool borrows from similar pools in its family, which are the lenders."""
 
     weighted: Weighted
-    """Its own evidence with theirs, at its own level."""
+    """The pool's own evidence plus the lenders', rescaled to the pool's own level of risk."""
     rounds: AgeCounts
-    """Theirs alone."""
+    """The lenders' rounds, without the pool's own."""
     chance: float
-    """That it is like them."""
+    """The probability that the pool's hazard has the same shape as the lenders'."""
     lenders: tuple[int, ...]
-    """Their places in the family."""
+    """The lenders' indexes in the family."""
     of_shape: float
-    """The share of what is known about the shape that is theirs."""
+    """The share of the information about the hazard's shape that comes from the lenders."""
     of_level: float
+    """The share of the information about the hazard's level that comes from the lenders."""
     expected: float
-    """The compromises that it would have seen at their typical level."""
+    """How many compromises the pool would have seen at the lenders' median level of risk."""
 
 
 @dataclass(frozen=True)
@@ -36,38 +37,41 @@ class Evidence:
     """Every round so far, open ones included. Nothing is forgotten."""
     weighted: Weighted
     by_period: tuple[AgeCounts, ...] = ()
-    """Finished rounds only, apart for each of `Problem.periods` that they were played under.
+    """The finished rounds that ran under each of `Problem.periods`.
 
-    The paper's simulator fills it only for a learner that sets `by_period`.
+    The paper's simulator fills this in only for a learner that sets `Learner.by_period`.
     """
     stays: Stays | None = None
     """How soon detected compromises were reset, where that is known."""
     unaged_rounds: float = 0.0
-    """How many rounds the time at risk at unknown ages is worth."""
+    """The time at risk at unknown ages, as an equivalent number of rounds."""
     unaged_up_to: float = 0.0
-    """The age that those rounds are taken to reach."""
+    """The age that those equivalent rounds are assumed to reach."""
     unaged_compromises: float = 0.0
-    """The compromises in that time, each with equal weight."""
+    """The unweighted number of compromises at unknown ages."""
     borrowed: Borrowed | None = None
-    """Only the default learner is given any."""
+    """Evidence from similar pools. Only the default learner receives any."""
     noticed: Floats | None = None
-    """By age bin, the share of attacks that no rotation hid. `weighted` already allows for it."""
+    """By age bin, the share of attacks that were logged, and not hidden by a rotation.
+
+    `weighted` is already corrected for this.
+    """
     logged: Weighted | None = None
-    """As `weighted`, but without that allowance."""
+    """The same as `weighted`, but without the correction for `noticed`."""
 
     @property
     def alike(self) -> AgeCounts | None:
-        """The rounds of other pools, if this one is probably like them."""
+        """The rounds of the lending pools, if this pool is probably similar to them."""
         return self.borrowed.rounds if self.borrowed and self.borrowed.chance > 0.5 else None
 
     @property
     def compromises(self) -> float:
-        """How many stand behind the evidence, each with equal weight."""
+        """The unweighted number of compromises in the evidence, including those in `alike`."""
         theirs = self.alike.compromises.sum() if self.alike else 0
         return float(self.rounds.compromises.sum() + self.unaged_compromises + theirs)
 
     def reached(self, ages: Floats) -> Floats:
-        """Return how many rounds, at known ages or not, stand behind each age."""
+        """Return how many rounds reached each age, counting unknown ages and `alike` too."""
         unaged = np.floor(self.unaged_rounds) * (ages <= self.unaged_up_to * (1 + 1e-9))
         theirs = self.alike.reached(ages) if self.alike else 0
         return np.asarray(self.rounds.reached(ages) + unaged + theirs)

@@ -1,8 +1,9 @@
-"""Let pools that are alike learn from one another.
+"""Let similar pools share evidence.
 
-Which pools share a shape of the hazard is unknown, so it has a Dirichlet process prior over the
-library of shapes, and is sampled by Gibbs' method (Neal, 2000, algorithm 3). Among pools that share
-one, the levels follow a Gamma distribution whose spread is learned too (Clayton and Kaldor, 1987).
+A pool's hazard is a shape over age multiplied by a level. It is unknown which pools share a shape,
+so the grouping has a Dirichlet process prior over the library of shapes, and is drawn by Gibbs
+sampling (Neal, 2000, algorithm 3). Among pools that share a shape, the levels follow a Gamma
+distribution whose spread is also learned (Clayton and Kaldor, 1987).
 """
 
 from collections.abc import Sequence
@@ -18,24 +19,27 @@ from rotation_advisor.survival.gamma import log_gamma
 from rotation_advisor.survival.shapes import shape_library
 
 _CONCENTRATION = 0.25
-"""Of two pools with no evidence, the odds that their shapes differ."""
+"""The prior odds that two pools have different shapes."""
 _BURN_IN, _SWEEPS = 10, 50
-_LIKENESS = np.geomspace(0.5, 64, 8)
-"""The shapes of the Gamma: how many compromises the family's level is worth to one pool."""
-_OUTLIERS = 0.05
-"""The chance that a pool's level is only as alike as the first of those allows."""
-_LEAST_CHANCE = 0.05
+_GAMMA_SHAPES = np.geomspace(0.5, 64, 8)
+"""Candidate shape parameters for the Gamma distribution of levels.
+
+Each is the weight of the family's level in one pool's estimate, measured in compromises.
+"""
+_OUTLIER_CHANCE = 0.05
+"""The probability that a pool is an outlier, whose level follows the widest of those Gammas."""
+_MIN_CHANCE_TO_BORROW = 0.05
 
 
 def borrow(
     pools: Sequence[Evidence], longest: float, rng: np.random.Generator
 ) -> list[Borrowed | None]:
-    """Return what each pool takes from the others, or `None` where it takes nothing.
+    """Return what each pool borrows from the others, or `None` if it borrows nothing.
 
     Args:
-        pools: The evidence of each. Their age bins may differ.
-        longest: The longest period of any, in days.
-        rng: Drives the sampling.
+        pools: The evidence of each pool. Their age bins may differ.
+        longest: The longest period of any pool, in days.
+        rng: The random generator for the Gibbs sampler.
     """
     edges = max((pool.rounds.edges for pool in pools), key=lambda each: each[-2])
     ages = (edges[:-1] + np.minimum(edges[1:], 2 * edges[-2])) / 2
@@ -44,15 +48,15 @@ def borrow(
     hits = _rebin_each([pool.weighted.compromises for pool in pools], pools, edges)
     at_risk = _rebin_each([pool.weighted.at_risk for pool in pools], pools, edges)
     watched = _rebin_each([_all_time(pool.weighted) for pool in pools], pools, edges)
-    # With its level integrated out, a pool judges a shape by where its compromises fell.
+    # With the level integrated out, a shape's likelihood depends only on the compromises' ages.
     fits = hits @ np.log(shapes.T) - hits.sum(axis=1)[:, None] * np.log(at_risk @ shapes.T + 1e-300)
     groups = _sample_groups(fits - fits.max(axis=1, keepdims=True), prior, rng)
     seen = np.array([pool.weighted.total_compromises for pool in pools])
     levels: dict[bytes, tuple[Floats, Floats, Floats]] = {}
     found: list[Borrowed | None] = []
     for own in range(len(pools)):
-        alike, chance = _companions(groups, own)
-        if chance < _LEAST_CHANCE or not seen[alike].any() or not watched[alike].any():
+        alike, chance = _similar_pools(groups, own)
+        if chance < _MIN_CHANCE_TO_BORROW or not seen[alike].any() or not watched[alike].any():
             found.append(None)
             continue
         if (group := alike.tobytes()) not in levels:
@@ -62,7 +66,7 @@ def borrow(
             levels[group] = shape, *_levels(seen[alike], watched[alike] @ shape)
         members = np.flatnonzero(alike).tolist()
         shape, means, variances = levels[group]
-        # The shape as each of the pool's own bins averages it.
+        # Average the shape over each of the pool's own bins.
         bins, widths = pools[own].rounds.edges, np.diff(edges)
         own_shape = rebin(shape * widths, edges, bins) / np.diff(bins)
         found.append(_combine(pools, members, own, chance, own_shape, means, variances))
@@ -76,6 +80,7 @@ def _rebin_each(values: list[Floats], pools: Sequence[Evidence], edges: Floats) 
 
 
 def _all_time(evidence: Weighted) -> Floats:
+    """Return the time at risk in each bin, including the bin's share of unknown ages."""
     unaged = evidence.unaged_at_risk
     return evidence.at_risk if unaged is None else evidence.at_risk + unaged
 
@@ -110,8 +115,11 @@ def _normalised(logs: Floats) -> Floats:
     return np.asarray(chances / chances.sum())
 
 
-def _companions(groups: np.ndarray, own: int) -> tuple[np.ndarray, float]:
-    """Return which pools are mostly with one, itself included, and how often most of them are."""
+def _similar_pools(groups: np.ndarray, own: int) -> tuple[np.ndarray, float]:
+    """Return a mask of the pools usually grouped with pool `own`, including itself.
+
+    Also return the share of samples in which most of those pools are in its group.
+    """
     together = groups == groups[:, [own]]
     accompanied = together[together.sum(axis=1) > 1]
     if not len(accompanied):
@@ -122,20 +130,20 @@ def _companions(groups: np.ndarray, own: int) -> tuple[np.ndarray, float]:
 
 
 def _levels(seen: Floats, expected: Floats) -> tuple[Floats, Floats]:
-    """Return the mean of each pool's level, and its squared relative error.
+    """Return the posterior mean of each pool's level, and its squared relative error.
 
-    `expected` is the compromises that each would see at a level of 1.
+    `expected` is the number of compromises that each pool would see at a level of 1.
     """
     overall = seen.sum() / expected.sum()
-    # Fine enough near the overall level for a precise one, and wide enough for any other.
+    # The grid of family means is dense near the overall level, and sparse but wide further out.
     steps = np.linspace(-2.6, 2.6, 81)
     centres = overall * np.exp(np.sinh(steps))[:, None, None]
-    # By centre, likeness and pool.
-    likeness = _LIKENESS[:, None]
-    rates = likeness / centres
-    logs = log_gamma(likeness + seen) - log_gamma(likeness) + likeness * np.log(rates)
-    logs = logs - (likeness + seen) * np.log(rates + expected)
-    typical, outlying = logs + np.log1p(-_OUTLIERS), logs[:, :1] + np.log(_OUTLIERS)
+    # The axes are family mean (centre), Gamma shape and pool.
+    gamma_shape = _GAMMA_SHAPES[:, None]
+    rates = gamma_shape / centres
+    logs = log_gamma(gamma_shape + seen) - log_gamma(gamma_shape) + gamma_shape * np.log(rates)
+    logs = logs - (gamma_shape + seen) * np.log(rates + expected)
+    typical, outlying = logs + np.log1p(-_OUTLIER_CHANCE), logs[:, :1] + np.log(_OUTLIER_CHANCE)
     either = np.logaddexp(typical, outlying)
     # The centre has Jeffreys' prior, which also keeps it finite where compromises are few.
     total = either.sum(axis=2) + (np.log(np.cosh(steps)) + np.sinh(steps) / 2)[:, None]
@@ -147,8 +155,8 @@ def _levels(seen: Floats, expected: Floats) -> tuple[Floats, Floats]:
         mixed = share * values + (1 - share) * values[:, :1]
         return np.asarray((weights * mixed).sum(axis=(0, 1)))
 
-    means = (likeness + seen) / (rates + expected)
-    mean, square = averaged(means), averaged(means**2 * (1 + 1 / (likeness + seen)))
+    means = (gamma_shape + seen) / (rates + expected)
+    mean, square = averaged(means), averaged(means**2 * (1 + 1 / (gamma_shape + seen)))
     return mean, square / mean**2 - 1
 
 
@@ -161,10 +169,11 @@ def _combine(
     levels: Floats,
     variances: Floats,
 ) -> Borrowed:
-    """Add the others' evidence to one pool's, as if they had its level.
+    """Add the other members' evidence to one pool's, rescaled to that pool's level.
 
-    As after a change of rate, a day at twice the level is worth two days. The shape thus rests on
-    all the compromises, while the level keeps the doubt that it has.
+    A day at risk in a pool with twice the level counts as two days. The shape is then estimated
+    from all the compromises, while `level_variance` preserves the uncertainty about the pool's own
+    level.
     """
     mine, edges, place = pools[own].weighted, pools[own].rounds.edges, members.index(own)
     others = [(pools[n], level) for n, level in zip(members, levels, strict=True) if n != own]

@@ -17,15 +17,16 @@ def log_gamma(x: Floats) -> Floats:
 
 
 def gamma_quantile(shape: Floats | float, score: Floats | float) -> Floats:
-    """Return Wilson and Hilferty's quantile at a normal score. It is rough below a shape of 1."""
+    """Return the Wilson-Hilferty quantile at a normal score. It is inexact for shapes under 1."""
     ninth = 1 / (9 * np.maximum(shape, 1e-9))
     return np.asarray(shape * np.maximum(1 - ninth + score * np.sqrt(ninth), 0.01) ** 3)
 
 
 def gamma_draws(shape: Floats | float, normal: Floats, uniform: Floats) -> Floats:
-    """Turn standard variates into Gamma variates of any shape. A shape of 0 gives 0.
+    """Turn normal and uniform variates into Gamma variates of any shape. A shape of 0 gives 0.
 
-    NumPy's sampler rejects and redraws, so a slight change in one shape would alter every later
-    draw. Here each draw moves smoothly with its own shape, and so the advice with the evidence.
+    NumPy uses rejection sampling, so a slight change in one shape would alter every later draw.
+    Here each draw is a smooth function of its own shape, so a small change in the evidence causes
+    only a small change in the advice.
     """
     return np.asarray(gamma_quantile(shape + 1, normal) * uniform ** (1 / np.maximum(shape, 1e-9)))

@@ -12,10 +12,10 @@ from rotation_advisor.survival.evidence import Evidence
 from rotation_advisor.survival.hidden_attacks import fit_first_use, share_used
 from rotation_advisor.survival.posterior import Hazards, Posterior
 
-_CLEARLY_NOT = 0.01
-"""The posterior chance of steady risk below which the log contradicts it."""
+_STEADY_RISK_REJECTED_BELOW = 0.01
+"""The log contradicts steady risk if the posterior probability of it is below this."""
 _NOTABLE_DEPARTURE = 0.05
-"""No risk is exactly steady. Fewer compromises than this share at unexpected ages do not count."""
+"""No risk is exactly steady, so more than this share of compromises must be at unexpected ages."""
 
 
 class HazardEstimate:
@@ -23,13 +23,13 @@ class HazardEstimate:
 
     Args:
         evidence: What the pool's log shows.
-        scale: The age in days on which the prior lays out the shapes of risk.
+        scale: The age in days to which the prior's shapes are scaled.
         delays: The prior over detection delays.
         times_to_use: Plausible values of the mean days from a theft to its first use.
 
     Attributes:
         dated_at_detection: The share of compromises whose date is that of their detection.
-        delays: The delays to which `Hazards.delays` points.
+        delays: The delays that `Hazards.delays` indexes.
     """
 
     def __init__(
@@ -40,7 +40,8 @@ class HazardEstimate:
         own, borrowed = evidence.weighted, evidence.borrowed
         pooled = borrowed.weighted if borrowed else own
         self.dated_at_detection, self._at_risk = pooled.dated_at_detection, pooled.at_risk
-        # Each draw is from the family's evidence, or from the pool's own if it is not alike.
+        # A share `borrowed.chance` of the draws uses the pooled evidence, and the rest the pool's
+        # own.
         parts = [(pooled, borrowed.chance), (own, 1 - borrowed.chance)] if borrowed else [(own, 1)]
         self._first_use = fit_first_use(self._edges, pooled, times_to_use)
         used = self._first_use.logged
@@ -85,7 +86,8 @@ class HazardEstimate:
     def thefts_implied(self, times_to_use: Floats) -> Floats | float:
         """Return a column of factors on the hazard, one for each mean time to the first use.
 
-        Where the log dates first uses, a longer time means more thefts behind the same uses.
+        If the log dates first uses, a longer time to use means that rotations prevented more uses.
+        The same number of logged uses then implies more thefts.
         """
         logged, dated_at_use = self._first_use
         if not dated_at_use:
@@ -98,4 +100,4 @@ class HazardEstimate:
         """Return whether the evidence clearly shows that risk depends on age."""
         likeliest = self._posteriors[int(np.argmax([chance for _, chance in self._parts]))]
         chance, departure = likeliest.fit_of_steady_risk()
-        return chance < _CLEARLY_NOT and departure > _NOTABLE_DEPARTURE
+        return chance < _STEADY_RISK_REJECTED_BELOW and departure > _NOTABLE_DEPARTURE

@@ -17,17 +17,18 @@ from rotation_advisor.units import DAY
 _STILL_REPORTED = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.75, 1])
 """Possible chances that an attack is reported although a rotation has ended it."""
 _PRIOR_OF_STILL_REPORTED = np.array([0.35, 0.04, 0.04, 0.05, 0.06, 0.06, 0.4])
-_LEAST_VISIBLE = 0.05
-_LEAST_TRUSTED = 0.5
-"""At an age where less is noticed, a small error in the delays would be a large one in the rate."""
+_MIN_VISIBLE_SHARE = 0.05
+_MIN_NOTICED_SHARE = 0.5
+"""Ages with a smaller share noticed are left out, since the correction there is too sensitive."""
 
 
 def share_noticed(table: LifeTable) -> Floats:
     """Return, by age bin, the share of detectable attacks that would have been reported.
 
-    The delays of the reports show how long detection takes, and reports that came after their
-    round's end show how many still arrive then. This concerns compromises that are dated at entry:
-    for those dated at detection, the posterior's delays make the same allowance.
+    The reporting delays show how long detection takes. Reports that arrived after their round had
+    ended show how often an attack is still reported after a rotation. This applies only to
+    compromises dated at entry. For those dated at detection, `Posterior` makes the same correction
+    through its model of the delay.
     """
     at_risk = table.at_risk.sum(axis=0, dtype=float) / DAY
     seen, ended = table.compromises.sum(), table.clean_ends > 0
@@ -45,9 +46,9 @@ def share_noticed(table: LifeTable) -> Floats:
     cut_off = np.diff(np.maximum(lags[:, None, None] - before_end, 0) @ table.clean_ends[ended])
     cut_off = np.minimum(cut_off, at_risk)
 
-    # By the chance of still being reported, and by lag.
+    # The axes are the probability of still being reported, and the lag.
     overtaken = cut_off.sum(axis=1) / at_risk.sum()
-    visible = np.maximum(1 - np.outer(1 - _STILL_REPORTED, overtaken), _LEAST_VISIBLE)
+    visible = np.maximum(1 - np.outer(1 - _STILL_REPORTED, overtaken), _MIN_VISIBLE_SHARE)
     expected_late = seen * _STILL_REPORTED * (overtaken / visible @ shares) + 1e-9
     logs = table.counts["ended_undetected"] * np.log(expected_late) - expected_late
     chances = _PRIOR_OF_STILL_REPORTED * np.exp(logs - logs.max())
@@ -60,35 +61,36 @@ def share_noticed(table: LifeTable) -> Floats:
 
 
 def allow_for_hidden(evidence: Weighted, noticed: Floats) -> Weighted:
-    """Weight each age by the share noticed, and leave out the ages at which most is hidden."""
-    return evidence.scaled(noticed).at_ages(noticed >= _LEAST_TRUSTED)
+    """Weight each age by the share noticed, and drop the ages where most attacks are hidden."""
+    return evidence.scaled(noticed).at_ages(noticed >= _MIN_NOTICED_SHARE)
 
 
 class FirstUse(NamedTuple):
     """How a delay between theft and first use shows in a log."""
 
     logged: Floats
-    """By age bin, the rate at which the log would show thefts that come at a rate of 1."""
+    """By age bin, the rate of logged compromises if thefts happen at a rate of 1."""
     dated_at_use: float
     """The chance that the log dates the first use, and not the theft."""
 
 
 def fit_first_use(edges: Floats, evidence: Weighted, delays: Floats) -> FirstUse:
-    """Judge from the compromises' ages how a log dates them, given plausible mean delays.
+    """Infer from the compromises' ages whether a log dates thefts or first uses.
 
-    A scanner dates a leak when it happens, but an intrusion is dated only once the stolen value is
-    used, which leaves the youngest ages looking safe. Compromises at unknown ages cannot show which
-    it is, and are read as thefts.
+    `delays` holds plausible mean times from theft to first use. A scanner dates a leak when it
+    happens, but an intrusion is dated only when the stolen value is used, which makes the youngest
+    ages look safe. Compromises at unknown ages cannot distinguish the two, and are treated as
+    thefts.
     """
     hits = evidence.compromises
     if not (delays.any() and hits.any() and evidence.at_risk.any()):
         return FirstUse(np.ones(len(hits)), 0.0)
-    readings = np.vstack([np.ones(len(hits)), share_used(edges, delays)])
+    hypotheses = np.vstack([np.ones(len(hits)), share_used(edges, delays)])
     at_use = hits.sum() / evidence.total_compromises / 2
-    logs = np.log(readings / (readings @ evidence.at_risk)[:, None]) @ hits
+    logs = np.log(hypotheses / (hypotheses @ evidence.at_risk)[:, None]) @ hits
     chances = np.exp(logs - logs.max()) * [1 - at_use, *[at_use / len(delays)] * len(delays)]
     chances /= chances.sum()
-    return FirstUse(chances @ readings, float(1 - chances[0]))
+    return FirstUse(chances @ hypotheses, float(1 - chances[0]))
 
 
 def share_used(edges: Floats, delays: Floats) -> Floats:

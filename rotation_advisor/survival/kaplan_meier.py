@@ -27,7 +27,7 @@ def seen_risk(edges: Floats, evidence: Weighted, ages: Floats) -> SeenRisk:
     """
     watched, last = evidence.at_risk > 0, np.maximum(bins_up_to(edges, ages), 1) - 1
     weight = np.divide(np.diff(edges), evidence.at_risk, out=np.zeros(len(watched)), where=watched)
-    # One round compromised as it enters a bin must not pass for a huge hazard throughout it.
+    # Cap the weight, or one round compromised at the very start of a bin would imply a huge hazard.
     weight = np.minimum(weight, 3 / np.maximum(evidence.compromises, 1e-9) + 1)
     hazard = sum_up_to(ages, edges, weight * evidence.compromises)
     variance = sum_up_to(ages, edges, weight**2 * evidence.compromises)
@@ -45,6 +45,6 @@ def seen_risk(edges: Floats, evidence: Weighted, ages: Floats) -> SeenRisk:
 
 
 def steady_risk(compromises: float, at_risk: float, ages: Floats) -> SeenRisk:
-    """Return the same for a hazard that does not depend on age, with Garwood's exact interval."""
+    """Return the estimate for a hazard that is constant with age, with Garwood's interval."""
     counts = compromises, gamma_quantile(compromises, -Z_95), gamma_quantile(compromises + 1, Z_95)
     return SeenRisk(*(-np.expm1(-count * ages / at_risk) for count in counts))

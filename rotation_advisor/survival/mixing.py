@@ -1,20 +1,20 @@
-"""Notice a pool whose long ages are known only from credentials that never rotate."""
+"""Detect a pool whose evidence at old ages comes only from credentials that never rotate."""
 
 import numpy as np
 
 from rotation_advisor.life_tables.life_table import LifeTable
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 
-_NEARLY_ALL = 0.8
-_MANY_ROTATE = 0.4
-"""A cumulative hazard of rotation: about a third of rounds."""
+_MIN_FIRST_ROUND_SHARE = 0.8
+_MIN_ROTATION_HAZARD = 0.4
+"""The cumulative hazard of rotation at which about a third of rounds are rotated."""
 
 
 def oldest_typical_age(table: LifeTable) -> int | None:
-    """Return the age past which a mixed pool's evidence is of another kind; `None` if unmixed.
+    """Return the oldest age that rotating credentials reach in a mixed pool, or else `None`.
 
-    A pool is mixed if many rounds end at about one age, while those past twice that age are nearly
-    all the first rounds of their credentials, and seldom end.
+    A pool is mixed if many rounds end at about one age, while the rounds older than twice that age
+    are nearly all their credentials' first rounds, and seldom end.
     """
     ends, widths = table.clean_ends, np.diff(table.edges)
     if ends.sum() < SUPPORTING_ROUNDS:
@@ -25,8 +25,8 @@ def oldest_typical_age(table: LifeTable) -> int | None:
     rotating = (ends * widths / np.maximum(at_risk, ends * widths + 1.0))[~old].sum()
     mixed = (
         (at_risk / widths)[old].max(initial=0) >= SUPPORTING_ROUNDS / 2
-        and rotating >= _MANY_ROTATE
-        and table.first_at_risk[old].sum(dtype=float) >= _NEARLY_ALL * at_risk[old].sum()
+        and rotating >= _MIN_ROTATION_HAZARD
+        and table.first_at_risk[old].sum(dtype=float) >= _MIN_FIRST_ROUND_SHARE * at_risk[old].sum()
         and 4.0 * usual * ends[old].sum() < at_risk[old].sum()
     )
     later_rounds = (at_risk - table.first_at_risk) / widths >= SUPPORTING_ROUNDS

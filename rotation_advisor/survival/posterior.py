@@ -1,10 +1,11 @@
-"""The posterior over the hazard of compromise at each age: an average over models.
+"""The posterior over the hazard of compromise at each age, by Bayesian model averaging.
 
-Each model is weighted by its marginal likelihood. There are two kinds: every smooth shape of
-`shapes` behind every plausible detection delay, and the steps at any ages of `steps`. Few
-compromises thus give nearly a steady hazard, and many give whatever they show.
+Each model is weighted by its marginal likelihood. There are two kinds of model: each smooth shape
+from `shapes.py` combined with each plausible detection delay, and the piecewise constant hazards of
+`steps.py`. With few compromises the result is close to a constant hazard, and with many it follows
+the data.
 
-Compromises at unknown ages add one term, through the share of the pool that is of each age.
+Compromises at unknown ages add one term to the likelihood, based on the pool's age distribution.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,11 +24,11 @@ from rotation_advisor.survival.steps import Steps, log_evidence
 
 _PRIOR_OF_STEPS = 0.2
 _LEVEL_SHAPE = 0.5
-"""Jeffreys' prior on the level: half a compromise, in no time."""
-_WORTH_OF_A_SHAPE, _WORTH_OF_STEPS = 100, 10
-"""With so many compromises, an age bin's own count weighs as much as the model's value there."""
+"""Jeffreys' prior on the level, which amounts to half a compromise and no time at risk."""
+_SHAPE_PRIOR_WEIGHT, _STEPS_PRIOR_WEIGHT = 100, 10
+"""With this many compromises, an age bin's own count weighs as much as the model's value there."""
 _STEP_SAMPLE = 400
-_NEGLIGIBLE = 0.01
+_NEGLIGIBLE_TIME_SHARE = 0.01
 _MOST_BINS = 200
 _NO_DELAY = {Delay(0): 1.0}
 
@@ -38,9 +39,9 @@ class Hazards:
 
     edges: Floats
     of_entry: Floats
-    """By the age bin in which the attacker gets in."""
+    """The hazard by the age bin in which the attacker gets in."""
     as_dated: Floats
-    """By the age bin in which the log dates it."""
+    """The hazard by the age bin in which the log dates the compromise."""
     delays: NDArray[np.intp]
     """Each draw's detection delay, as an index into `Posterior.delays`."""
 
@@ -79,7 +80,8 @@ class Posterior:
         if evidence.unaged_at_risk is not None:
             unaged = np.add.reduceat(evidence.unaged_at_risk, starts)
         if not self._at_risk.any():
-            # Next to no time beside that at unknown ages, or else one round's worth.
+            # With no time at known ages, substitute a tiny fraction of the time at unknown ages, or
+            # one round if there is none of that either.
             self._at_risk = (
                 1e-6 * unaged if unaged.any() else np.diff(self.edges) * (self.edges[:-1] < longest)
             )
@@ -93,22 +95,22 @@ class Posterior:
         self._library = library = _library(self.edges.tobytes(), longest, self.delays, late)
         time = self._at_risk.sum()
         overall = (evidence.total_compromises + _LEVEL_SHAPE) / (time + unaged.sum())
-        # With the level integrated out, a shape is judged by where the compromises fell.
+        # With the level integrated out, a shape's likelihood depends only on the compromises' ages.
         expected = (library.kernels @ self._at_risk) @ library.shapes.T
         fit = library.logs @ hits.astype(np.float32) - self._hits * np.log(expected / time)
         fit += np.log((1 - _PRIOR_OF_STEPS) * np.outer([*delays.values()], library.prior))
         fit += log_evidence(time, np.array(self._hits), _LEVEL_SHAPE, overall)
 
-        # Steps cannot be told from what a delay would blur, so they go with the shortest.
+        # A delay would blur the steps, so the step model is combined only with the shortest delay.
         self._steps = Steps(self._at_risk, hits, overall)
         shortest = self.delays[0]
-        soonest = sum(chance for delay, chance in delays.items() if delay.mean == shortest.mean)
-        logs = np.append(fit, self._steps.log_evidence + np.log(_PRIOR_OF_STEPS * soonest))
+        delay_prior = sum(chance for delay, chance in delays.items() if delay.mean == shortest.mean)
+        logs = np.append(fit, self._steps.log_evidence + np.log(_PRIOR_OF_STEPS * delay_prior))
         self._step_weights: tuple[Floats, Floats] | None = None
-        if self._unaged_hits or unaged.sum() > _NEGLIGIBLE * time:
+        if self._unaged_hits or unaged.sum() > _NEGLIGIBLE_TIME_SHARE * time:
             expected_unaged = (library.kernels @ unaged) @ library.shapes.T
             logs[:-1] += self._fit_unaged(expected, expected_unaged).ravel()
-            # The steps have no closed form for this term, so it weights a fixed sample of them.
+            # The step model has no closed form for this term, so use importance sampling.
             sample = self._steps.draw(np.random.default_rng(0), _STEP_SAMPLE, _STEP_SAMPLE) + 1e-300
             terms = self._fit_unaged(sample @ self._at_risk, sample @ unaged)
             chances = np.exp(terms - terms.max())
@@ -120,12 +122,12 @@ class Posterior:
         steady = logs[: -1 : len(library.shapes)]
         self._chance_of_steady = float(np.exp(steady - logs.max()).sum() / weights.sum())
         self._delays_if_steady = np.exp(steady - steady.max()) / np.exp(steady - steady.max()).sum()
-        self._shift = late * min(shortest.mean, shortest.limit)
+        self._step_delay = late * min(shortest.mean, shortest.limit)
 
     def _fit_unaged(self, aged: Floats, unaged: Floats) -> Floats:
         """Return the log likelihood of how compromises divide between known and unknown ages.
 
-        The arguments are those that each shape expects at a level of 1.
+        The arguments are the compromises of each kind that each shape predicts at a level of 1.
         """
         total = aged + unaged
         known = self._hits * np.log(aged / total + 1e-300)
@@ -150,16 +152,16 @@ class Posterior:
             as_dated[stepped] = sample[np.searchsorted(cumulative[:-1], own.random(count)[stepped])]
         level, watched = self._levels(rng, as_dated), self._at_risk + self._unaged
         if self._step_weights is not None:
-            # A run that lies past all evidence keeps the level that its prior gave it.
+            # A step beyond all the evidence keeps the level that was drawn from its prior.
             runs, last = as_dated[stepped], np.flatnonzero(watched)[-1]
             unseen = (np.arange(len(watched)) > last) & (runs != runs[:, [last]])
             as_dated[stepped] = np.where(unseen, runs, runs * level[stepped, None])
         middles = (self.edges[:-1] + self.edges[1:]) / 2
-        detected_in = np.searchsorted(self.edges[1:-1], middles + self._shift)
+        detected_in = np.searchsorted(self.edges[1:-1], middles + self._step_delay)
         of_entry[stepped] = as_dated[stepped][:, detected_in]
         level[stepped] = 1
-        factors = level[:, None] * self._misfit(rng, as_dated * level[:, None], stepped)
-        factors *= self._doubt_about_level(rng, count)
+        factors = level[:, None] * self._model_error(rng, as_dated * level[:, None], stepped)
+        factors *= self._extra_level_noise(rng, count)
         return Hazards(self.edges, of_entry * factors, as_dated * factors, delays)
 
     def draw_steady(self, rng: np.random.Generator, count: int) -> Hazards:
@@ -167,7 +169,7 @@ class Posterior:
         places = (np.arange(count) + rng.random()) / count
         delays = np.searchsorted(np.cumsum(self._delays_if_steady)[:-1], places)
         as_dated = self._library.kernels.sum(axis=1)[delays]
-        level = self._levels(rng, as_dated)[:, None] * self._doubt_about_level(rng, count)
+        level = self._levels(rng, as_dated)[:, None] * self._extra_level_noise(rng, count)
         return Hazards(self.edges, np.broadcast_to(level, as_dated.shape), as_dated * level, delays)
 
     def fit_of_steady_risk(self) -> tuple[float, float]:
@@ -185,21 +187,22 @@ class Posterior:
         expected = np.maximum(shapes @ (self._at_risk + self._unaged), 1e-300)
         return np.asarray(gamma_draws(hits, rng.normal(size=count), rng.random(count)) / expected)
 
-    def _doubt_about_level(self, rng: np.random.Generator, count: int) -> Floats | float:
-        """Draw a column of factors for the doubt that the counts alone do not imply."""
+    def _extra_level_noise(self, rng: np.random.Generator, count: int) -> Floats | float:
+        """Draw a column of factors with mean 1 and variance `Weighted.level_variance`."""
         if not (variance := self._level_variance):
             return 1.0
         drawn = gamma_draws(1 / variance, rng.normal(size=count), rng.random(count))
         return drawn[:, None] * variance
 
-    def _misfit(self, rng: np.random.Generator, hazards: Floats, stepped: Mask) -> Floats:
+    def _model_error(self, rng: np.random.Generator, hazards: Floats, stepped: Mask) -> Floats:
         """Draw the factor by which each bin's hazard departs from its model's.
 
-        No model is exact, and without this a very large log would be sure of the nearest wrong one.
+        No model is exact. Without this noise, a very large log would give full confidence to
+        whichever wrong model fits best.
         """
-        worth = np.where(stepped, _WORTH_OF_STEPS, _WORTH_OF_A_SHAPE)[:, None]
-        drawn = gamma_quantile(worth + self._by_bin, rng.normal(size=hazards.shape))
-        return np.asarray(drawn / (worth + hazards * self._at_risk))
+        weight = np.where(stepped, _STEPS_PRIOR_WEIGHT, _SHAPE_PRIOR_WEIGHT)[:, None]
+        drawn = gamma_quantile(weight + self._by_bin, rng.normal(size=hazards.shape))
+        return np.asarray(drawn / (weight + hazards * self._at_risk))
 
 
 @dataclass(frozen=True)
@@ -207,14 +210,14 @@ class _Library:
     shapes: Floats
     prior: Floats
     kernels: Floats
-    """By delay: from a shape to the shape as it is dated."""
+    """For each delay, the matrix that turns a hazard by age at entry into one by logged age."""
     logs: NDArray[np.float32]
-    """By delay, shape and bin: the logarithm of the shape as it is dated."""
+    """The logarithm of the hazard by logged age, for each delay, shape and bin."""
 
 
 @lru_cache(maxsize=8)
 def _library(edge_bytes: bytes, longest: float, delays: tuple[Delay, ...], late: float) -> _Library:
-    """Lay the shapes on some bins, where the share `late` of compromises is dated at detection."""
+    """Evaluate the shapes on some bins. The share `late` of compromises is dated at detection."""
     edges = np.frombuffer(edge_bytes)
     shapes, prior = shape_library((edges[:-1] + edges[1:]) / 2 / longest)
     prompt = (1 - late) * np.eye(len(edges) - 1)

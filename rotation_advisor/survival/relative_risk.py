@@ -16,8 +16,8 @@ import numpy as np
 from rotation_advisor.arrays import Floats, Ints, Mask
 from rotation_advisor.survival.gamma import Z_95
 
-_MOST = math.log(1000)
-"""No relative risk is stated beyond a thousandfold."""
+_MAX_BETA = math.log(1000)
+"""The limit on beta, the log relative risk. Estimates lie between 1/1000 and 1000."""
 
 
 class RelativeRisk(NamedTuple):
@@ -27,28 +27,28 @@ class RelativeRisk(NamedTuple):
     low: float
     high: float
     p_value: float
-    """Two-sided, against no difference."""
+    """The two-sided p-value for the hypothesis that the risks are equal."""
     compromises: int
-    """In the group."""
+    """The number of compromises in the group."""
     share: float
-    """Of the time at risk of the two, weighted by the hazard, that is the group's."""
+    """The group's share of the total time at risk, weighted by the baseline hazard."""
 
 
 class RoundSet:
     """Stretches of time at risk, each ended by a compromise or not.
 
     Args:
-        entry: The age at which each begins. At an unknown age, it is -1.
-        leave: The age at which each ends. At an unknown age, its length.
-        hits: The compromises in each: at most one where the age is known.
+        entry: The age at which each stretch begins, or -1 if the age is unknown.
+        leave: The age at which each stretch ends, or its length if the age is unknown.
+        hits: The number of compromises in each stretch. It is at most 1 if the age is known.
         owners: A number that is equal for the stretches of one owner.
     """
 
     def __init__(self, entry: Ints, leave: Ints, hits: Ints, owners: Ints) -> None:
         aged = entry >= 0
         ages = np.unique(leave[aged & (hits > 0)])
-        # Each stretch is at risk for a run of the ages at which compromises came. One more place,
-        # the last, stands for all unknown ages.
+        # There is a risk set ("place") for each age at which a compromise happened, and a last one
+        # for all unknown ages. Each stretch belongs to a consecutive range of risk sets.
         self._places = len(ages) + 1
         self._first = np.where(aged, np.searchsorted(ages, entry, side="right"), len(ages))
         self._end = np.where(aged, np.searchsorted(ages, leave, side="right"), self._places)
@@ -69,7 +69,11 @@ class RoundSet:
         def log_likelihood(beta: float) -> float:
             return float(seen * beta - total @ np.log1p(odds * math.exp(beta)))
 
-        beta = _root(lambda b: total @ (1 - 1 / (1 + odds * math.exp(b))) - seen, -_MOST, _MOST)
+        beta = _root(
+            lambda b: total @ (1 - 1 / (1 + odds * math.exp(b))) - seen,
+            -_MAX_BETA,
+            _MAX_BETA,
+        )
         at_risk = np.maximum(ours * math.exp(beta) + theirs, 1e-300)
         due = np.where(both, ours * math.exp(beta) / at_risk, 0)
         baseline = np.where(both, hits / at_risk, 0)
@@ -78,8 +82,8 @@ class RoundSet:
         def deviance(b: float) -> float:
             return 2 * (log_likelihood(beta) - log_likelihood(b)) / inflation
 
-        low = _root(lambda b: Z_95**2 - deviance(b), -_MOST, beta)
-        high = _root(lambda b: deviance(b) - Z_95**2, beta, _MOST)
+        low = _root(lambda b: Z_95**2 - deviance(b), -_MAX_BETA, beta)
+        high = _root(lambda b: deviance(b) - Z_95**2, beta, _MAX_BETA)
         return RelativeRisk(
             math.exp(beta),
             math.exp(low),
@@ -90,7 +94,7 @@ class RoundSet:
         )
 
     def _count(self, chosen: Mask) -> tuple[Floats, Floats]:
-        """Return, for each place, how many are at risk and how many are compromised."""
+        """Return how many chosen stretches are at risk in each risk set, and their compromises."""
         size, weights = self._places + 1, self._weights * chosen
         change = np.bincount(self._first, weights, size) - np.bincount(self._end, weights, size)
         hits = np.bincount(self._end[self._hit], self._hits * chosen[self._hit], size)[1:]
@@ -99,10 +103,10 @@ class RoundSet:
     def _clustering(
         self, group: Mask, others: Mask, beta: float, due: Floats, baseline: Floats, both: Mask
     ) -> float:
-        """Return how many times more the score varies than with independent compromises.
+        """Return the factor by which clustering within owners inflates the score's variance.
 
-        That is the sandwich estimate by owner. It fails where one side has next to no compromises,
-        so the overdispersion of all owners' counts is its floor.
+        This is the sandwich estimate by owner. That estimate is too low if one side has almost no
+        compromises, so the overdispersion of all owners' counts is used as a lower bound.
         """
         chosen, first, end, hit = group | others, self._first, self._end, self._hit
         hazard, centred = (np.append(0, np.cumsum(each)) for each in (baseline, baseline * due))
@@ -118,7 +122,7 @@ class RoundSet:
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:
-    """Return where a function crosses zero, or the nearer end if it does not."""
+    """Find by bisection where an increasing function is zero, or else return the nearer end."""
     for _ in range(24):
         middle = (low + high) / 2
         low, high = (middle, high) if rising(middle) < 0 else (low, middle)

@@ -1,9 +1,9 @@
-"""How long an attacker stays before a detected compromise is answered with a reset.
+"""Estimate how long an attacker stays before a detected compromise leads to a reset.
 
-This is Kaplan-Meier on the time from a compromise's date to the end of its round. A round that is
-still open, or that ended before its compromise was detected, is censored. So is a rotation that
-would have come anyway: which those are is judged from the ages at which clean rounds end, as in
-relative survival (Esteve et al., 1990).
+This is Kaplan-Meier on the time from a compromise's date to the end of its round. A round is
+censored if it is still open, if it ended before its compromise was detected, or if it ended with a
+routine rotation. Routine rotations are estimated from the ages at which uncompromised rounds end,
+as in relative survival (Esteve et al., 1990).
 """
 
 from dataclasses import dataclass
@@ -22,17 +22,20 @@ _EM_STEPS = 60
 
 @dataclass(frozen=True)
 class Stays:
-    """Compromised rounds, by the bins of stay in which some were reset. Counts may be fractions."""
+    """Compromised rounds by length of stay, for the bins with resets. Counts may be fractional."""
 
     days: Floats
-    """The mean stay of the bin's resets."""
+    """The mean stay of the rounds that were reset in each bin."""
     resets: Floats
     outlasting: Floats
-    """The rounds known to have gone on for longer."""
+    """The number of rounds known to have lasted longer than that."""
     together: float = 1.0
-    """How many rounds count as one, since an owner's credentials are reset together."""
+    """The mean cluster size, by which the counts are divided.
+
+    An owner's credentials are reset together, so they are not independent observations.
+    """
     informative: bool = True
-    """Whether the log shows anything about resets, be it only that there are none."""
+    """Whether the log says anything about resets, even if only that none happen."""
 
     @classmethod
     def of(cls, table: LifeTable, current_period: int, together: float = 1.0) -> Self:
@@ -46,21 +49,21 @@ class Stays:
         at_risk = longer * np.diff(edges) + ended_days + censored_days - leaving * edges[:-1]
         resets = _responses(table, at_risk, current_period / DAY)
 
-        # A round censored within a bin outlasts its resets about as far as it lies later in it.
+        # The later in a bin a round was censored, the more likely it outlasted the bin's resets.
         days = ended_days / np.maximum(ended, 1)
         later = (censored_days / np.maximum(censored, 1) - days) / np.diff(edges)
         outlasting = longer + censored * np.clip(0.5 + later, 0, 1) + (ended - resets) / 2
         used = resets > 1e-3
-        # Only a log of rotations can show that compromises go unanswered.
+        # Without a log of rotations, missing resets do not show that nobody responds.
         unanswered = "rotations" in table.spans and leaving.any()
         counts = resets[used] / together, outlasting[used] / together
         return cls(days[used], *counts, together, bool(used.any() or unanswered))
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Return plausible distributions of the stay, one per row, as chances of each of `days`.
+        """Return plausible distributions of the stay, one per row, as probabilities for `days`.
 
-        What a row leaves short of 1 is the chance of no reset. One imagined round that is never
-        reset is added to the evidence, so that few resets lean to the longer stay.
+        A row may sum to less than 1, and the remainder is the probability of no reset. The prior
+        adds one round that is never reset, so a log with few resets favours longer stays.
         """
         size = (2, count, len(self.days))
         shapes = np.stack([self.resets, self.outlasting + 1])[:, None]
@@ -68,16 +71,19 @@ class Stays:
         return -np.diff(np.cumprod(going_on / (ended + going_on), axis=1), prepend=1)
 
     def median(self) -> float | None:
-        """Return the stay in days by which half are reset, or `None` if fewer ever are."""
+        """Return the median stay in days, or `None` if fewer than half are ever reset."""
         staying = np.cumprod((self.outlasting + 1) / (self.resets + self.outlasting + 1))
         return next(iter(self.days[staying <= 0.5].tolist()), None)
 
 
 def _responses(table: LifeTable, at_risk: Floats, period: float) -> Floats:
-    """Return how many of each bin's resets were responses, by expectation-maximisation."""
+    """Estimate how many of each bin's resets were responses rather than routine rotations.
+
+    This uses expectation-maximisation.
+    """
     stay, age = np.nonzero(table.resets)
     counts = table.resets[stay, age]
-    # Half a rotation more keeps an age that few rounds have reached from passing for a quiet one.
+    # Add half a rotation, so that the routine rate is not zero at ages that few rounds reached.
     watched = (table.at_risk.sum(axis=0) + np.diff(table.edges)) / DAY
     routine = (table.clean_ends + 0.5 * table.at_risk.any(axis=0)) / watched
     # At an unknown age, the routine rotation is as likely on any day of the period to come.
@@ -92,5 +98,5 @@ def _responses(table: LifeTable, at_risk: Floats, period: float) -> Floats:
         responses = np.bincount(stay, counts * share, len(at_risk)).astype(float)
         others = max(counts.sum() - responses.sum(), 1e-9)
         after_detection = others / (others + unnoticed)
-    # Where nobody responds, chance alone leaves an excess of about one standard error.
+    # Chance alone gives an excess of about one standard error, so require more than two.
     return np.asarray(responses * (responses.sum() ** 2 > 4 * (counts.sum() - responses.sum())))

@@ -10,10 +10,10 @@ from rotation_advisor.arrays import Floats
 from rotation_advisor.survival.gamma import gamma_draws, log_gamma
 
 CHANCE_OF_A_STEP = 0.03
-"""At each edge between two age bins."""
+"""The prior probability of a step at each edge between two age bins."""
 
 _SEGMENT_SHAPE = 0.2
-"""Each level has a Gamma prior that is worth this many compromises, at the overall rate."""
+"""Each level has a Gamma prior with this shape parameter, and the overall rate as its mean."""
 
 
 class Steps:
@@ -49,12 +49,15 @@ class Steps:
         self.log_evidence = float(onward[0])
         self._runs, self._onward = runs, onward
 
-    def draw(self, rng: np.random.Generator, count: int, of: int) -> Floats:
-        """Return the first `count` of `of` hazards by age bin, one per row."""
+    def draw(self, rng: np.random.Generator, count: int, total: int) -> Floats:
+        """Return `count` hazards by age bin, one per row.
+
+        Random numbers are drawn for `total` rows, so that a row does not depend on `count`.
+        """
         bins = len(self._runs)
         hazards, starts = np.empty((count, bins)), np.zeros(count, np.intp)
         while len(rows := np.flatnonzero(starts < bins)):
-            choice, normal, uniform = rng.random(of), rng.normal(size=of), rng.random(of)
+            choice, normal, uniform = rng.random(total), rng.normal(size=total), rng.random(total)
             first = starts[rows]
             distinct, which = np.unique(first, return_inverse=True)
             chances = np.exp(self._runs[distinct] + self._onward[1:] - self._onward[distinct, None])

@@ -16,8 +16,8 @@ from rotation_advisor.survival.hidden_attacks import allow_for_hidden, share_not
 from rotation_advisor.survival.stays import Stays
 from rotation_advisor.units import DAY
 
-_COLLAPSE = 0.05
-_STRAYS = 10
+_STOPPED_RATIO = 0.05
+_MAX_STRAY_REPORTS = 10
 
 
 @dataclass(frozen=True)
@@ -33,20 +33,20 @@ class Trend:
 
     @property
     def stopped(self) -> bool:
-        """Whether compromises all but ceased, which is likelier a dead feed than an end to attacks.
+        """Whether compromises almost ceased, which usually means that their feed is broken.
 
-        A stray report by hand does not bring a feed back to life.
+        A few later reports, such as ones entered by hand, do not show that the feed works again.
         """
-        return self.ratio < _COLLAPSE and self.compromises_since < _STRAYS
+        return self.ratio < _STOPPED_RATIO and self.compromises_since < _MAX_STRAY_REPORTS
 
 
 class Summed(NamedTuple):
     """A life table with its calendar slices summed."""
 
     evidence: Evidence
-    """What a learner is shown."""
+    """The evidence that is passed to the learner."""
     as_reported: Weighted
-    """The same, with no allowance for reports that are still to come or were never made."""
+    """The weighted evidence without corrections for late or missing reports."""
     trend: Trend
 
 
@@ -63,7 +63,8 @@ def evidence_from(
     levels, trend, level_variance = np.ones(len(at_risk)), Trend(), 0.0
     if detect_changes:
         levels, trend = _levels(table, at_risk * reported[:, None], compromises)
-    # Clusters of sizes k have a variance of the sum of k squared: the count, plus twice the pairs.
+    # With clusters of sizes k, the count's variance is the sum of k squared. That equals the count
+    # plus twice the number of pairs within clusters.
     together = 1 + 2 * counts["pairs"] / max(table.compromised, 1)
     trend = replace(trend, dispersion=max(trend.dispersion, together))
 
@@ -75,9 +76,9 @@ def evidence_from(
     if trend.compromises_since and not trend.stopped:
         level_variance = trend.dispersion * max(1 / trend.compromises_since - 1 / counted.sum(), 0)
     counted /= trend.dispersion
-    # A day at a tenth of today's level is worth a tenth of a day. The shape over age is thus kept,
-    # but today's level is known only from what has happened since the change.
-    exposure = weights * at_risk * np.append(_centred(rounds), 1) / trend.dispersion
+    # A day at a tenth of today's level counts as a tenth of a day. Old slices thus still inform the
+    # shape over age, but today's level is estimated only from the time since the change.
+    exposure = weights * at_risk * np.append(_centring_factors(rounds), 1) / trend.dispersion
     at_entry = counts["dated_at_entry"] / max(table.compromised, 1)
     mix, oldest = _age_distribution(table, spec)
 
@@ -106,10 +107,10 @@ def evidence_from(
 
 
 def _age_distribution(table: LifeTable, spec: PoolSpec) -> tuple[Floats, float]:
-    """Return the share of the pool that is in each age bin on any day, and how old it gets.
+    """Return the share of the pool in each age bin on a typical day, and the oldest age in days.
 
-    An inventory shows it. Without one, ages are taken to be spread evenly over the current period.
-    No age past that period is claimed: those may be of accounts that never rotate.
+    The shares come from an inventory. Without one, ages are assumed to be uniform over the current
+    period. The oldest age is capped at that period, since older credentials may never rotate.
     """
     counts = table.snapshot_ages.astype(float)
     if counts.sum() < SUPPORTING_ROUNDS:
@@ -119,7 +120,7 @@ def _age_distribution(table: LifeTable, spec: PoolSpec) -> tuple[Floats, float]:
 
 
 def _share_reported(table: LifeTable, detection_lag: int) -> Floats:
-    """Return the share of each row's compromises that is reported by now, by the lags seen."""
+    """Estimate from past reporting lags what share of each row's compromises is reported by now."""
     edges = np.array([*REPORT_LAG_EDGES, 2 * REPORT_LAG_EDGES[-1]])
     longer = np.append(np.cumsum(table.report_lags[::-1])[::-1], 0)
     beyond = edges > detection_lag
@@ -130,11 +131,12 @@ def _share_reported(table: LifeTable, detection_lag: int) -> Floats:
     return np.asarray(1 - awaited / (table.compromised + 1))
 
 
-def _centred(rounds: AgeCounts) -> Floats:
-    """Return the factor on each bin's time at risk that puts its compromises in its middle.
+def _centring_factors(rounds: AgeCounts) -> Floats:
+    """Return factors that adjust each bin's time at risk as if its compromises were mid-bin.
 
-    Logs with bare dates pile them on the bins' edges, where a constant hazard would count them
-    short. With this factor the curve follows Kaplan-Meier's, ties or not.
+    Logs that have dates without times put compromises on the bins' edges, where a piecewise
+    constant hazard would underestimate the risk. With these factors, the curve matches Kaplan-Meier
+    even when there are ties.
     """
     middle = (rounds.edges[:-1] + rounds.edges[1:]) / 2
     late = rounds.attack_ages - rounds.compromises * middle

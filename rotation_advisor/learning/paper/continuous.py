@@ -1,9 +1,9 @@
-"""Algorithm 2: the arms that stand for a range of periods."""
+"""Algorithm 2: choose a finite set of arms from a continuous range of periods."""
 
 import numpy as np
 
 MOST_ARMS = 500
-"""As many periods as a pool may list. It binds only past T = 1.25e8."""
+"""The most periods that a pool may list. The limit applies only when T exceeds 1.25e8."""
 
 
 def grid(shortest: float, longest: float, planned_rounds: int) -> tuple[float, ...]:
@@ -14,6 +14,6 @@ def grid(shortest: float, longest: float, planned_rounds: int) -> tuple[float, .
     >>> grid(1, 10, planned_rounds=27)
     (4.0, 7.0, 10.0)
     """
-    # In whole numbers, because a floating-point cube root can land just above an exact one.
+    # Use integers, because a floating-point cube root can be slightly above the exact one.
     n = next((n for n in range(1, MOST_ARMS) if n**3 >= planned_rounds), MOST_ARMS)
     return tuple(np.linspace(shortest, longest, n + 1)[1:].tolist())

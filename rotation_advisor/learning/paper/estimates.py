@@ -71,12 +71,8 @@ def own_rounds(evidence: Evidence, arms: int) -> AgeCounts:
     rows = evidence.by_period
     if not rows:
         return AgeCounts(edges, *np.zeros((3, arms, len(edges) - 1)))
-    return AgeCounts(
-        edges,
-        np.array([row.at_risk for row in rows]),
-        np.array([row.compromises for row in rows]),
-        np.array([row.attack_ages for row in rows]),
-    )
+    columns = [(row.at_risk, row.compromises, row.attack_ages) for row in rows]
+    return AgeCounts(edges, *map(np.array, zip(*columns, strict=True)))
 
 
 def with_side_observations(own: AgeCounts, informed: Mask) -> AgeCounts:
@@ -89,16 +85,11 @@ def with_side_observations(own: AgeCounts, informed: Mask) -> AgeCounts:
     def passed_down(rows: Floats) -> Floats:
         return np.where(informed[:, None], np.cumsum(rows[::-1], axis=0)[::-1], rows)
 
-    return AgeCounts(
-        own.edges,
-        passed_down(own.at_risk),
-        passed_down(own.compromises),
-        passed_down(own.attack_ages),
-    )
+    return AgeCounts(own.edges, *map(passed_down, (own.at_risk, own.compromises, own.attack_ages)))
 
 
 def shares(periods: Floats, plays: Floats, period: float) -> dict[float, float]:
-    """Turn rounds to play per arm into `Decision.trials`. What is left over goes to `period`."""
+    """Turn the rounds to play per arm into `Decision.trials`. The remainder goes to `period`."""
     total = plays.sum()
     return {
         float(periods[arm]): float(plays[arm] / total)

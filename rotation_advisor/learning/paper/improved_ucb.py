@@ -61,7 +61,7 @@ class ImprovedUcb:
     def decide(
         self, evidence: Evidence, state: Mapping[str, Any], rng: np.random.Generator
     ) -> Decision:
-        """End every stage that the evidence completes, then ask for what the next one lacks."""
+        """Finish every stage that has enough evidence, then request the rounds the next needs."""
         x = self._periods
         observed = self._observations(evidence)
         n = counts(observed, x)

@@ -17,6 +17,7 @@ _LOOK_AHEAD = 50
 """One decision plans a fiftieth as many rounds as have been played."""
 
 _MOST_PICKS = 16
+"""One decision divides those rounds into at most this many batches, each for one arm."""
 
 
 class Tucb:
@@ -47,7 +48,7 @@ class Tucb:
 
     by_period: ClassVar[bool] = True
     plans_rounds: ClassVar[bool] = False
-    """It needs `planned_rounds` only to cut a range into arms."""
+    """False because this learner uses `planned_rounds` only to divide a range into arms."""
     arms = staticmethod(grid)
 
     def __init__(self, problem: Problem) -> None:
@@ -57,7 +58,7 @@ class Tucb:
     def decide(
         self, evidence: Evidence, state: Mapping[str, Any], rng: np.random.Generator
     ) -> Decision:
-        """Share the next rounds out by the index. Nothing in the state is read back."""
+        """Divide the next rounds among the arms by their confidence bounds. `state` is ignored."""
         x = self._periods
         observed = self._observations(evidence)
         n = counts(observed, x)
