@@ -9,7 +9,7 @@ from rotation_advisor.analysis.summary import Diagnostic
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, NEVER, describe_days, to_datetime
 
-_SEVERAL = 10
+_MIN_RECENT_COMPROMISES = 10
 
 
 def diagnose(fit: PoolFit) -> list[Diagnostic]:
@@ -72,11 +72,8 @@ def _unmatched(fit: PoolFit) -> str | None:
 
 def _no_compromises(fit: PoolFit) -> str | None:
     counts = fit.table.counts
-    if (
-        not counts["rounds"]
-        or fit.table.compromised
-        or Doubt.NO_COMPROMISES_OBSERVED not in fit.doubts
-    ):
+    silent = Doubt.NO_COMPROMISES_OBSERVED in fit.doubts and not fit.table.compromised
+    if not (silent and counts["rounds"]):
         return None
     hint = (
         f"{counts['suspected']:,} rounds have suspected ones; include_suspected counts them."
@@ -92,7 +89,7 @@ def _no_compromises(fit: PoolFit) -> str | None:
 def _starts_late(fit: PoolFit) -> str | None:
     recent, spec = fit.table.counts["compromised"], fit.pool.spec
     silent = fit.covered.at_risk.any() and not fit.covered.compromises.any()
-    if silent and recent >= _SEVERAL and spec.compromises_since is None:
+    if silent and recent >= _MIN_RECENT_COMPROMISES and spec.compromises_since is None:
         return (
             f"All {recent:,} compromises are within the last detection_lag, and so not yet "
             "evidence. If their log starts later than that of rotations, set compromises_since."
@@ -117,9 +114,10 @@ def _stopped(fit: PoolFit) -> str | None:
 
 def _coverage_assumed(fit: PoolFit) -> str | None:
     other = fit.other_span
-    if other is None or (theirs := other.period_ignoring_holds()) == (
-        ours := fit.period_ignoring_holds()
-    ):
+    if other is None:
+        return None
+    theirs, ours = other.period_ignoring_holds(), fit.period_ignoring_holds()
+    if theirs == ours:
         return None
     return (
         "It is not known when the log of compromises starts. From "

@@ -8,13 +8,13 @@ import numpy as np
 from rotation_advisor.analysis.fit import SEED, Doubt, PoolFit
 from rotation_advisor.pricing.forecast import age_scale
 from rotation_advisor.survival.family import borrow
-from rotation_advisor.units import DAY
 
 
 def share_evidence(fits: Iterable[PoolFit]) -> None:
-    """Let each pool of the default learner borrow from its family. Do it before using the fits.
+    """Let each pool that uses the default learner borrow evidence from its family.
 
-    A pool whose evidence is at fault neither lends nor borrows.
+    Call this before using the fits. A pool with any `Doubt` other than having no compromises
+    neither lends nor borrows.
     """
     families: defaultdict[str, list[PoolFit]] = defaultdict(list)
     for fit in sorted(fits, key=lambda each: each.pool.name):
@@ -22,13 +22,11 @@ def share_evidence(fits: Iterable[PoolFit]) -> None:
             families[fit.pool.settings.family].append(fit)
     for members in families.values():
         if len(members) > 1:
-            longest = max(_scale(fit) for fit in members)
+            longest = max(
+                age_scale(fit.pool.spec.period_days, fit.pool.problem.current_period, fit.evidence)
+                for fit in members
+            )
             found = borrow([fit.evidence for fit in members], longest, np.random.default_rng(SEED))
             for fit, borrowed in zip(members, found, strict=True):
                 if borrowed and not fit.pool.explores_on_whole_pool:
                     fit.borrow(borrowed, [members[n].pool.name for n in borrowed.lenders])
-
-
-def _scale(fit: PoolFit) -> float:
-    listed = [period / DAY for period in fit.pool.spec.periods]
-    return age_scale(listed, fit.pool.problem.current_period, fit.evidence)

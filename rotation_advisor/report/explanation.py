@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.recommendation import StandingAdvice
-from rotation_advisor.advice.rules import may_be_answered
+from rotation_advisor.advice.rules import predates_log
 from rotation_advisor.advisor import Shard
 from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.events.key import Key, qualified
@@ -78,7 +78,7 @@ def _may_have_been_reset(current: Round, policy: Policy, now: int) -> bool:
     """Return whether a compromise is so old that the log would not show a reset after it."""
     if not current.pool or current.start >= 0 or current.attack == NEVER:
         return False
-    return may_be_answered(current.last_alert, current.pool, policy, now)
+    return predates_log(current.last_alert, current.pool, policy, now)
 
 
 def _check_by_hand(current: Round) -> dict[str, str]:
