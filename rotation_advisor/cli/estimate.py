@@ -51,7 +51,7 @@ def estimate(
     settings = load_settings(config)
     if settings.pools and DEFAULT_POOL not in settings.pools:
         raise SettingsError(f"estimate uses [pools.{DEFAULT_POOL}], which the settings lack")
-    check_outputs({"--report": report}, [config])
+    check_outputs({"--report": report}, [config, *settings.input.files])
 
     today = instant(datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0))
     default = Pools(settings, read_attribute_file(settings))[DEFAULT_POOL]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from rotation_advisor.cli.common import ConfigOption, JsonOption, progress_bar
+from rotation_advisor.cli.outputs import check_outputs
 from rotation_advisor.errors import AdvisorError, SettingsError
 from rotation_advisor.units import DAY, NEVER, YEAR, parse_duration, span
 
@@ -169,6 +170,9 @@ def simulate_fleet(
     is_trimmed = export or kept != (NEVER, NEVER)
     if is_trimmed and not events:
         raise SettingsError("--keep-rotations, --keep-compromises and --export need --events")
+    step_length = _span("--step", step, 0)
+    if events and events.is_file():  # It may also be a pipe.
+        check_outputs({"--events": events}, [config, *settings.input.files])
     try:
         with ExitStack() as stack:
             log = stack.enter_context(events.open("wb")) if events else None
@@ -180,7 +184,7 @@ def simulate_fleet(
 
             whole_log: list[Observation] = []
             on_events = whole_log.extend if is_trimmed else write
-            result = run_fleet(settings, scenario, _span("--step", step, 0), on_events, progress)
+            result = run_fleet(settings, scenario, step_length, on_events, progress)
             write(retained(whole_log, scenario.start + scenario.duration, *kept, export))
     except OSError as error:
         raise AdvisorError(f"cannot write {events}: {error.strerror}") from None

@@ -227,11 +227,15 @@ def counts(experiment, seeds):
     return {name: statistics.fmean(each[name] for each in runs if name in each) for name in names}
 
 
+def slow(seeds):
+    return pytest.param(seeds, marks=pytest.mark.slow)
+
+
 def long(seeds):
     return pytest.param(seeds, marks=pytest.mark.long)
 
 
-@pytest.mark.parametrize("seeds", [2, long(20)])
+@pytest.mark.parametrize("seeds", [slow(2), long(20)])
 @pytest.mark.parametrize("experiment", ["hidden-by-rotation", "still-reported"])
 def test_attacks_that_a_rotation_hides_are_allowed_for_only_if_it_does(experiment, seeds):
     found = counts(experiment, seeds)
@@ -241,7 +245,7 @@ def test_attacks_that_a_rotation_hides_are_allowed_for_only_if_it_does(experimen
     assert found["declaring steady risk is contradicted"] == 0
 
 
-@pytest.mark.parametrize("seeds", [2, long(20)])
+@pytest.mark.parametrize("seeds", [slow(2), long(20)])
 def test_a_rough_time_to_use_finds_the_period_that_prevents_breaches(seeds):
     assert counts("unused-for-weeks", seeds)["cost over the best period, told roughly"] < 0.05
 

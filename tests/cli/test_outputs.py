@@ -92,3 +92,26 @@ def test_a_replaced_file_stays_private_and_a_link_stays_a_link(log, tmp_path):
     assert link.is_symlink()
     assert target.stat().st_mode & 0o777 == 0o600
     assert '"subject":"ana"' in target.read_text()
+
+
+def test_estimate_never_overwrites_the_attribute_file(tmp_path):
+    attributes, settings = tmp_path / "people.csv", tmp_path / "advisor.toml"
+    attributes.write_text("subject,mfa\nana,true\n")
+    settings.write_text('[input]\nattribute_file = "people.csv"\n')
+    (report := tmp_path / "report.html").symlink_to(attributes)
+    counts = ("--credentials", 50, "--compromises", 1, "--years", 1)
+
+    code, _, err = run("estimate", *counts, "--config", settings, "--report", report)
+
+    assert (code, attributes.read_text()) == (2, "subject,mfa\nana,true\n")
+    assert "is an input" in err
+
+
+@pytest.mark.parametrize(("option", "message"), [("--config", "is an input"), ("--step", "--step")])
+def test_a_refused_simulation_leaves_the_file_of_events_alone(tmp_path, option, message):
+    (file := tmp_path / "advisor.toml").write_text("# Mine.\n")
+
+    code, _, err = run("simulate", "fleet", option, file, "--events", file)
+
+    assert (code, file.read_text()) == (2, "# Mine.\n")
+    assert message in err

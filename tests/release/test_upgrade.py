@@ -39,6 +39,7 @@ def test_a_new_worker_replaces_a_released_one_and_repeats_no_advice(deploy, rele
     )
 
 
+@pytest.mark.slow
 def test_a_resend_after_an_upgrade_changes_no_id(deploy, release):
     site, world = deploy(pool={"periods": ["60d"]}), World()
     overdue = [event("rotation", f"overdue-{n}", 100 * DAY) for n in range(10)]

@@ -46,7 +46,7 @@ def test_a_published_log_gives_what_replay_gives_and_a_restart_repeats_nothing(d
 
     worker.stop()
     stored = query.read_subject(site.settings, " OLD-7 ")
-    assert list(stored.keys()) in (
+    assert list(stored.store) in (
         [("old-7", "password", "")],
         [("old-7", "password", ""), ("old-7", "", "")],
     )

@@ -10,6 +10,7 @@ from tests.service.kafka.harness import PATIENCE, eventually
 from tests.service.kafka.world import World
 
 
+@pytest.mark.slow
 def test_a_kill_at_each_step_of_the_commit_loses_and_repeats_nothing(deploy):
     site, world = deploy(), World()
     site.send(world.history(20))

@@ -118,6 +118,7 @@ def test_a_topic_that_a_pattern_matched_may_go_and_publish_needs_a_name(deploy, 
     assert site.command("publish", log, "--topic", site.inputs[0]).returncode == 0
 
 
+@pytest.mark.slow
 def test_a_second_group_is_refused_the_output_until_the_first_has_no_workers(deploy):
     site = deploy(partitions=1)
     second = deploy(input_partitions=0, input_topics=site.inputs)

@@ -116,8 +116,8 @@ def test_a_retired_subject_leaves_the_topics_and_its_evidence_stays(deploy, tmp_
 
     eventually(gone, 180)
     worker.kill()
-    assert list(query.read_subject(site.settings, "leaver").keys()) == []
-    assert len(query.read_subject(site.settings, "stayer")) == 1
+    assert list(query.read_subject(site.settings, "leaver").store) == []
+    assert len(query.read_subject(site.settings, "stayer").store) == 1
     restarted = int(time.time() * 1000) + int(clock.read_text())
     site.start(fault=f"clock:{clock}")
     eventually(lambda: read_pools_topic(site.settings).update.as_of > restarted)
