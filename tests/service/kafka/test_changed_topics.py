@@ -135,7 +135,9 @@ def test_a_changelog_partition_emptied_by_retention_is_not_taken_for_empty_state
 def test_a_group_whose_offsets_expired_resumes_where_it_was(running):
     site, world, worker = running
     partition = (site.inputs[0], 0)
-    eventually(lambda: read_pools_topic(site.settings).update.offset(partition).position == 30)
+    eventually(
+        lambda: read_pools_topic(site.settings).copied_offsets().get(partition, [0])[0] == 30
+    )
     worker.stop()
     with site.admin() as admin:
         assert admin.delete_groups([site.name]) == {site.name: "OK"}
