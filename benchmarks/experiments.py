@@ -18,11 +18,13 @@ def main(description: str | None, experiments: Mapping[str, tuple[Experiment, in
     parser.add_argument("--seeds", type=int, help="How many, in place of each experiment's own.")
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
+    # A seed always goes to the same process, so that experiments can share what it has cached.
+    workers = [ProcessPoolExecutor(1) for _ in range(arguments.jobs)]
     for name in arguments.names or experiments:
         experiment, count = experiments[name]
         seeds = range(arguments.first_seed, arguments.first_seed + (arguments.seeds or count))
-        with ProcessPoolExecutor(arguments.jobs) as workers:
-            runs = list(workers.map(experiment, seeds))
+        started = [workers[seed % len(workers)].submit(experiment, seed) for seed in seeds]
+        runs = [each.result() for each in started]
         for measure in dict.fromkeys(key for run in runs for key in run):
             values = [run[measure] for run in runs if measure in run]
             figure = (
