@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.real_logs import HALF_SEEN
 from rotation_advisor import Advisor, load_settings
 from rotation_advisor.events.observation import COMPROMISE, ROTATION
 from rotation_advisor.simulation.fleet import Scenario, Surge, World, run_fleet, yearly_rate
@@ -42,7 +43,7 @@ def test_a_world_has_the_rates_it_was_given():
 def test_the_saving_is_the_closed_form_for_those_who_obey():
     """Rotations at 20 are the only cost, so 180 days saves 20 / 90 - 20 / 180 a day."""
     scenario = Scenario(600, yearly_rate(1e-9), 3 * YEAR, ignoring=0.5, habit_spread=0.6)
-    whole_log = settings(compromises_since=to_datetime(scenario.start))
+    whole_log = settings(compromises_since=to_datetime(scenario.start), **HALF_SEEN)
 
     result = run_fleet(whole_log, scenario, step=10 * DAY)
 
