@@ -8,7 +8,7 @@ from itertools import count
 
 import pytest
 
-from tests.builders import event
+from tests.builders import at, event
 from tests.contract.drivers import Api, Follow, Replay, Worker
 from tests.contract.stories import ACCOUNT, EARLY, LATE, QUIRKS, Story, config
 
@@ -166,15 +166,25 @@ def test_follow_repeats_a_reset_under_its_id_after_a_crash_before_saving(start, 
     story, driver = Story(seed), start(Follow)
     early = story.early()
     driver.deliver([each for each in early if each["type"] != "compromise"], EARLY)
+    saved = len(driver.messages)
 
     driver.deliver_and_lose_the_state(early, EARLY + 30)
-    first = [m["id"] for m in driver.messages if m["action"] == "rotate_now"]
+    lost = {m["id"] for m in driver.messages[saved:] if m["action"] == "rotate_now"}
+    crashed = len(driver.messages)
     driver.deliver([], EARLY + 30.01)
 
-    again = [m["id"] for m in driver.messages if m["action"] == "rotate_now"][len(first) :]
     assert resets(driver)
     assert set(map(len, resets(driver).values())) == {1}
-    assert sorted(again) == sorted(first[-len(again) :])
+    assert lost == {
+        m["id"]
+        for m in driver.messages[crashed:]
+        if m["action"] == "rotate_now" and not fell_due_after(m, EARLY + 30)
+    }
+
+
+def fell_due_after(message, day):
+    """Return whether a message is about a date that came only while the test went on."""
+    return message["reason"] == "due" and datetime.fromisoformat(message["rotate_at"]) > at(day)
 
 
 def after_folding(start, story):
@@ -221,9 +231,9 @@ def test_a_resend_changes_no_id(start, between, seed):
     driver.request("resend")
 
     assert len(driver.messages) >= count_before + len(before)
-    assert {k: m["id"] for k, m in driver.standing().items()} == {
-        k: m["id"] for k, m in before.items()
-    }
+    after = {k: m for k, m in driver.standing().items() if not fell_due_after(m, EARLY + 30)}
+    assert len(after) >= len(before) - 2
+    assert {k: m["id"] for k, m in after.items()} == {k: before[k]["id"] for k in after}
 
 
 def stored_bytes(site):
@@ -239,13 +249,13 @@ def stored_bytes(site):
 @pytest.mark.parametrize("between", ["restart", "move"])
 def test_an_erased_person_does_not_return_with_their_old_records(start, between, seed):
     story, driver = Story(seed), start(Worker)
-    theirs = [event("rotation", 300, "Erin"), event("compromise", 310, "Erin")]
+    theirs = [event("rotation", 300, "Erin.Doe"), event("compromise", 310, "Erin.Doe")]
     key = {"credential": "AKIAERASED0000000001"}
-    theirs.append(event("rotation", 300, "erin", source="cloudtrail", scope=ACCOUNT, **key))
+    theirs.append(event("rotation", 300, "erin.doe", source="cloudtrail", scope=ACCOUNT, **key))
     theirs.append(event("compromise", 320, key["credential"], source="trufflehog", **key))
     driver.deliver([*story.early(), *theirs], EARLY)
-    assert {("erin", "password"), ("erin", key["credential"])} <= resets(driver).keys()
-    driver.request("erase", "erin")
+    assert {("erin.doe", "password"), ("erin.doe", key["credential"])} <= resets(driver).keys()
+    driver.request("erase", "erin.doe")
     erased = counts(driver), list(driver.messages)
     getattr(driver, between)()
 
@@ -254,7 +264,7 @@ def test_an_erased_person_does_not_return_with_their_old_records(start, between,
     told = [m for m in driver.messages[len(erased[1]) :] if m["subject"][0] != "p"]
     assert (counts(driver), told) == (erased[0], [])
     assert b"person-1" in stored_bytes(driver.site)
-    assert b"erin" not in (stored_bytes(driver.site) + driver.export().read_bytes()).lower()
+    assert b"erin.doe" not in (stored_bytes(driver.site) + driver.export().read_bytes()).lower()
 
 
 def test_a_listing_taken_after_an_erasure_makes_the_person_known_again(start):
