@@ -5,6 +5,7 @@ import pytest
 
 from rotation_advisor import Advisor, SettingsError
 from rotation_advisor.advisor import Engine
+from rotation_advisor.analysis.verdict import compromises_missing
 from rotation_advisor.simulation.attack_times import parse_attack_times
 from rotation_advisor.simulation.fleet import Scenario, Surge, World, run_fleet, yearly_rate
 from rotation_advisor.units import DAY, HOUR, MINUTE, YEAR
@@ -79,6 +80,7 @@ def test_a_range_of_periods_finds_the_closed_form_optimum():
 
 
 @pytest.mark.parametrize(("unit", "name"), [(MINUTE, "m"), (HOUR, "h"), (30 * DAY, None)])
+@pytest.mark.slow
 def test_the_same_world_is_learned_on_any_scale_of_time(unit, name):
     def span(count):
         return f"{count}{name}" if name else f"{count * 30}d"
@@ -158,6 +160,7 @@ class TestMissingCompromises:
         pool = self.after([*np.arange(60, 360, 0.75), 700])
 
         assert "compromises_stopped" in codes(pool)
+        assert compromises_missing(pool)
         assert pool.period_days == 30
 
     def test_a_log_of_compromises_that_starts_late_is_warned_of(self):

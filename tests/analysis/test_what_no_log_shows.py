@@ -267,7 +267,7 @@ def test_steady_risk_is_contradicted_by_a_cliff_and_not_by_chance(seeds):
     assert counts("steady-and-true", seeds)["age_matters"] == 0
 
 
-@pytest.mark.parametrize("seeds", [14, long(140)])
+@pytest.mark.parametrize("seeds", [slow(14), long(140)])
 def test_a_period_that_is_out_of_reach_changes_no_verdict(seeds):
     assert counts("out-of-reach", seeds) == {"same with 730 days": 1, "same with never": 1}
 

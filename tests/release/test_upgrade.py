@@ -20,6 +20,7 @@ def test_the_release_under_test_is_not_todays_code(release):
     assert found.stdout.decode().startswith(str(release))
 
 
+@pytest.mark.slow
 def test_a_new_worker_replaces_a_released_one_and_repeats_no_advice(deploy, release):
     # With one period, no difference between the releases' learners can call for new advice.
     pool = {"periods": ["60d"], "rotation_cost": 20, "breach_cost": 2000}

@@ -33,6 +33,7 @@ def truncate(site, topic, offset=-1):
         admin.delete_records({TopicPartition(topic, 0): offset})
 
 
+@pytest.mark.slow
 def test_input_that_expired_unread_stops_the_service_until_the_gap_is_accepted(running):
     site, world, worker = running
     worker.stop()

@@ -317,6 +317,7 @@ class SecuredDeployment(Deployment):
             self.create(topic, 2)
 
 
+@pytest.mark.slow
 def test_the_service_runs_on_the_least_acls_and_logs_no_secret(secured, sasl, tmp_path):
     with SecuredDeployment(secured, tmp_path, sasl) as site:
         site.create_topics()
