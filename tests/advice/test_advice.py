@@ -94,6 +94,14 @@ def test_a_retirement_cancels_once_and_nothing_falls_due_after():
     assert each.process([event("retirement", 6), event("retirement", 6, "stranger")], at(200)) == []
 
 
+def test_a_retirement_that_is_still_to_be_confirmed_cancels_once_that_time_has_come():
+    each = advisor()
+    each.process(rotations(0), at(1))
+
+    assert each.process([event("retirement", 5, observed=5.001)], at(5)) == []
+    assert told(each.process([], at(5.002))) == [("cancel", "retired", None)]
+
+
 def test_history_gives_one_message_per_credential():
     events = [*rotations(0, 90, 180), event("compromise", 100)]
 
