@@ -9,6 +9,9 @@ READY := $(VENV)/.ready
 ADVISOR ?= $(VENV)-demo/bin/rotation-advisor
 NEW_VENV = $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.11")' && $(PYTHON) -m venv
 
+# The matrices are small; more threads only fight over the cores.
+test test-slow test-long bench-learning mutation: export OPENBLAS_NUM_THREADS = 1
+
 .DEFAULT_GOAL := help
 .PHONY: help setup demo lint test test-slow test-long bench bench-learning lock
 
@@ -56,12 +59,12 @@ $(VENV)-bench/.ready: pyproject.toml benchmarks/requirements.txt
 	@touch $@
 
 bench-learning: $(READY) ## Measure the advice on realistic, partial and changing logs
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.organisations
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.misleading_logs
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.real_logs
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.partial_logs
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.changing_attackers
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.groups
+	$(BIN)/python -m benchmarks.organisations
+	$(BIN)/python -m benchmarks.misleading_logs
+	$(BIN)/python -m benchmarks.real_logs
+	$(BIN)/python -m benchmarks.partial_logs
+	$(BIN)/python -m benchmarks.changing_attackers
+	$(BIN)/python -m benchmarks.groups
 
 lock: ## Pin the development versions anew (needs uv)
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

@@ -1,5 +1,5 @@
 .PHONY: mutation
 
 mutation: $(READY) ## Mutation-test the core (ONLY=rounds.join SAMPLE=200 SEED=1)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.mutation --jobs $(JOBS) \
+	$(BIN)/python -m tools.mutation --jobs $(JOBS) \
 		$(if $(ONLY),--only '$(ONLY)') $(if $(SAMPLE),--sample $(SAMPLE)) $(if $(SEED),--seed $(SEED))
