@@ -8,6 +8,7 @@ import pytest
 
 from rotation_advisor import Recommendation
 from rotation_advisor.advice.policy import Policy
+from rotation_advisor.advice.scheduler import Scheduler
 from rotation_advisor.advisor import Shard
 from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY
@@ -94,12 +95,14 @@ def test_a_retirement_cancels_once_and_nothing_falls_due_after():
     assert each.process([event("retirement", 6), event("retirement", 6, "stranger")], at(200)) == []
 
 
-def test_a_retirement_that_is_still_to_be_confirmed_cancels_once_that_time_has_come():
-    each = advisor()
-    each.process(rotations(0), at(1))
+def test_a_deferred_credential_is_reviewed_once_its_time_has_come():
+    scheduler, key = Scheduler(str), ("ana", "password", "")
 
-    assert each.process([event("retirement", 5, observed=5.001)], at(5)) == []
-    assert told(each.process([], at(5.002))) == [("cancel", "retired", None)]
+    scheduler.defer(key, ms(5))
+
+    assert (scheduler.waiting(ms(4)), scheduler.take(ms(4), None)) == (False, [])
+    assert (scheduler.waiting(ms(5)), scheduler.take(ms(5), None)) == (True, [key])
+    assert not scheduler.waiting(ms(6))
 
 
 def test_history_gives_one_message_per_credential():

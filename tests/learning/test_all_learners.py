@@ -165,6 +165,7 @@ def config(name, tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_a_fleet_that_obeys_the_advisor_ends_on_the_best_period(name, config):
     advisor = Advisor(load_settings(config))
     began = dict.fromkeys((f"u{user}" for user in range(300)), 0)

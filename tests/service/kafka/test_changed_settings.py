@@ -7,6 +7,7 @@ from tests.service.kafka.harness import eventually
 from tests.service.kafka.world import World, event
 
 
+@pytest.mark.slow
 def test_other_costs_periods_pools_and_learner_keep_the_evidence(deploy):
     site, world = deploy(), World()
     site.send(world.history())

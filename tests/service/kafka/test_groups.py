@@ -3,6 +3,8 @@
 import time
 from datetime import UTC, datetime
 
+import pytest
+
 from rotation_advisor import Advisor, load_settings
 from rotation_advisor.service.kafka.admin import query
 from rotation_advisor.simulation.fleet import Group, Scenario, World, as_record, yearly_rate
@@ -16,6 +18,7 @@ RULES = (
 )
 
 
+@pytest.mark.slow
 def test_two_workers_give_replays_tables_and_answers_also_after_a_takeover(deploy, monkeypatch):
     today = int(time.time()) * 1000 - DAY
     groups = (Group(0.3, 8, "mfa", "false"),)

@@ -31,6 +31,7 @@ def last_advice(group):
     return {each["subject"]: (each["action"], each["reason"]) for each in group.advice()}
 
 
+@pytest.mark.slow
 def test_a_move_to_other_partitions_keeps_all_repeats_nothing_and_can_then_erase_and_resend(
     deploy, tmp_path
 ):

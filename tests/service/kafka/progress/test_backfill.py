@@ -48,6 +48,7 @@ def test_old_compromises_are_not_answered_while_the_rotation_topic_lags(deploy):
     assert_advised_once_and_never_stale(site.verify(world), world)
 
 
+@pytest.mark.slow
 def test_history_published_to_a_running_service_holds_all_but_fresh_compromises(deploy):
     site, world = deploy(settle_time="4s"), World()
     site.start().wait_for("advising")
