@@ -32,6 +32,8 @@ class Policy(BaseModel):
     """Whether a period of `NO_EXPIRY` means "never", and not ten years."""
     advised_since: tuple[tuple[int, int], ...] = ()
     """Each period longer than the current one that was ever advised or tried, and since when."""
+    limited_by_pool: str = ""
+    """The pool whose period this one was shortened to, if any."""
     problem: str = ""
     """Identifies the learner, arms and costs that `state` belongs to."""
     state: dict[str, Any] = {}

@@ -26,9 +26,9 @@ class Recommendation(BaseModel):
     pool: str
     action: Action
     reason: str = Field(
-        description="For schedule: rotated, inventory, period_changed, trial_ended, catch_up, "
-        "date_moved or retracted. For rotate_now: compromised or due. For cancel: retired, "
-        "retracted, removed or no_expiry."
+        description="For schedule: rotated, inventory, period_changed, pool_changed, "
+        "trial_ended, catch_up, date_moved or retracted. For rotate_now: compromised or due. For "
+        "cancel: retired, retracted, removed or no_expiry."
     )
     issued_at: datetime
     rotate_at: datetime | None = Field(description="Null for cancel.")

@@ -22,14 +22,16 @@ def next_advice(
         and last.reason == "compromised"
         and last.anchor > round_.last_merged_rotation
     )
-    ongoing = last if last and _is_for_round(last, round_, policy) else None
+    ongoing = last if last and _is_for_round(last, round_) else None
 
     if round_.attack != NEVER:
         # A gap that starts before time 0 is the time before the credential's first known round.
         pool = round_.pool if round_.start < 0 else None
         if told_compromised or (pool and predates_log(round_.last_alert, pool, policy, now)):
             return None
-        period, trial = (ongoing.period, ongoing.trial) if ongoing else (policy.period, False)
+        period, trial = policy.period, False
+        if ongoing and ongoing.pool == policy.pool:
+            period, trial = ongoing.period, ongoing.trial
         return StandingAdvice(
             serial, policy.pool, "rotate_now", "compromised", round_.attack, now, period, trial
         )
@@ -63,11 +65,10 @@ def predates_log(alert: int, pool: PoolSpec, policy: Policy, now: int) -> bool:
     return alert < min(policy.rotations_since, now - pool.incident_window)
 
 
-def _is_for_round(last: StandingAdvice, round_: Round, policy: Policy) -> bool:
+def _is_for_round(last: StandingAdvice, round_: Round) -> bool:
     """Return whether the last advice was about the schedule of this same round."""
     return (
         round_.start <= last.anchor <= round_.last_merged_rotation
-        and last.pool == policy.pool
         and not last.gone
         and last.reason != "compromised"
     )
@@ -76,15 +77,17 @@ def _is_for_round(last: StandingAdvice, round_: Round, policy: Policy) -> bool:
 def _review(
     key: Key, last: StandingAdvice, policy: Policy, bounds: Bounds, now: int
 ) -> StandingAdvice | None:
-    """Update a round's advice after the policy has changed or time has passed."""
+    """Update a round's advice after its pool or the policy has changed, or time has passed."""
+    moved = last.pool != policy.pool
     holds = (policy.fixed_rounds or last.trial) and last.period in policy.keep
     dated = last.rotate_at is not None
-    if (holds or last.period == policy.period) and dated != policy.is_never(last.period):
+    unchanged = (holds or last.period == policy.period) and dated != policy.is_never(last.period)
+    if unchanged and not moved:
         return _keep_date(key, last, bounds, now) if last.action == "schedule" else None
     still_overdue = last.anchor + policy.period <= now and not policy.is_never(policy.period)
     if last.action == "rotate_now" and still_overdue:
         return None
-    reason = "trial_ended" if last.trial else "period_changed"
+    reason = "pool_changed" if moved else "trial_ended" if last.trial else "period_changed"
     promised = NEVER if last.rotate_at is None else last.rotate_at
     return _schedule(
         key, last.serial + 1, last.anchor, policy.period, reason, promised, policy, bounds, now

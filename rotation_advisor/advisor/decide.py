@@ -6,13 +6,15 @@ the spelling that sorts first, so that the name does not depend on the order of 
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.analysis.action_list import ActionList
 from rotation_advisor.analysis.family import share_evidence
-from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.fit import PoolFit, capped
 from rotation_advisor.analysis.names import NameSample
+from rotation_advisor.analysis.risk_order import RiskLevel, in_order_of_risk, is_comparable
 from rotation_advisor.analysis.summarize import summarize
 from rotation_advisor.analysis.summary import PoolSummary
 from rotation_advisor.life_tables.life_table import LifeTable
@@ -64,13 +66,48 @@ def describe(
     return summarize(fit, policy, ActionList.total(parts))
 
 
-def learn(fit: PoolFit, previous: Policy | None, now: int) -> Policy:
-    """Return the pool's next policy. `previous` carries the learner's state."""
-    pool = fit.pool
+def learn_all(
+    fits: list[PoolFit], previous: Callable[[PoolFit], Policy | None], now: int
+) -> Iterator[tuple[PoolFit, Policy]]:
+    """Yield each fit with its next policy. The safest come first, as they limit the riskier.
+
+    Each fit is removed from `fits` as it is used, because it then holds megabytes of draws.
+    """
+    fits[:] = reversed(in_order_of_risk(fits))
+    decided: list[tuple[RiskLevel, Policy]] = []
+    while fits:
+        fit = fits.pop()
+        level, comparable = RiskLevel.of(fit), is_comparable(fit)
+        limits = [
+            (level.longest_beside(other, theirs.period), theirs.pool)
+            for other, theirs in decided
+            if comparable and level.is_limited_by(other)
+        ]
+        policy = learn(fit, previous(fit), now, min(limits, default=None))
+        if comparable:
+            decided.append((level, policy))
+        yield fit, policy
+
+
+def learn(fit: PoolFit, previous: Policy | None, now: int, ceiling: tuple[int, str] | None = None) -> Policy:
+    """Return the pool's next policy.
+
+    Args:
+        fit: The pool's evidence.
+        previous: Its last policy, which carries the learner's state.
+        now: The clock.
+        ceiling: The longest period or trial to advise, and the pool that is the reason for it.
+    """
+    pool, limited_by = fit.pool, ""
     if previous and previous.problem == pool.signature:
         decision = fit.decide(previous.state, previous.period / DAY)
     else:
         decision = fit.decide({})
+    if ceiling:
+        limit = ceiling[0] / DAY
+        limited_by = ceiling[1] * (decision.period > limit)
+        keep = tuple(period for period in decision.keep if period <= limit)
+        decision = replace(capped(decision, limit), keep=keep)
     fixed = pool.learner.by_period
     advised = [round(period * DAY) for period in (decision.period, *decision.trials)]
     since = {period: now for period in advised if period > pool.spec.current_period and now}
@@ -88,6 +125,7 @@ def learn(fit: PoolFit, previous: Policy | None, now: int) -> Policy:
         decided_at=now,
         has_never=pool.spec.has_never,
         advised_since=tuple(sorted(since.items())),
+        limited_by_pool=limited_by,
         problem=pool.signature,
         state=dict(decision.state),
     )

@@ -1,17 +1,19 @@
 """The whole core in one process: one shard, with the learners beside it."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.recommendation import Advice
-from rotation_advisor.advisor.decide import describe, fit_pools, learn
+from rotation_advisor.advisor.decide import describe, fit_pools, learn, learn_all
 from rotation_advisor.advisor.ingest import Admission, Batch
 from rotation_advisor.advisor.owners import Answers, combine
 from rotation_advisor.advisor.shard import Shard
+from rotation_advisor.analysis.changes import Change
 from rotation_advisor.analysis.fit import PoolFit
-from rotation_advisor.analysis.risk_factors import with_risk_factors
+from rotation_advisor.analysis.population import Population, populations
+from rotation_advisor.analysis.summarize import with_attributes
 from rotation_advisor.analysis.summary import EventCounts, Summary
 from rotation_advisor.events import Observation
 from rotation_advisor.events.observation import COMPROMISE
@@ -40,6 +42,8 @@ class Engine:
         self.clock: int | None = None
         self.log_ends_early = False
         """Set by a caller that knows its input to end long before the clock."""
+        self.populations: dict[str, Population] = {}
+        """Each pool's rounds and credentials, as of the last summary that had risk factors."""
         self._admission = Admission(self.pools)
         self._accepted = self._ignored = self._compromises = 0
         self._rejected: Counter[str] = Counter()
@@ -79,8 +83,8 @@ class Engine:
             or self._compromises > self._learned[2] * (1 + _GROWTH_TO_LEARN)
         ):
             self._learned = now, self._accepted, self._compromises
-            for fit in self.fits().values():
-                self._each(Shard.follow, self._next_policy(fit))
+            for _, policy in learn_all([*self.fits().values()], self._policy_of, now):
+                self._each(Shard.follow, policy)
 
     def step(self, now: int, limit: int | None = None) -> list[Advice]:
         """Advance, and return the advice that changed among up to `limit` credentials."""
@@ -113,17 +117,19 @@ class Engine:
             rejected_reasons=dict(sorted(self._rejected.items(), key=lambda r: (-r[1], r[0]))),
         )
 
-    def summary(self, risk_factors: bool = False) -> Summary:
+    def summary(self, risk_factors: bool = False, what_if: Sequence[Change] = ()) -> Summary:
         """Describe every pool as of the last `advance`, under the policy that advice follows.
 
-        `risk_factors` adds those, which takes a visit to every credential.
+        `risk_factors` adds those, the census and the levers, which takes a visit to every
+        credential. `what_if` adds to the standard levers.
         """
-        pools, actions = {}, self._each(Shard.actions)
-        for name, fit in self.fits().items():
-            policy = self.shard.policy(name) or self._next_policy(fit)
+        fits, pools, actions = self.fits(), {}, self._each(Shard.actions)
+        for name, fit in fits.items():
+            policy = self._policy_of(fit) or learn(fit, None, self.clock or 0)
             pools[name] = describe(fit, policy, actions)
         if risk_factors and self.clock is not None:
-            pools = with_risk_factors(pools, self.fits(), self._described_rounds(), self.pools)
+            self.populations = populations(fits, self._described_rounds())
+            pools = with_attributes(pools, fits, self.populations, self.pools, what_if)
         as_of = None if self.clock is None else to_datetime(self.clock)
         return Summary(as_of=as_of, events=self.counts(), pools=pools)
 
@@ -147,5 +153,5 @@ class Engine:
     def _described_rounds(self) -> DescribedRounds:
         return self.shard.described_rounds()
 
-    def _next_policy(self, fit: PoolFit) -> Policy:
-        return learn(fit, self.shard.policy(fit.pool.name), self.clock or 0)
+    def _policy_of(self, fit: PoolFit) -> Policy | None:
+        return self.shard.policy(fit.pool.name)

@@ -176,7 +176,8 @@ class Shard:
         if round_.attack != NEVER and self._owners.is_waiting(key):
             return None
         last = self._scheduler.standing.get(key)
-        pool = self.pools[round_.pool.name if round_.pool else last.pool if last else DEFAULT_POOL]
+        spec = round_.advised_pool
+        pool = self.pools[spec.name if spec else last.pool if last else DEFAULT_POOL]
         if (policy := self.policies.get(pool.identity)) is None:
             policy = self.policies[pool.identity] = first_policy(pool)
         if last and last.pool != policy.pool and self.pools.identity(last.pool) == pool.identity:
@@ -184,6 +185,10 @@ class Shard:
         clock = self._read_to(now) if round_.attack == NEVER else now
         standing = next_advice(key, round_, policy, pool.bounds, last, clock)
         if standing is None:
+            if last and last.pool != policy.pool and last.action == "rotate_now":
+                # The credential was told already, so it changes pools without another message.
+                self._scheduler.record(key, last._replace(pool=policy.pool))
+                self.state.unsaved[key] = None
             if round_.retirement_confirmed_at > clock:
                 self._scheduler.defer(key, round_.retirement_confirmed_at)
             return None

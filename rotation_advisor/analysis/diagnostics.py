@@ -6,6 +6,7 @@ Each warning names the likeliest cause, and a remedy for that cause.
 from rotation_advisor.analysis.fit import NOTABLE_SHARE, Doubt, PoolFit
 from rotation_advisor.analysis.names import NameSample, Spelling
 from rotation_advisor.analysis.summary import Diagnostic
+from rotation_advisor.settings import DEFAULT_POOL
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, NEVER, describe_days, to_datetime
 
@@ -25,6 +26,7 @@ def diagnose(fit: PoolFit) -> list[Diagnostic]:
         "log_ends_early": _ends_early(fit),
         "undeclared_pool": _undeclared(fit),
         "undated_attributes": _undated(fit),
+        "keys_with_passwords": _keys_with_passwords(fit),
         "late_reports": _late(fit),
         "no_snapshot_time": _no_snapshot_time(fit),
         "age_matters": _age_matters(fit),
@@ -43,7 +45,7 @@ def _unmatched(fit: PoolFit) -> str | None:
     logged = table.horizon + spec.detection_lag - fit.coverage.rotations_since
     listed = table.snapshot_ages.any() or table.counts["unwatched"]
     rename = "join the names with [[input.rewrite]] or input.alias_file"
-    if not table.counts["rounds"]:
+    if not table.populated:
         cause = (
             "No rotation or inventory is in this pool. Add today's directory export, or see "
             "`rotation-advisor estimate`."
@@ -157,7 +159,7 @@ def _duplicates(names: NameSample) -> str | None:
 
 
 def _ends_early(fit: PoolFit) -> str | None:
-    if Doubt.LOG_ENDS_EARLY not in fit.doubts or not fit.table.counts["rounds"]:
+    if Doubt.LOG_ENDS_EARLY not in fit.doubts or not fit.table.populated:
         return None
     return (
         "The log ends long before --as-of, and the time since looks free of compromise. Leave out "
@@ -177,12 +179,26 @@ def _undeclared(fit: PoolFit) -> str | None:
 
 
 def _undated(fit: PoolFit) -> str | None:
-    if not fit.pool.undated_attributes or not fit.table.counts["rounds"]:
+    if not fit.pool.undated_attributes or not fit.table.populated:
         return None
     return (
         f"Its rule matches {', '.join(fit.pool.undated_attributes)} in input.attribute_file, which "
         "has no dates, so today's value is taken for all past rounds. That misleads if it changed "
         "after a compromise, as when victims are given MFA. Attributes on events are dated."
+    )
+
+
+def _keys_with_passwords(fit: PoolFit) -> str | None:
+    keys = fit.table.counts["keys"]
+    passwords = fit.table.credentials - keys
+    # Any other pool was named by the user, who chose what it holds.
+    if fit.pool.name != DEFAULT_POOL or not (keys and passwords):
+        return None
+    return (
+        f"This pool holds {plural(passwords, 'password')} and {plural(keys, 'key')} or other "
+        "secrets. They are stolen in different ways and cost different amounts to rotate, so one "
+        'period seldom suits both. Separate them with [[pool_rules]], pool = "passwords" and '
+        'credential = "*password*", and give each pool its own costs.'
     )
 
 

@@ -178,10 +178,7 @@ class PoolFit:
         """
         decision = self.pool.learner.decide(self._for_learner(), state, np.random.default_rng(SEED))
         limit = period or self.pool.problem.current_period
-        if self.doubts and max([decision.period, *decision.trials]) > limit:
-            shorter = {each: share for each, share in decision.trials.items() if each <= limit}
-            return replace(decision, period=min(decision.period, limit), trials=shorter)
-        return decision
+        return capped(decision, limit) if self.doubts else decision
 
     def without_maximum(self, period: float) -> float:
         """Return the default learner's choice from `period` if there were no `policy_maximum`."""
@@ -212,3 +209,9 @@ class PoolFit:
         if (steady or self.from_rate) and seen.total_at_risk:
             return steady_risk(seen.total_compromises, seen.total_at_risk, ages)
         return seen_risk(edges, seen, ages)
+
+
+def capped(decision: Decision, limit: float) -> Decision:
+    """Return a decision whose period and new trials are no longer than `limit`."""
+    trials = {each: share for each, share in decision.trials.items() if each <= limit}
+    return replace(decision, period=min(decision.period, limit), trials=trials)

@@ -3,25 +3,23 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from rotation_advisor.analysis.changes import AttributeChange
 from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.population import Population, Stretches
 from rotation_advisor.analysis.split_rule import rule_for
 from rotation_advisor.analysis.summary import Estimate, PoolSummary, RiskFactor
 from rotation_advisor.analysis.verdict import is_priced
-from rotation_advisor.arrays import Ints
-from rotation_advisor.events.attributes import COMPROMISED_BEFORE, DROPPED
-from rotation_advisor.life_tables.described_rounds import (
-    INCIDENT,
-    LIVE,
-    UNKNOWN_AGE,
-    DescribedRounds,
-)
+from rotation_advisor.arrays import Mask
+from rotation_advisor.events.attributes import COMPROMISED_BEFORE, DROPPED, NEVER_USED
 from rotation_advisor.pools import Pools
-from rotation_advisor.survival.relative_risk import RelativeRisk, RoundSet
-from rotation_advisor.units import DAY, NEVER, YEAR
+from rotation_advisor.survival.relative_risk import RelativeRisk
+from rotation_advisor.text import fold_case
+from rotation_advisor.units import DAY, YEAR
 
 FALSE_ALARMS = 0.05
 """The chance that any attribute of any pool is called significant when none matters."""
@@ -35,116 +33,166 @@ _MIN_SAVING_TO_SPLIT = 0.01
 
 This must hold even at the end of the relative risk's interval that is nearer to 1.
 """
-_NO_ROUNDS = np.zeros((6, 0), np.int64)
+_NOT_TESTED = (DROPPED, NEVER_USED)
+"""A key that was never used cannot have been seen in an attacker's hands, so it would look safe."""
 
 
-class _Contrast(NamedTuple):
-    """A comparison of the credentials that have one value of an attribute with the others."""
+class Contrast(NamedTuple):
+    """A comparison of a group of one pool's credentials with others, by one attribute."""
 
     attribute: str
     value: str
+    only_other_value: str
+    """The attribute's other value, if it has exactly two."""
     risk: RelativeRisk
+    share: float
+    """The group's share of the time at risk that the two sides have in this pool."""
+    level: float
+    """The rate of the two sides over that of the pool, in which some may lack the attribute."""
     credentials: int
     others: int
     in_hindsight: bool
     """Whether the value was learned only after some of the compromises that it is used for."""
 
 
-def with_risk_factors(
-    summaries: Mapping[str, PoolSummary],
-    fits: Mapping[str, PoolFit],
-    described: DescribedRounds,
-    pools: Pools,
-) -> dict[str, PoolSummary]:
-    """Return the summaries with their `risk_factors`. Folded rounds are not among the evidence."""
-    rows = {
-        name: np.hstack([described.columns.get(each, _NO_ROUNDS) for each in fit.spellings])
-        for name, fit in fits.items()
-    }
-    sets = [dict(each) for each in described.sets]
-    contrasts = {name: list(_contrasts(rows[name], sets, fits[name])) for name in summaries}
-    # Bonferroni's correction. The two sides of a two-valued attribute are one test.
-    tests = sum(
-        count if count > 2 else 1
-        for found in contrasts.values()
-        for count in Counter(each.attribute for each in found).values()
-    )
-    updated = {}
-    for name, summary in summaries.items():
-        strongest: dict[str, _Contrast] = {}
-        for each in sorted(contrasts[name], key=lambda c: (c.risk.estimate < 1, c.risk.p_value)):
-            strongest.setdefault(each.attribute, each)
-        factors = [
-            _factor(each, tests, fits[name], summary, pools)
-            for each in sorted(strongest.values(), key=lambda each: each.risk.p_value)
-            if each.attribute != COMPROMISED_BEFORE or each.risk.low > 1 or len(strongest) > 1
-        ]
-        # Attributes are correlated, so suggest one split. Others should be judged after it is made.
-        best = max(factors, key=lambda f: (f.split_suggested, f.saving_per_year), default=None)
-        factors = [
-            f if f is best else f.model_copy(update={"split_suggested": False}) for f in factors
-        ]
-        live = _live(rows[name], len(sets)).tolist()
-        dropped = sum(count for count, each in zip(live, sets, strict=True) if DROPPED in each)
-        updated[name] = summary.model_copy(
-            update={"risk_factors": factors, "attributes_dropped": dropped}
+class Comparisons:
+    """Compares the groups within every pool, and corrects for the number of comparisons."""
+
+    def __init__(self, populations: Mapping[str, Population], pools: Pools) -> None:
+        self._populations = populations
+        rules = pools.settings.pool_rules
+        self._ruled = {fold_case(name) for rule in rules for name in rule.attributes}
+        within = {name: list(_contrasts(own, own.evidence)) for name, own in populations.items()}
+        # Bonferroni's correction. The two sides of a two-valued attribute are one test.
+        self._tests = sum(
+            count if count > 2 else 1
+            for found in within.values()
+            for count in Counter(each.attribute for each in found).values()
         )
-    return updated
+        self.strongest = {name: _strongest(found) for name, found in within.items()}
+        """By pool, the strongest comparison for each attribute, the most significant first."""
+
+    def is_significant(self, contrast: Contrast) -> bool:
+        """Return whether chance is ruled out, allowing for all the comparisons that were made."""
+        return contrast.risk.p_value * max(self._tests, 1) < FALSE_ALARMS
+
+    def riskier(self, pool: str) -> list[Contrast]:
+        """Return a pool's groups that have a significantly higher risk, one for each attribute."""
+        found = [each for each in self.strongest[pool] if each.attribute not in self._ruled]
+        if self._ruled:
+            across = _contrasts(self._populations[pool], self._everywhere, self._ruled)
+            found += _strongest([each for each in across if each.credentials])
+        return [c for c in found if c.credentials and c.risk.low > 1 and self.is_significant(c)]
+
+    def changed_by(self, change: AttributeChange, pool: str) -> Contrast | None:
+        """Compare the credentials that a change would affect with those that they would match."""
+        own = self._populations[pool]
+        # Once a rule has split the pools by an attribute, the two sides are in different pools.
+        evidence = self._everywhere if change.attribute in self._ruled else own.evidence
+        return _compare(own, evidence, change.attribute, change.value, not change.negated)
+
+    def why_not_comparable(self, change: AttributeChange) -> str:
+        """Say why `changed_by` has no answer for any pool."""
+        sets = next(iter(self._populations.values())).sets
+        if not any(change.attribute in each for each in sets):
+            known = sorted({name for each in sets for name in each})[:_MOST_ATTRIBUTES]
+            return f"no credential has this attribute; they have {', '.join(known) or 'none'}"
+        return (
+            f"a comparison needs {_FEWEST_COMPROMISES} compromises, and rounds that began with "
+            "this value and with another, in one pool"
+        )
+
+    @cached_property
+    def _everywhere(self) -> Stretches:
+        return Stretches.total([each.evidence for each in self._populations.values()])
 
 
-def _live(rows: Ints, sets: int) -> Ints:
-    """Return how many live credentials have each set of attributes today."""
-    start, *_, numbers = rows
-    return np.bincount(numbers[start == LIVE], minlength=sets)
+def risk_factors(
+    groups: Comparisons, fit: PoolFit, summary: PoolSummary, pools: Pools
+) -> list[RiskFactor]:
+    """Return a pool's risk factors, the most significant first."""
+    found = groups.strongest[fit.pool.name]
+    factors = [
+        _factor(each, groups.is_significant(each), fit, summary, pools)
+        for each in found
+        if each.attribute != COMPROMISED_BEFORE or each.risk.low > 1 or len(found) > 1
+    ]
+    # Attributes are correlated, so suggest one split. Others should be judged after it is made.
+    best = max(factors, key=lambda f: (f.split_suggested, f.saving_per_year), default=None)
+    return [f if f is best else f.model_copy(update={"split_suggested": False}) for f in factors]
 
 
-def _contrasts(rows: Ints, sets: list[dict[str, str]], fit: PoolFit) -> Iterator[_Contrast]:
+def _strongest(contrasts: list[Contrast]) -> list[Contrast]:
+    by_attribute: dict[str, Contrast] = {}
+    for each in sorted(contrasts, key=lambda c: (c.risk.estimate < 1, c.risk.p_value)):
+        by_attribute.setdefault(each.attribute, each)
+    return sorted(by_attribute.values(), key=lambda each: each.risk.p_value)
+
+
+def _contrasts(
+    own: Population, evidence: Stretches, only: set[str] | None = None
+) -> Iterator[Contrast]:
     """Compare each common value of each attribute with the attribute's other values."""
-    start, entry, end, attack, owners, numbers = rows
-    since, until = fit.coverage.since, min(fit.coverage.until, fit.table.horizon)
-    aged = start >= 0
-    hits = (aged & (attack != NEVER)).astype(np.int64)
-    leave = np.where(hits, attack, end)
-    stretches = np.flatnonzero(start == UNKNOWN_AGE)
-    incidents = np.flatnonzero((start == INCIDENT) & (since <= attack) & (attack <= until))
-    np.add.at(hits, stretches[np.searchsorted(stretches, incidents) - 1], 1)
-    too_old_at = start + min(fit.coverage.oldest_age, NEVER // 2)
-    last = np.where(aged, np.minimum(too_old_at, until), until)
-    hits = hits * (~aged | (leave <= last))
-    entry, leave = np.maximum(entry, since), np.minimum(leave, last)
-    kept = (entry < leave) & (start != INCIDENT)
-    if hits[kept].sum() < _FEWEST_COMPROMISES:
-        return
-    ages = np.where(aged, entry - start, -1), leave - np.where(aged, start, entry)
-    rounds = RoundSet(ages[0][kept], ages[1][kept], hits[kept], owners[kept])
-    numbers, owners, hit_unaged = numbers[kept], owners[kept], numbers[kept & ~aged & (hits > 0)]
-    used = np.bincount(numbers, minlength=len(sets))
-    live = _live(rows, len(sets))
+    used = np.bincount(evidence.described, minlength=len(own.sets))
     values: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for n in np.flatnonzero(used).tolist():
-        for name, value in sets[n].items():
-            values[name][value] += int(used[n])
-    values.pop(DROPPED, None)
+        for name, value in own.sets[n].items():
+            if name not in _NOT_TESTED and (only is None or name in only):
+                values[name][value] += int(used[n])
     for name in sorted(values, key=lambda each: (-values[each].total(), each))[:_MOST_ATTRIBUTES]:
-        column = np.array([each.get(name, "") for each in sets])
-        # An attribute with only one value is compared with the credentials that lack it.
-        comparable = (column != "") | (len(values[name]) == 1)
         for value in sorted(values[name], key=lambda v: (-values[name][v], v))[:_MOST_VALUES]:
-            ours, theirs = column == value, comparable & (column != value)
-            if (name, value) == (COMPROMISED_BEFORE, "false"):
-                continue
-            group = ours[numbers]
-            if np.count_nonzero(np.bincount(owners[group])) < _FEWEST_OWNERS:
-                continue
-            if risk := rounds.compare(group, theirs[numbers]):
-                hindsight = name != COMPROMISED_BEFORE and bool(ours[hit_unaged].any())
-                yield _Contrast(name, value, risk, live @ ours, live @ ~ours, hindsight)
+            redundant = (name, value) == (COMPROMISED_BEFORE, "false")
+            if not redundant and (contrast := _compare(own, evidence, name, value)):
+                yield contrast
+
+
+def _compare(
+    own: Population, evidence: Stretches, name: str, value: str, reverse: bool = False
+) -> Contrast | None:
+    """Compare the credentials that have a value with the others, or the others with them."""
+    if evidence.hits.sum() < _FEWEST_COMPROMISES:
+        return None
+    column = own.values(name)
+    seen = set(column[np.bincount(evidence.described, minlength=len(column)) > 0].tolist()) - {""}
+    # An attribute with only one value is compared with the credentials that lack it.
+    ours, comparable = column == value, (column != "") | (len(seen) == 1)
+    theirs = comparable & ~ours
+    if np.count_nonzero(np.bincount(evidence.owner[ours[evidence.described]])) < _FEWEST_OWNERS:
+        return None
+    if reverse:
+        ours, theirs = theirs, ours
+    risk = evidence.by_age.compare(ours[evidence.described], theirs[evidence.described])
+    if risk is None:
+        return None
+    hit_unaged = evidence.described[(evidence.start < 0) & (evidence.hits > 0)]
+    share, level = _place_in_pool(own.evidence, ours, comparable)
+    return Contrast(
+        attribute=name,
+        value=value,
+        only_other_value=min(seen - {value}) if len(seen) == 2 else "",
+        risk=risk,
+        share=risk.share if evidence is own.evidence else share,
+        level=level,
+        credentials=own.count_live(ours),
+        others=own.count_live(~ours),
+        in_hindsight=name != COMPROMISED_BEFORE and bool(ours[hit_unaged].any()),
+    )
+
+
+def _place_in_pool(pool: Stretches, group: Mask, comparable: Mask) -> tuple[float, float]:
+    """Return `Contrast.share` and `Contrast.level`, without regard to age."""
+    time, inside = (pool.leave - pool.entry).astype(float), comparable[pool.described]
+    if not (compared := time @ inside):
+        return 1, 1
+    hits = pool.hits.sum()
+    level = pool.hits @ inside / hits * time.sum() / compared if hits else 1
+    return float(time @ group[pool.described] / compared), float(level)
 
 
 def _factor(
-    contrast: _Contrast, tests: int, fit: PoolFit, summary: PoolSummary, pools: Pools
+    contrast: Contrast, significant: bool, fit: PoolFit, summary: PoolSummary, pools: Pools
 ) -> RiskFactor:
-    risk, significant = contrast.risk, contrast.risk.p_value * tests < FALSE_ALARMS
+    risk = contrast.risk
     allowed = summary.curve[: len(fit.pool.allowed)]
     priced = {point.period_days for point in allowed if is_priced(summary, point)}
     longest = summary.period_days if summary.held else np.inf

@@ -5,6 +5,7 @@ import json
 import re
 from typing import Any
 
+from rotation_advisor.events.attributes import may_name_someone
 from rotation_advisor.pools import Pools
 from rotation_advisor.settings import DEFAULT_POOL
 from rotation_advisor.settings.pools import MAX_POOL_NAME
@@ -18,7 +19,9 @@ def rule_for(attribute: str, value: str, pool: str, pools: Pools) -> str:
     """
     settings = pools.settings
     prefix = "" if pool == DEFAULT_POOL else f"{pool}-"
-    name = re.sub(r"[^\w-]+", "-", f"{prefix}{attribute}-{value}")[: MAX_POOL_NAME - 4]
+    # A pool's name appears in metrics and in reports that name nobody.
+    label = "group" if may_name_someone(attribute, value) else value
+    name = re.sub(r"[^\w-]+", "-", f"{prefix}{attribute}-{label}")[: MAX_POOL_NAME - 4]
     while name in pools.declared:
         name += "-2"
     own = [rule for rule in settings.pool_rules if pools.name_of(rule.pool) == pool]

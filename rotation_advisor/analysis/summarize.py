@@ -1,13 +1,19 @@
 """Build a pool's summary from its fit and its policy."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.analysis import dependence, risk
 from rotation_advisor.analysis.action_list import ActionList
+from rotation_advisor.analysis.changes import Change
 from rotation_advisor.analysis.curves import Curve
 from rotation_advisor.analysis.diagnostics import diagnose
 from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.levers import with_levers
+from rotation_advisor.analysis.population import Population
+from rotation_advisor.analysis.risk_factors import Comparisons, risk_factors
 from rotation_advisor.analysis.summary import (
     Adherence,
     CoverageSummary,
@@ -19,7 +25,9 @@ from rotation_advisor.analysis.summary import (
     RateChange,
 )
 from rotation_advisor.analysis.verdict import decide_verdict, rotation_does_not_pay
+from rotation_advisor.events.attributes import DROPPED
 from rotation_advisor.events.key import qualified
+from rotation_advisor.pools import Pools
 from rotation_advisor.units import DAY, NEVER, NO_EXPIRY, YEAR, to_datetime
 
 
@@ -30,7 +38,7 @@ def summarize(fit: PoolFit, policy: Policy, actions: ActionList) -> PoolSummary:
     chosen, current, allowed = policy.period, spec.current_period, pool.allowed
     curve = Curve.of(fit, sorted({*spec.periods, current, chosen}))
     steady = Curve.of(fit, sorted({*spec.periods, current, chosen, NO_EXPIRY}), if_steady=True)
-    points, days = curve.points, counts["open"] * YEAR / DAY
+    points, days = curve.points, table.credentials * YEAR / DAY
     tried = [period for period in allowed if points[period].supported]
     options = sorted({*allowed, chosen})
     questions = _open_questions(fit, policy, curve, steady, days)
@@ -40,7 +48,10 @@ def summarize(fit: PoolFit, policy: Policy, actions: ActionList) -> PoolSummary:
     maximum, ages_compared = pool.bounds.maximum, risk.ages_compared(fit, policy)
 
     return PoolSummary(
-        credentials=counts["open"],
+        credentials=table.credentials,
+        keys=counts["keys"],
+        aws_keys=counts["aws_keys"],
+        open_rounds=counts["open"],
         rounds=counts["rounds"],
         compromised_rounds=counts["compromised"],
         period_days=policy.period / DAY,
@@ -89,7 +100,7 @@ def summarize(fit: PoolFit, policy: Policy, actions: ActionList) -> PoolSummary:
             for item in actions.items
             if item.reason == "not_known_reset"
         ),
-        held=policy.held and bool(counts["rounds"] or counts["open"]),
+        held=policy.held and table.populated,
         policy_maximum_days=maximum and maximum / DAY,
         limited_by_policy=limited,
         policy_cost=policy_cost,
@@ -112,13 +123,34 @@ def summarize(fit: PoolFit, policy: Policy, actions: ActionList) -> PoolSummary:
         risk_by_age="steady" if forecast.steady else "learned",
         best_guess_days=curve.cheapest(options) / DAY,
         no_expiry=spec.is_never(chosen),
+        chance_of_saving=curve.chance_of_cheaper([chosen], current) if chosen != current else None,
         has_never=spec.has_never,
+        limited_by_pool=policy.limited_by_pool or None,
         steady_curve=[steady.points[period] for period in sorted({*spec.periods, NO_EXPIRY})],
         decision_map=dependence.decision_map(forecast, np.array(options) / DAY),
         depends_on_assumptions=depends,
         open_questions=questions,
         ages_compared_days=ages_compared,
     )
+
+
+def with_attributes(
+    summaries: Mapping[str, PoolSummary],
+    fits: Mapping[str, PoolFit],
+    populations: Mapping[str, Population],
+    pools: Pools,
+    what_if: Sequence[Change],
+) -> dict[str, PoolSummary]:
+    """Add what depends on each credential's attributes: risk factors, the census and the levers."""
+    groups, updated = Comparisons(populations, pools), {}
+    for name, own in populations.items():
+        added = {
+            "risk_factors": risk_factors(groups, fits[name], summaries[name], pools),
+            "attributes_dropped": own.count_live(own.values(DROPPED) != ""),
+            "census": own.census(),
+        }
+        updated[name] = summaries[name].model_copy(update=added)
+    return with_levers(updated, fits, groups, what_if)
 
 
 def _mostly_compromised(curve: Curve, tried: list[int]) -> bool:
@@ -170,7 +202,7 @@ def _family(fit: PoolFit) -> FamilySummary | None:
 
 def _adherence(fit: PoolFit) -> Adherence | None:
     table = fit.table
-    if not table.counts["rounds"]:
+    if not table.populated:
         return None
     return Adherence(
         credentials_older=table.counts["past_current_period"],

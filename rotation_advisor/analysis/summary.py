@@ -201,13 +201,50 @@ class RiskFactor(_Model):
     """The TOML that gives them a pool."""
 
 
+class WhatIf(_Model):
+    """What one change would be worth, if it were the only one made."""
+
+    change: str
+    """As `--what-if` takes it."""
+    saving_per_year: Estimate
+    """At today's period, or of moving from it. The cost of making the change is not included."""
+    period_days: float
+    """The allowed period with the lowest median cost afterwards."""
+    credentials: int
+    """How many credentials the change affects."""
+    asked: bool = False
+    """Whether it came from `--what-if`."""
+
+
+class NoExpiry(_Model):
+    """What no expiry would cost. This is extrapolation unless `risk_by_age` is `steady`."""
+
+    cost_per_day: Estimate
+    """Per credential."""
+    saving_per_year: Estimate
+    """Against the recommended period."""
+    chance_of_saving: float
+
+
+class Census(_Model):
+    """Counts of a pool's live credentials, by their attributes today."""
+
+    never_used: int
+    """Keys that had never been used when they were last listed."""
+    never_expiring: int
+    """Passwords that the directory exempts from expiry."""
+    passwords_with_mfa: int
+    passwords_without_mfa: int
+    """For the remaining passwords, it is not known whether the account has MFA."""
+
+
 class PoolSummary(_Model):
     """One pool. Check `warnings` before acting on `period_days`."""
 
     credentials: int
-    """Those with an open round: neither retired nor known only from a compromise."""
+    """Those in the pool today: neither retired nor known only from a compromise."""
     rounds: int
-    """Open and closed."""
+    """The open and closed rounds that began in the pool."""
     compromised_rounds: int
     period_days: float
     """The recommended period."""
@@ -320,6 +357,64 @@ class PoolSummary(_Model):
     ages_compared_days: float | None = None
     """The ages over which `risk_grows_with_age` is judged: up to the current period, or a longer
     one that was advised."""
+    open_rounds: int | None = None
+    """The open rounds that began in the pool. It differs from `credentials` once attributes have
+    moved some credentials to another pool."""
+    keys: int = 0
+    """Those of `credentials` that are keys, tokens or other secrets, and not passwords."""
+    aws_keys: int = 0
+    """Those of `keys` that are AWS access keys."""
+    limited_by_pool: str | None = None
+    """The pool whose period this one was shortened to. It has the same costs, and either a
+    significantly lower risk or most of the evidence about this pool's credentials."""
+    what_if: list[WhatIf] = []
+    """The changes that `--what-if` names, in that order, and then a standard set, the largest
+    saving first. The service leaves it empty."""
+    without_expiry: NoExpiry | None = None
+    """The service leaves it `None`, as does a pool that has no evidence."""
+    chance_of_saving: float | None = None
+    """The chance that the recommended period costs less than the current one."""
+    census: Census | None = None
+    """The service and `estimate` leave it `None`."""
+
+
+class ChangedSetting(_Model):
+    """A setting that differs from the earlier analysis. `None` means that it was not set."""
+
+    setting: str
+    before: str | None
+    after: str | None
+
+
+class PoolReview(_Model):
+    """How a pool has fared since an earlier analysis, to which the fields with `before` refer."""
+
+    since: datetime
+    changed_settings: list[ChangedSetting]
+    """The pool's own, and those that decide how the input is read and pooled."""
+    all_settings_compared: bool
+    """False if the earlier summary has no `settings`. Costs and filters are then not compared."""
+    verdict_before: Verdict
+    period_days_before: float
+    current_period_days_before: float
+    adherence_before: Adherence | None
+    credentials_older_than_advised: int
+    """Live credentials that are older than `period_days_before`."""
+    rotations_seen: int
+    """The rounds that have begun since, including those of new credentials."""
+    rotations_at_old_period: int
+    """How many `current_period_days_before` would have caused."""
+    incidents_seen: int
+    """The compromises between the earlier horizon and the present one."""
+    incidents_expected: Estimate | None
+    """The mean and the 90% range of that count at the earlier rate, if any rate was known."""
+    outcome: Literal["more", "fewer", "as_expected", "too_early"]
+    """`more` or `fewer` if the count is outside that range. Otherwise `as_expected`, or
+    `too_early` if even a doubled rate would have had less than an 80% chance of showing."""
+    enough_evidence_by: datetime | None
+    """When it will no longer be too early, if that is within three years."""
+    earlier_events_missing: bool
+    """Whether the input lacks some of the events on which the earlier analysis rested."""
 
 
 class EventCounts(_Model):
@@ -339,3 +434,7 @@ class Summary(_Model):
     """`None` until the advisor has been told the time."""
     events: EventCounts
     pools: dict[str, PoolSummary]
+    settings: dict[str, str] = {}
+    """From `replay`: the settings that affect the answer, as text, for a later `--since`."""
+    review: dict[str, PoolReview] = {}
+    """From `replay --since`: by pool, what has happened since the earlier analysis."""

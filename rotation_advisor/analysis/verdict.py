@@ -94,6 +94,12 @@ def is_priced(pool: PoolSummary, point: CurvePoint) -> bool:
     return point.supported or point.period_days <= LONGEST_STEP * (pool.oldest_supported_days or 0)
 
 
+def is_within_reach(pool: PoolSummary, days: float) -> bool:
+    """Return whether any period, listed or not, can be priced without much extrapolation."""
+    oldest = pool.oldest_supported_days or 0
+    return days <= LONGEST_STEP * oldest or (pool.risk_by_age == "steady" and oldest > 0)
+
+
 def compromises_missing(pool: PoolSummary) -> bool:
     """Return whether compromises seem to be missing, which is far likelier than a safe pool."""
     declared = pool.coverage is not None and "compromises_since" in pool.coverage.declared

@@ -38,6 +38,17 @@ ReportOption = Annotated[
     typer.Option("--report", metavar="FILE", help="Write the analysis as one HTML page."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+DetailsOption = Annotated[
+    bool, typer.Option("--details", help="Also print the evidence behind each answer.")
+]
+WhatIfOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--what-if",
+        metavar="KEY=VALUE",
+        help="Also price this change, such as response_time=1d or attributes.mfa=true. Repeatable.",
+    ),
+]
 
 
 @contextmanager

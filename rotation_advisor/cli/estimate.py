@@ -7,7 +7,14 @@ from typing import Annotated
 
 import typer
 
-from rotation_advisor.cli.common import ConfigOption, JsonOption, ReportOption, say
+from rotation_advisor.cli.common import (
+    ConfigOption,
+    DetailsOption,
+    JsonOption,
+    ReportOption,
+    WhatIfOption,
+    say,
+)
 from rotation_advisor.cli.outputs import check_outputs, print_json, whole_file
 from rotation_advisor.errors import SettingsError
 
@@ -25,6 +32,8 @@ def estimate(
     config: ConfigOption = None,
     as_json: JsonOption = False,
     report: ReportOption = None,
+    what_if: WhatIfOption = None,
+    details: DetailsOption = False,
 ) -> None:
     """Estimate the default pool's period from a head count and a count of compromises.
 
@@ -32,7 +41,9 @@ def estimate(
     the answer would change.
     """
     from rotation_advisor.advisor.decide import describe, learn
+    from rotation_advisor.analysis.changes import parse_change
     from rotation_advisor.analysis.estimate import fit_counts, same_answer_between
+    from rotation_advisor.analysis.levers import with_levers
     from rotation_advisor.analysis.summary import EventCounts, Summary
     from rotation_advisor.formats.attribute_file import read_attribute_file
     from rotation_advisor.pools import Pools
@@ -48,7 +59,7 @@ def estimate(
         raise SettingsError(
             f"--credentials times --years must be at most {_MAX_CREDENTIAL_YEARS:,}"
         )
-    settings = load_settings(config)
+    settings, asked = load_settings(config), list(map(parse_change, what_if or ()))
     if settings.pools and DEFAULT_POOL not in settings.pools:
         raise SettingsError(f"estimate uses [pools.{DEFAULT_POOL}], which the settings lack")
     check_outputs({"--report": report}, [config, *settings.input.files])
@@ -64,7 +75,8 @@ def estimate(
         "coverage": pool.coverage.model_copy(update={"compromises_since": None}),
     }
     pool = pool.model_copy(update=changes)
-    summary = Summary(as_of=None, events=EventCounts(), pools={DEFAULT_POOL: pool})
+    pools = with_levers({DEFAULT_POOL: pool}, {DEFAULT_POOL: fit}, None, asked)
+    summary = Summary(as_of=None, events=EventCounts(), pools=pools)
     if report:
         from rotation_advisor.report.page import render_page
 
@@ -75,4 +87,4 @@ def estimate(
         print_json(summary.model_dump_json(indent=2))
         TextWriter(sys.stderr).warn([EXAMPLES_USED] * pool.example_costs)
     else:
-        write_summary(TextWriter(sys.stdout), summary, (), settings)
+        write_summary(TextWriter(sys.stdout), summary, (), settings, details=details)

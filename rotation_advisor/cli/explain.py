@@ -50,7 +50,7 @@ def explain(
     settings = settings_with(config, given)
     if files or given["incidents"]:
         inputs = Inputs(files, given["incidents"], settings)
-        keys, shard, summary = find_in_files(subject, inputs, settings, as_of)
+        keys, shard, summary = find_in_files(subject, inputs, as_of)
     elif as_of is None:
         keys, shard, summary = find_in_kafka(subject, settings)
     else:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from rotation_advisor.advice.recommendation import Advice
 from rotation_advisor.advisor import Engine
+from rotation_advisor.analysis.changes import Change
 from rotation_advisor.analysis.summary import Summary
 from rotation_advisor.cli.common import progress_bar
 from rotation_advisor.cli.reading import Inputs
@@ -38,27 +39,27 @@ class Loaded(NamedTuple):
 
 def load(
     files: Inputs,
-    settings: Settings,
     as_of: str | None,
     jobs: int | None = 1,
     advice: bool = False,
-    risk_factors: bool = False,
+    what_if: Sequence[Change] | None = None,
 ) -> Loaded:
     """Read the files, learn from them and advise every credential.
 
     Args:
-        files: What to read.
-        settings: The product's settings.
+        files: What to read, and the settings to read it with.
         as_of: The time to answer for. It defaults to that of the newest accepted event. If there
             is no such event either, the engine's clock stays `None`.
         jobs: How many processes to use. With `None`, the cores and the input's size decide.
         advice: Whether to fill `Loaded.advice`.
-        risk_factors: Whether the summary compares the risk of groups within each pool.
+        what_if: The user's own changes to price. With `None`, the summary has no levers and no
+            risk factors.
 
     Raises:
         SettingsError: `as_of` is not a time.
         AdvisorError: A file cannot be opened, or no record at all can be read.
     """
+    settings = files.settings
     clock = None if as_of is None else _parse_as_of(as_of, settings)
     # The engine accepts events up to `clock_skew` after `now`. Subtract that, so that --as-of is
     # an exact cut-off.
@@ -89,8 +90,10 @@ def load(
         if clock is not None:
             with progress_bar("Learning", None):
                 given = engine.finish(inputs, clock, advice)
+            if files.hashed and files.tickets:
+                engine.trace_tickets(files.tickets, inputs)
         gc.freeze()
-        return Loaded(engine, engine.summary(risk_factors), given)
+        return Loaded(engine, engine.summary(what_if is not None, what_if or ()), given)
 
 
 def _cores() -> int:

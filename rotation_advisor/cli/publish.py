@@ -50,7 +50,7 @@ def publish(
             "--timezone and --date-order apply only to --incidents here, since the service reads "
             "other files by its own settings; publish the tickets by themselves"
         )
-    inputs = Inputs(files, given["incidents"], settings)
+    inputs = Inputs(files, given["incidents"], settings, join=False)
     for warning in inputs.stats.warnings:
         say(warning)
     skipped = 0

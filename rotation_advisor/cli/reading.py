@@ -11,12 +11,15 @@ import typer
 from rotation_advisor.cli.common import say
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats import Normalizer, read_records, total_size
+from rotation_advisor.formats.aliases import with_aliases
 from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.readers.content import Progress
+from rotation_advisor.formats.readers.display_names import DisplayNames
 from rotation_advisor.formats.readers.files import Located, list_files, name_of
 from rotation_advisor.formats.readers.incidents import read_incidents
 from rotation_advisor.formats.readers.pieces import Piece, divide
 from rotation_advisor.formats.readers.schema_registry import SchemaRegistry
+from rotation_advisor.replay.directory import Directory
 from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.settings import Settings
 from rotation_advisor.snapshot.file import is_snapshot
@@ -26,7 +29,8 @@ class Inputs:
     """The input files of one command.
 
     Tickets are read in the constructor, so that a wrong column is reported early. With `checksums`,
-    the SHA-256 of each file is added to `stats` as the file is read.
+    the SHA-256 of each file is added to `stats` as the file is read. With `join`, a directory
+    export among the files may join the names in the others, and `settings` then has those aliases.
 
     Raises:
         BadParameter: No file is given.
@@ -39,24 +43,40 @@ class Inputs:
         incidents: Sequence[Path] | None,
         settings: Settings,
         checksums: bool = False,
+        join: bool = True,
     ) -> None:
         self.snapshots = [path for path in files or () if is_snapshot(path)]
         """The files that `state export` wrote."""
         self._files = [path for path in files or () if path not in self.snapshots]
-        self._settings = settings
+        self.settings = settings
         self.paths = [*(files or ()), *(incidents or ())]
         if not self.paths:
             raise typer.BadParameter("name a FILE to read, or a table of tickets with --incidents")
         self.size = total_size(self._files)
         self.stats = InputStats()
         self.hashed = checksums
-        self.tickets, self.stats.warnings = read_incidents(
-            incidents or (), settings, say, self.stats.checksums if checksums else None
+        directory = Directory(list_files(self._files), settings, self.normalizer())
+        people = directory.display_names() if incidents else DisplayNames()
+        stats = self.stats
+        self.tickets, stats.ticket_tables, stats.warnings = read_incidents(
+            incidents or (), settings, people, stats.checksums if checksums else None
         )
+        for table in stats.ticket_tables:
+            say(table.describe())
+        # The service's state keeps the names that it has, so logs beside it must keep theirs.
+        aliases, source = directory.links(self.tickets) if join and not self.snapshots else ({}, "")
+        if aliases:
+            self.settings = with_aliases(settings, aliases)
+            stats.joined = (
+                f"The names in {source} belong to the accounts in {directory.exports[0]}, which "
+                "links each logon name to an address. So each account goes by its address. If the "
+                "two hold different passwords, give each source a pool with [[pool_rules]]."
+            )
+            say(stats.joined)
 
     def normalizer(self) -> Normalizer:
         """Return a `Normalizer` that is connected to the configured schema registry."""
-        return Normalizer(self._settings, SchemaRegistry(self._settings.input.schema_registry))
+        return Normalizer(self.settings, SchemaRegistry(self.settings.input.schema_registry))
 
     def records(self, progress: Progress | None) -> Iterator[Located]:
         """Return an iterator over the records of the log files, followed by the tickets."""
@@ -65,7 +85,7 @@ class Inputs:
                 f"{self.snapshots[0]} is an export of the service's state, and no log; "
                 "`replay`, `explain` and `state import` read it"
             )
-        logs = read_records(self._files, self._settings, progress)
+        logs = read_records(self._files, self.settings, progress)
         return chain(logs, self.tickets)
 
     def lots(self) -> list[list[Piece]]:

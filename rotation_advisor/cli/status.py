@@ -3,13 +3,15 @@
 import sys
 from datetime import UTC, datetime, timedelta
 
-from rotation_advisor.cli.common import ConfigOption, JsonOption
+from rotation_advisor.cli.common import ConfigOption, DetailsOption, JsonOption
 from rotation_advisor.cli.outputs import print_json
 
 _STALE = timedelta(minutes=15)
 
 
-def status(config: ConfigOption = None, as_json: JsonOption = False) -> None:
+def status(
+    config: ConfigOption = None, as_json: JsonOption = False, details: DetailsOption = False
+) -> None:
     """Print the service's pools, as replay prints a file's.
 
     Reads what the workers have stored in Kafka. It writes nothing, and no worker need be running.
@@ -31,7 +33,7 @@ def status(config: ConfigOption = None, as_json: JsonOption = False) -> None:
     if as_json:
         print_json(summary.model_dump_json(indent=2))
     else:
-        write_summary(TextWriter(sys.stdout), summary, warnings)
+        write_summary(TextWriter(sys.stdout), summary, warnings, details=details)
     writer = TextWriter(sys.stderr)
     writer.warn(warnings if as_json else ())
     if summary.events.rejected:

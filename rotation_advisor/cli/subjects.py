@@ -33,12 +33,12 @@ def meanings(subject: str, settings: Settings) -> list[tuple[str, str | None]]:
 
 
 def find_in_files(
-    subject: str, files: Inputs, settings: Settings, as_of: str | None
+    subject: str, files: Inputs, as_of: str | None
 ) -> tuple[list[Key], Shard, Summary]:
     """Replay the files, and return the subject's credentials, their shard and the summary."""
-    engine, summary, _ = load(files, settings, as_of)
+    engine, summary, _ = load(files, as_of)
     print_faults(files.stats, summary)
-    keys, shard = _find(subject, settings, lambda _: engine.shard)
+    keys, shard = _find(subject, files.settings, lambda _: engine.shard)
     if not keys or engine.clock is None:
         wanted = fold_case(subject.strip())
         alike = nsmallest(5, {name for name, _, _ in shard.store if wanted in name})

@@ -16,10 +16,51 @@ MOST_ATTRIBUTES: Final = 32
 LONGEST_NAME: Final = 64
 LONGEST_VALUE: Final = 256
 COMPROMISED_BEFORE: Final = "compromised_before"
+NEVER_USED: Final = "never_used"
+NEVER_EXPIRES: Final = "password_never_expires"
 DROPPED: Final = "attributes_dropped"
 """Set to `true` on an event that lost some attributes to the limits. The event is still used."""
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 """Control, line-break and bidirectional characters. No-break spaces and joiners are allowed."""
+_MFA = re.compile(
+    r"(is|has)?(enrolledin)?(mfa|2fa|2sv|multifactor|twofactor)"
+    r"(active|enabled|capable|registered|enrolled|enforced|status)?"
+)
+_FLAGS = {
+    **dict.fromkeys(("true", "yes", "1", "on", "enabled", "enforced"), True),
+    **dict.fromkeys(("false", "no", "0", "off", "disabled", "none"), False),
+}
+_IMPERSONAL = re.compile(
+    r"unit|department|division|team|role|country|site|location|office|environment|(sub)?category|"
+    r"resolution(code)?|classification|verdict|disposition|closecode|outcome|status|state|"
+    r"severity|priority|(account|user|employee|incident|issue)?type"
+)
+
+
+def has_mfa(name: str, value: str) -> bool | None:
+    """Return what an attribute says about MFA, or `None` if it says nothing about that.
+
+    >>> has_mfa("ismfaregistered", "false"), has_mfa("mfa_exempt", "true")
+    (False, None)
+    """
+    return _FLAGS.get(value) if _MFA.fullmatch(_bare(name)) else None
+
+
+def may_name_someone(name: str, value: str) -> bool:
+    """Return whether the value of an attribute or a column could be a person's name.
+
+    Names cannot be recognised, so this holds unless the value is known to be of another kind.
+
+    >>> [may_name_someone(*each) for each in (("owner", "bo"), ("unit", "sales"), ("vip", "yes"))]
+    [True, False, False]
+    """
+    if fold_case(value) in _FLAGS or not value.strip("*"):
+        return False
+    return "@" in value or not _IMPERSONAL.fullmatch(_bare(name))
+
+
+def _bare(name: str) -> str:
+    return "".join(filter(str.isalnum, fold_case(name)))
 
 
 def read_attributes(given: object) -> Attributes:

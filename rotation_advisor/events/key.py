@@ -1,6 +1,7 @@
 """What identifies one credential."""
 
 import zlib
+from enum import IntEnum
 
 Key = tuple[str, str, str]
 """Subject, credential and scope."""
@@ -14,6 +15,23 @@ def subject_hash(subject: str) -> int:
 def shard_of(subject: str, shards: int) -> int:
     """Return the shard that holds a case-folded subject."""
     return subject_hash(subject) % shards
+
+
+class Kind(IntEnum):
+    """What a credential is, as far as its name shows. The standards differ between the kinds."""
+
+    PASSWORD = 0
+    AWS_KEY = 1
+    OTHER_KEY = 2
+    """Any other key, token or secret."""
+
+    @classmethod
+    def of(cls, credential: str) -> "Kind":
+        """Return the kind of the credential with this name."""
+        name = credential.lower()
+        if "password" in name:
+            return cls.PASSWORD
+        return cls.AWS_KEY if name.startswith(("akia", "access_key")) else cls.OTHER_KEY
 
 
 def qualified(key: Key) -> str:

@@ -23,16 +23,26 @@ class _Rule(NamedTuple):
     rewrite: Callable[[re.Match[str]], str]
 
 
+def with_aliases(settings: Settings, aliases: dict[str, str]) -> Settings:
+    """Return settings under which these aliases apply, as if `input.alias_file` held them."""
+    section = settings.input.model_copy()
+    section._found_aliases = aliases
+    return settings.model_copy(update={"input": section})
+
+
 class Aliases:
     """Renames a subject by its alias, or else by the first matching rule and then any alias."""
 
     def __init__(self, settings: Settings) -> None:
         rules, path = settings.input.rewrite, settings.input.alias_file
         self._rules = [_compile(rule) for rule in rules]
-        self._aliases = {} if path is None else read_aliases(path, settings)
+        self._aliases = read_aliases(path, settings) if path else settings.input._found_aliases
         targets = [rule.to for rule in rules] + list(self._aliases.values())
         # If names are rewritten to CORP\..., subjects in the scope CORP must take that form too.
         self._target_scopes = {fold_case(to.partition("\\")[0]) for to in targets if "\\" in to}
+
+    def __bool__(self) -> bool:
+        return bool(self._rules or self._aliases)
 
     def apply(self, event: Draft) -> Draft:
         """Return the draft with its subject renamed, if an alias or a rule applies."""

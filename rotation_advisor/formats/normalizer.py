@@ -1,8 +1,9 @@
 """Turn one record into events."""
 
+from collections import Counter
 from collections.abc import Sequence
 from operator import gt
-from typing import Any
+from typing import Any, Literal
 
 import orjson
 
@@ -22,6 +23,9 @@ from rotation_advisor.formats.sources.base import Parsed
 from rotation_advisor.formats.sources.drafts import FROM_SCAN, NO_OUTCOME
 from rotation_advisor.formats.sources.fields import text
 from rotation_advisor.settings import Settings
+from rotation_advisor.text import fold_case
+
+Effect = Literal["assumed_successful", "renamed"]
 
 _MIN_BULK_RECORDS = 20
 _CONTAINERS = frozenset({dict, list})
@@ -48,7 +52,9 @@ class Normalizer:
         self._style = TimeStyle.of(given)
         self._detector = SourceDetector(settings, schemas)
         self._assume_success = given.assume_success
-        self._aliases = Aliases(settings) if given.rewrite or given.alias_file else None
+        self._aliases = Aliases(settings) or None
+        self.effects: Counter[Effect] = Counter()
+        """How many events each option has changed."""
         try:
             self._snapshot = given.snapshot_time and parse_time(given.snapshot_time, self._style)
         except ValueError as error:
@@ -134,8 +140,10 @@ class Normalizer:
         """Apply `assume_success`, the snapshot time and the aliases to a draft."""
         if not isinstance(draft, dict):
             return draft
-        if NO_OUTCOME in draft and not self._assume_success:
-            return Rejected(f"{draft['source']}: {_NO_OUTCOME}")
+        if NO_OUTCOME in draft:
+            if not self._assume_success:
+                return Rejected(f"{draft['source']}: {_NO_OUTCOME}")
+            self.effects["assumed_successful"] += 1
         if FROM_SCAN in draft:
             if not draft["time"] and not self._snapshot:
                 return Rejected(f"{draft['source']}: {_NO_SCAN_TIME}")
@@ -143,7 +151,11 @@ class Normalizer:
         is_inventory = self._snapshot and text(draft, "type").lower() == "inventory"
         if is_inventory and draft.get("observed_at") in (None, ""):
             draft = draft | {"observed_at": self._snapshot}
-        return self._aliases.apply(draft) if self._aliases else draft
+        if self._aliases is None or (named := self._aliases.apply(draft)) is draft:
+            return draft
+        unchanged = fold_case(named["subject"]) == fold_case(text(draft, "subject"))
+        self.effects["renamed"] += not unchanged or bool(draft.get("scope"))
+        return named
 
     def _observation(self, draft: Parsed) -> Observation | Ignored | Rejected:
         if isinstance(draft, dict) and (observation := fast_observation(draft, self._style)):

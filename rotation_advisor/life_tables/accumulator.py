@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_advisor.arrays import Ints, Mask
+from rotation_advisor.events.key import Kind
 from rotation_advisor.life_tables.bins import STAY_EDGES, bin_of
 from rotation_advisor.life_tables.coverage_counter import CoverageCounter
 from rotation_advisor.life_tables.life_table import REPORT_LAG_EDGES, LifeTable, State
@@ -107,6 +108,21 @@ class Accumulator:
         times = rounds.start, rounds.entry, rounds.end, never, never
         self._count(_Batch(ones, *times, advised=0 * ones, flags=flags))
 
+    def count_kind(self, kind: Kind, number: int) -> None:
+        """Add or subtract live credentials of one kind."""
+        if kind != Kind.PASSWORD:
+            self._table.counts["keys"] += number
+            self._table.counts["aws_keys"] += number * (kind == Kind.AWS_KEY)
+
+    def count_moves(self, start: Ints, entry: Ints, sign: int, arriving: bool) -> None:
+        """Add or subtract open rounds that moved into this pool, or out of it, after they began."""
+        signs = np.full_like(start, sign if arriving else -sign)
+        self._table.counts["moved_in"] += int(signs.sum())
+        self._hold_expiries(signs != 0, start, signs)
+        if arriving:
+            # Their evidence stays behind, but they show that this pool's rotations are logged.
+            self._coverage.count_instants("rotations", start[entry == start], signs[entry == start])
+
     def advance(self, horizon: int) -> None:
         """Move the horizon forward. It never moves back."""
         self._horizon = max(self._horizon, horizon)
@@ -173,8 +189,7 @@ class Accumulator:
         """Update `LifeTable.counts`, and the histograms of how late compromises were detected."""
         sign, start, entry, end, attack, reported, _, flags = batch
         hit, open_ = attack != NEVER, real & (end == NEVER)
-        expiry = start + (self._spec.current_period - self._spec.detection_lag + 1)
-        self._expiries.hold(open_, expiry, sign)
+        self._hold_expiries(open_, start, sign)
         timed = hit & (reported != NEVER)
         lags = np.maximum(reported - attack, 0)
         states: dict[State, np.ndarray] = {
@@ -197,6 +212,10 @@ class Accumulator:
         delayed = states["dated_at_entry"]
         for row, amounts in zip(self._table.detection_delays, (sign, sign * lags), strict=True):
             np.add.at(row, bin_of(STAY_EDGES, lags[delayed]), amounts[delayed])
+
+    def _hold_expiries(self, chosen: Mask, start: Ints, sign: Ints) -> None:
+        expiry = start + (self._spec.current_period - self._spec.detection_lag + 1)
+        self._expiries.hold(chosen, expiry, sign)
 
     def _count_closed(self, batch: _Batch) -> None:
         """Record closed rounds by their length, and by the period that they ran under."""

@@ -6,8 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
-from rotation_advisor.events.key import Key, qualified
-from rotation_advisor.events.observation import ALL_CREDENTIALS, COMPROMISE
+import numpy as np
+
+from rotation_advisor.arrays import Ints
+from rotation_advisor.events.key import Key, Kind, qualified
+from rotation_advisor.events.observation import ALL_CREDENTIALS, COMPROMISE, DEFAULT_CREDENTIAL
 from rotation_advisor.life_tables.accumulator import Accumulator
 from rotation_advisor.life_tables.incidents import Incidents
 from rotation_advisor.life_tables.life_table import EXAMPLES, LifeTable
@@ -48,7 +51,7 @@ class LifeTableBuilder:
         self._pool_of = pool_of
         self._live: dict[PoolSpec, Accumulator] = {}
         self.compromised: defaultdict[PoolSpec, dict[Key, Round]] = defaultdict(dict)
-        """By pool, the credentials whose current round or gap has a compromise."""
+        """By today's pool, the credentials whose current round or gap has a compromise."""
         self._incidents = Incidents()
         self._unmatched: defaultdict[PoolSpec, Counter[str]] = defaultdict(Counter)
 
@@ -74,6 +77,12 @@ class LifeTableBuilder:
             bulk = join_in_bulk(histories, self._pool_of)
             for spec, rounds, before in bulk.by_pool():
                 self._accumulator(self._live, spec).count_bulk(rounds, before)
+            for began, today, live in bulk.live():
+                names = Counter(bulk.keys[n][1] for n in live.credential.tolist())
+                for name, number in names.items():
+                    self._accumulator(self._live, today).count_kind(Kind.of(name), number)
+                if today is not began:
+                    self._count_moves(began, today, live.start, live.entry, 1)
             if visitor:
                 visitor.joined_in_bulk(bulk)
             histories = bulk.declined
@@ -187,13 +196,31 @@ class LifeTableBuilder:
                 others = self._note_compromise(key, round_.pool, round_, sign)
                 count(round_, sign, others)
                 companions += others
+            if round_.end == NEVER and round_.known:
+                self._count_live(key, round_.pool, round_, sign)
         return companions
+
+    def _count_live(self, key: Key, began: PoolSpec, round_: Round, sign: int) -> None:
+        today = round_.moved_to or began
+        if key[1] != DEFAULT_CREDENTIAL:
+            self._accumulator(self._live, today).count_kind(Kind.of(key[1]), sign)
+        if today is not began:
+            self._count_moves(
+                began, today, np.array([round_.start]), np.array([round_.entry]), sign
+            )
+
+    def _count_moves(
+        self, began: PoolSpec, today: PoolSpec, start: Ints, entry: Ints, sign: int
+    ) -> None:
+        for spec in (began, today):
+            self._accumulator(self._live, spec).count_moves(start, entry, sign, spec is today)
 
     def _note_compromise(self, key: Key, spec: PoolSpec, round_: Round, sign: int) -> int:
         if round_.end == NEVER:
-            self.compromised[spec][key] = round_
+            waiting = self.compromised[round_.moved_to or spec]
+            waiting[key] = round_
             if sign < 0:
-                del self.compromised[spec][key]
+                del waiting[key]
         if not round_.known and round_.unknown_age is None:
             unmatched, name = self._unmatched[spec], qualified(key)
             unmatched[name] += sign

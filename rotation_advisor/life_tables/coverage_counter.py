@@ -65,6 +65,9 @@ class CoverageCounter:
         kind, until, age, sign = np.array(self._stretches, np.int64).reshape(-1, 4).T
         time, column, weight = np.array(self._incidents, np.int64).reshape(-1, 3).T
         self._stretches, self._incidents = array("q"), array("q")
+        # The round that such a rotation began may be in another pool, if attributes have changed.
+        rotated = kind == Unaged.TIME_TO_ROTATION
+        self.count_instants("rotations", until[rotated], sign[rotated])
         until = np.minimum(until, NEVER // 2**14) // self._step * self._step
         for each, ends in self._ends.items():
             ends.update(-until[kind == each], sign[kind == each])

@@ -6,16 +6,18 @@ The rounds are stored as arrays, so that shards can send them cheaply and they c
 import struct
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from rotation_advisor.arrays import Ints
 from rotation_advisor.events.attributes import Attributes
+from rotation_advisor.events.key import Kind
 from rotation_advisor.rounds.attributes import attributes_by_round, latest_attributes
-from rotation_advisor.rounds.bulk_join import BulkJoin, latest_group
+from rotation_advisor.rounds.bulk_join import BulkJoin
 from rotation_advisor.rounds.history import History
 from rotation_advisor.rounds.join import PoolOf
+from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.units import NEVER
 
@@ -24,7 +26,7 @@ UNKNOWN_AGE, INCIDENT, LIVE = -1, -2, -3
 """Markers in the start column, for rows that are not rounds.
 
 `UNKNOWN_AGE` is an inventoried credential's time at an unknown age, `INCIDENT` is a compromise in
-that time, and `LIVE` is a live credential with its current attributes.
+that time, and `LIVE` is a live credential, in today's pool and with today's attributes.
 """
 
 
@@ -35,6 +37,8 @@ class DescribedRounds(NamedTuple):
     """By pool, six columns: start, entry, end, attack, owner number, and an index into `sets`.
 
     An `UNKNOWN_AGE` row has only an end. Its `INCIDENT` rows follow it, and have only an attack.
+    A `LIVE` row has the time at which the credential was set as its entry, and its `Kind` as its
+    attack.
     """
     sets: list[Attributes]
     owners: int
@@ -83,23 +87,28 @@ class RoundCollector:
                     rows += pack(INCIDENT, 0, 0, time, owner, number)
         if rounds[-1].known:
             latest = sets.setdefault(latest_attributes(*known), len(sets))
-            rows += pack(LIVE, 0, 0, 0, owner, latest)
+            today, kind = rounds[-1].advised_pool, Kind.of(history.key[1])
+            assert today is not None
+            self._rows[today.name] += pack(LIVE, rounds[-1].start, 0, kind, owner, latest)
 
     def add_bulk(self, bulk: BulkJoin) -> None:
         """Add the credentials of a bulk join."""
         sets, owners = self._sets, self._owners
         numbers = np.array([sets.setdefault(each, len(sets)) for _, each in bulk.groups], np.int64)
         owner = np.array([owners.setdefault(key[0], len(owners)) for key in bulk.keys], np.int64)
+
+        def add(pool: PoolSpec, times: tuple[Any, ...], own: Any, kept: Any = slice(None)) -> None:
+            columns = np.broadcast_arrays(*times, owner[own.credential], numbers[own.group])
+            self._rows[pool.name] += np.column_stack(columns)[kept].tobytes()
+
         for pool, rounds, before in bulk.by_pool():
-            known = rounds.start, rounds.entry, rounds.end, NEVER
-            unknown = UNKNOWN_AGE, 0, before.until, 0
-            for times, own, groups, kept in (
-                (known, rounds, rounds.group, slice(None)),
-                (unknown, before, before.group, before.listed),
-                ((LIVE, 0, 0, 0), rounds, latest_group(rounds.group), rounds.end == NEVER),
-            ):
-                columns = np.broadcast_arrays(*times, owner[own.credential], numbers[groups])
-                self._rows[pool.name] += np.column_stack(columns)[kept].tobytes()
+            add(pool, (rounds.start, rounds.entry, rounds.end, NEVER), rounds)
+            add(pool, (UNKNOWN_AGE, 0, before.until, 0), before, before.listed)
+        names = [key[1] for key in bulk.keys]
+        kind_of = {name: int(Kind.of(name)) for name in set(names)}
+        kinds = np.array([kind_of[name] for name in names], np.int64)
+        for _, today, live in bulk.live():
+            add(today, (LIVE, live.start, 0, kinds[live.credential]), live)
 
     def result(self) -> DescribedRounds:
         """Return what has been gathered. Nothing can be added afterwards."""

@@ -22,9 +22,13 @@ REPORT_LAG_EDGES = (0, MINUTE, HOUR, 6 * HOUR, *(n * DAY for n in (1, 3, 7, 14, 
 State = Literal[
     "rounds", "open", "compromised", "open_compromised", "past_current_period", "unwatched",
     "unmatched", "before_rounds", "dated_at_entry", "late", "suspected", "retracted", "pairs",
-    "ended_undetected",
+    "ended_undetected", "moved_in", "keys", "aws_keys",
 ]  # fmt: skip
-"""The keys of `LifeTable.counts`, so that the type checker catches a misspelt one."""
+"""The keys of `LifeTable.counts`, so that the type checker catches a misspelt one.
+
+Most count rounds by the pool in which they began. `past_current_period`, `keys` and `aws_keys`
+count live credentials by today's pool, and `moved_in` is the net number that has changed pools.
+"""
 
 SpanName = Literal["compromises", "reports", "rotations", "watching"]
 """The keys of `LifeTable.spans`."""
@@ -164,6 +168,16 @@ class LifeTable:
     def compromised(self) -> int:
         """How many rounds and gaps have a compromise, including those not used as evidence."""
         return self.counts["compromised"] + self.counts["unmatched"] + self.counts["before_rounds"]
+
+    @property
+    def credentials(self) -> int:
+        """How many live credentials are in the pool today."""
+        return self.counts["open"] + self.counts["moved_in"]
+
+    @property
+    def populated(self) -> bool:
+        """Whether the pool has any round or any credential."""
+        return bool(self.counts["rounds"] or self.credentials)
 
     def first(self, span: SpanName) -> int:
         """Return the instant at which one of `spans` starts, or `NEVER` if it is empty."""

@@ -31,10 +31,11 @@ def _membership(pool: PoolSummary, members: Iterable[float]) -> dict[str, float]
 
 def _rounds(pool: PoolSummary) -> dict[str, float]:
     closed_compromised = pool.compromised_rounds - pool.open_compromised_rounds
+    open_rounds = pool.credentials if pool.open_rounds is None else pool.open_rounds
     return {
-        "open": pool.credentials - pool.open_compromised_rounds,
+        "open": open_rounds - pool.open_compromised_rounds,
         "open_compromised": pool.open_compromised_rounds,
-        "closed": pool.rounds - pool.credentials - closed_compromised,
+        "closed": pool.rounds - open_rounds - closed_compromised,
         "closed_compromised": closed_compromised,
     }
 

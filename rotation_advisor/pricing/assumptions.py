@@ -44,6 +44,12 @@ class Range(NamedTuple):
     """Whether the settings give it."""
     is_share: bool = False
 
+    @classmethod
+    def of(cls, setting: str, given: Any) -> Self:
+        """Return the range of a value as `PoolSettings` holds it."""
+        low, high = map(_number, given if isinstance(given, tuple) else (given, given))
+        return cls(low, high, True, setting in _SHARES)
+
     @property
     def exact(self) -> bool:
         """Whether it is a single value."""
@@ -93,9 +99,8 @@ class Assumptions:
         ranges = {}
         for name, default in defaults.items():
             given = getattr(settings, name)
-            ends = given if isinstance(given, tuple) else (given, given)
-            low, high = default if given is None else map(_number, ends)
-            ranges[name] = Range(low, high, given is not None, name in _SHARES)
+            assumed = Range(*default, False, name in _SHARES)
+            ranges[name] = assumed if given is None else Range.of(name, given)
         delay = None if settings.time_to_detect is None else _number(settings.time_to_detect)
         return cls(ranges, settings.risk_by_age == "steady", delay, settings.loss)
 

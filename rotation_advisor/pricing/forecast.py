@@ -117,6 +117,22 @@ class Forecast:
         hazard = np.median(drawn.hazard, axis=0, keepdims=True)
         return replace(drawn, hazard=hazard, values=self.assumptions.medians(), response=response)
 
+    def changed(self, setting: str, new: Range) -> Scenarios:
+        """Return the scenarios after one assumption has changed, while the attacks stay the same.
+
+        Each draw keeps its rank within the range, so a draw that was low is low afterwards too.
+        """
+        before = self.scenarios
+        values = replace(self.assumptions, ranges={setting: new}).draw(self._draws)
+        after = replace(before, values={**before.values, **values})
+        if setting == "detected_share":
+            # The hazard is that of detected attacks, so it grows with the share.
+            return replace(after, hazard=before.hazard * values[setting] / before.values[setting])
+        if setting == "response_time":
+            stays = self._stay_edges(new)
+            return replace(after, response=Response(stays, None, before.response.may_leave))
+        return after
+
     def risk_as_dated(self, ages: Floats) -> Floats:
         """Return the chance, by draw, that the log shows a compromise by each age."""
         edges = self.hazards.edges
@@ -139,12 +155,18 @@ class Forecast:
         steps = np.arange(math.ceil(math.log(longest / shortest, ratio)) + 1)
         return np.append(0, shortest * ratio**steps)
 
+    def _stay_edges(self, response: Range) -> Floats:
+        """Return the lengths of stay at which to price. An exact response time needs few."""
+        stays = self._geometric_edges(_STAY_RATIO)
+        if not response.exact:
+            return stays
+        needed = stays if self.assumptions.loss else [0, stays[-1]]
+        return np.union1d(needed, min(response.low, stays[-1]))
+
     def _response(self, hazards: Hazards, rng: np.random.Generator) -> Response:
         """Return how long detected intruders stay, from the logged resets or the settings."""
-        given, stays = self.assumptions.ranges["response_time"], self._geometric_edges(_STAY_RATIO)
-        if given.exact:
-            needed = stays if self.assumptions.loss else [0, stays[-1]]
-            stays = np.union1d(needed, min(given.low, stays[-1]))
+        given = self.assumptions.ranges["response_time"]
+        stays = self._stay_edges(given)
         seen = self.evidence.stays
         if seen is None or not self.response_is_learned:
             return Response(stays, None, may_leave=not given.stated)

@@ -20,6 +20,7 @@ from rotation_advisor.events.observation import ROTATION
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.formats.input_counts import InputCounts
+from rotation_advisor.formats.normalizer import Effect
 from rotation_advisor.formats.readers.content import Progress
 from rotation_advisor.formats.readers.files import Block, read_blocks
 from rotation_advisor.formats.readers.pieces import Piece
@@ -74,6 +75,7 @@ class Outcomes:
     """The earliest time of the events that were rejected for being later than the clock."""
     undated_scans: int = 0
     """How many leaks a scanner dated without giving a time of detection."""
+    effects: Counter[Effect] = field(default_factory=Counter)
     checksums: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each file as it was read, if that was asked for."""
 
@@ -99,6 +101,7 @@ class Outcomes:
         self.newest_accepted = max(self.newest_accepted, other.newest_accepted)
         self.first_left_out = min(self.first_left_out, other.first_left_out)
         self.undated_scans += other.undated_scans
+        self.effects += other.effects
         self.checksums |= other.checksums
 
 
@@ -226,6 +229,8 @@ class ReplayPart:
     def _route(self, piece: int, name: str, batch: Batch, reading: Reading, is_first: bool) -> None:
         outcomes = reading.outcomes
         outcomes.counts[name].add(batch.counts)
+        outcomes.effects += self._normalizer.effects
+        self._normalizer.effects.clear()
         outcomes.undated_scans += sum(
             e.kind < ROTATION and e.source in SCANNERS and not e.observed for e in batch.events
         )

@@ -12,14 +12,17 @@ from rotation_advisor.advice.recommendation import Advice
 from rotation_advisor.advisor.engine import Engine, T
 from rotation_advisor.advisor.name_sampler import Census
 from rotation_advisor.errors import SettingsError
+from rotation_advisor.formats import Normalizer
 from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.formats.readers.content import Progress
 from rotation_advisor.formats.readers.files import Block, Located
+from rotation_advisor.formats.readers.incidents import TicketTable
 from rotation_advisor.formats.readers.pieces import Piece
 from rotation_advisor.life_tables.described_rounds import DescribedRounds
 from rotation_advisor.replay.part import Outcomes, Reading, ReplayPart, Shipment
 from rotation_advisor.replay.processes import Processes
 from rotation_advisor.replay.sources import Origin, SourceCounts, SourceSummary, overview
+from rotation_advisor.replay.tickets import Fate, place, trace
 from rotation_advisor.settings import DEFAULT_POOL, Settings
 from rotation_advisor.snapshot.file import read_snapshot
 from rotation_advisor.snapshot.loading import load_snapshot
@@ -46,6 +49,11 @@ class InputStats(Outcomes):
     sources: list[SourceSummary] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """The warnings of the readers of the files."""
+    ticket_tables: list[TicketTable] = field(default_factory=list)
+    ticket_fates: dict[Fate, list[str]] = field(default_factory=dict)
+    """The ids of the tickets by what became of them, if that was asked for."""
+    joined: str = ""
+    """Says which names were joined without an alias file, if any were."""
 
     @property
     def files(self) -> list[str]:
@@ -149,6 +157,11 @@ class Replay(Engine):
         if inputs.exported:
             return self.shard.standing_advice(self.shard.store, clock)
         return [advice for own in given for advice in own]
+
+    def trace_tickets(self, tickets: Sequence[Located], inputs: InputStats) -> None:
+        """Fill in `inputs.ticket_fates`. Call this between `finish` and `summary`."""
+        normalizer, ask = Normalizer(self.pools.settings), partial(self._each, place)
+        inputs.ticket_fates = trace(tickets, normalizer, ask, self.fits(), self.clock or 0)
 
     def _each(self, call: Callable[..., T], *arguments: object) -> list[T]:
         return self._parts.each(_on_shard, call, *arguments)

@@ -12,16 +12,17 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from rotation_advisor.analysis.risk_curve import RiskCurve
 from rotation_advisor.analysis.summary import PoolSummary
-from rotation_advisor.analysis.verdict import is_priced, is_recommended
+from rotation_advisor.analysis.verdict import is_recommended, is_within_reach
+from rotation_advisor.arrays import Floats, Mask
 from rotation_advisor.life_tables.bins import bins_up_to
 from rotation_advisor.report import words
 from rotation_advisor.report.periods import DAYS_A_YEAR
-from rotation_advisor.report.periods import name as period_name
-from rotation_advisor.units import DAY, NAMED_UNITS
+from rotation_advisor.units import DAY, NAMED_UNITS, NO_EXPIRY
 
 _INK, _GREY, _BLUE, _BAND, _ORANGE = "#1c2430", "#667085", "#1f5fa8", "#cfe0f3", "#b4530a"
 _GREEN = "#0b7a53"
-_SIZE = (4.0, 3.1)
+_NEVER_DAYS = NO_EXPIRY / DAY
+_SIZE, _COST_SIZE = (4.0, 3.1), (4.0, 2.4)
 """In inches. A chart is about as wide as a phone, on which its labels must still be legible."""
 _ROUND_PERIODS = [
     *(seconds / 86_400 for seconds in (1, 2, 5, 10, 15, 30)),
@@ -55,47 +56,51 @@ _STYLE: dict[str, Any] = {
 
 @matplotlib.style.context(["default", _STYLE])
 def cost_chart(pool: PoolSummary) -> str:
-    """Draw yearly cost against period, for the periods that have enough evidence to price."""
-    points = pool.curve
-    periods = np.array([point.period_days for point in points])
-    costs = [(p.cost_per_day, p.cost_per_day_low, p.cost_per_day_high) for p in points]
-    supported = np.array([point.supported for point in points])
-    priced = np.array([is_priced(pool, point) for point in points])
-    mean, low, high = np.where(priced, np.array(costs).T * DAYS_A_YEAR, np.nan)
-    figure = Figure(_SIZE, layout="constrained")
+    """Draw the pool's yearly cost against the period, with no expiry at the right-hand end."""
+    points = {p.period_days: p for p in (*pool.curve, pool.current, pool.recommended)}
+    costs = {
+        d: (p.cost_per_day, p.cost_per_day_low, p.cost_per_day_high) for d, p in points.items()
+    }
+    never = pool.without_expiry and pool.without_expiry.cost_per_day
+    if never and (pool.has_never or max(costs) < _NEVER_DAYS):
+        costs[_NEVER_DAYS] = never.estimate, never.low, never.high
+    days = np.array(sorted(costs))
+    endless = (days == _NEVER_DAYS) & (pool.has_never or _NEVER_DAYS not in points)
+    # No expiry has no place on a scale of time, so it is drawn a fixed way past the last period.
+    finite = days[~endless] if not endless.all() else days / 2
+    places = np.where(endless, finite[-1] * max((finite[-1] / finite[0]) ** 0.45, 1.5), days)
+    place_of = dict(zip(days.tolist(), places.tolist(), strict=True))
+    median, low, high = np.array([costs[d] for d in days]).T * DAYS_A_YEAR * (pool.credentials or 1)
+    priced = np.array([is_within_reach(pool, each) for each in days])
+
+    figure = Figure(_COST_SIZE, layout="constrained")
     axes = figure.subplots()
-    _period_axis(axes, pool)
-    axes.fill_between(periods, low, high, color=_BAND, linewidth=0, label="90% interval")
-    axes.vlines(periods, low, high, color=_BAND, linewidth=2)
-    axes.plot(periods, mean, "o-", color=_BLUE, markersize=4, markerfacecolor="white")
-    plausible = np.isin(periods, pool.arm_set_days)
-    axes.plot(periods[plausible], mean[plausible], "o", color=_BLUE, label="Plausibly best")
+    _period_axis(axes, places, endless)
+    axes.fill_between(places, low, high, color=_BAND, linewidth=0, label="90% interval")
+    axes.vlines(places, low, high, color=_BAND, linewidth=2)
+    if not priced.all():
+        style: dict[str, Any] = {
+            "markerfacecolor": "white",
+            "markersize": 4,
+            "label": "Extrapolated",
+        }
+        axes.plot(places, median, "o:", color=_BLUE, **style)
+    axes.plot(places[priced], median[priced], "o-", color=_BLUE, markersize=4)
     if is_recommended(pool):
-        axes.plot(
-            pool.period_days,
-            pool.recommended.cost_per_day * DAYS_A_YEAR,
-            "o",
-            markersize=12,
-            markerfacecolor="none",
-            markeredgecolor=_INK,
-            label="Recommended",
-        )
-    axes.axvline(pool.current.period_days, color=_ORANGE, linestyle="--", label="Current")
-    if not supported[-1]:
-        start, end = periods[supported].max(initial=periods[0]), axes.get_xlim()[1]
-        axes.axvspan(start, end, color="#f2f4f7", zorder=0, label="Too few rounds")
-    # On a linear axis, one very expensive period would flatten the rest of the curve.
-    if 0 < 20 * np.nanmin(mean) < np.nanmax(high):
-        axes.set_yscale("log")
-        axes.yaxis.set_minor_locator(NullLocator())
-    else:
-        axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(value)))
-    if (pool.policy_maximum_days or np.inf) < periods[-1]:
+        advised = days == pool.period_days
+        style = {"markerfacecolor": "none", "markersize": 12, "label": "Advised"}
+        axes.plot(places[advised], median[advised], "o", markeredgecolor=_INK, **style)
+    axes.axvline(place_of[pool.current.period_days], color=_ORANGE, linestyle="--", label="Today")
+    if (pool.policy_maximum_days or np.inf) < places[-1]:
         axes.axvline(pool.policy_maximum_days or 0, color=_GREEN, label="Policy maximum")
-    unit = f"\nin {pool.currency}" if pool.currency else ""
-    axes.set(xlabel="Rotation period", ylabel=f"Cost per credential and year{unit}")
-    return _svg(figure)
+    # One very expensive period, or one wide interval, would flatten the part that matters.
+    relevant = np.isin(days, [pool.current.period_days, pool.period_days]) | endless
+    top = max(min(high.max(), 2.5 * median.min()), 1.15 * median[relevant].max())
+    axes.set_ylim(0, top or 1)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(value)))
+    unit = f", {pool.currency}" if pool.currency else ""
+    axes.set(xlabel="Rotation period", ylabel=f"Cost a year{unit}")
+    return _svg(figure, columns=3)
 
 
 @matplotlib.style.context(["default", _STYLE])
@@ -137,27 +142,27 @@ def risk_chart(curve: RiskCurve, pool: PoolSummary) -> str:
     return _svg(figure)
 
 
-def _period_axis(axes: Axes, pool: PoolSummary) -> None:
+def _period_axis(axes: Axes, places: Floats, endless: Mask) -> None:
     """Make the x-axis logarithmic, and label only as many periods as fit without overlapping."""
-    periods = sorted({point.period_days for point in (*pool.curve, pool.current)})
-    most = 4 if pool.curve[0].period_days >= 1 else 3
-    reach = periods[-1] / periods[0]
-    margin = max(reach**0.05, 1.05)
-    axes.set(xscale="log", xlim=(periods[0] / margin, periods[-1] * margin))
+    periods, reach = places[~endless].tolist(), places[-1] / places[0]
+    margin = max(reach**0.08, 1.05)
+    axes.set(xscale="log", xlim=(places[0] / margin, places[-1] * margin))
     # A range is divided into awkward periods, such as 159 seconds, so label round ones instead.
-    rounded = [period for period in _ROUND_PERIODS if periods[0] <= period <= periods[-1]]
+    rounded = [
+        period for period in _ROUND_PERIODS if places[0] <= period <= max(periods, default=0)
+    ]
     marks = rounded if len(periods) > 14 and len(rounded) > 2 else periods
-    ticks = [marks[-1]]
-    for period in reversed(marks[:-1]):
-        if ticks[-1] / period >= reach ** (1 / most):
-            ticks.append(period)
-    axes.set_xticks(ticks, [period_name(pool, period) for period in ticks])
+    labels = dict.fromkeys(places[endless].tolist(), "no expiry")
+    for period in reversed(marks):
+        if not labels or min(labels) / period >= reach ** (1 / (4 if places[0] >= 1 else 3)):
+            labels[period] = words.period(period)
+    axes.set_xticks(list(labels), list(labels.values()))
     axes.xaxis.set_minor_locator(NullLocator())
 
 
-def _svg(figure: Figure) -> str:
+def _svg(figure: Figure, columns: int = 2) -> str:
     """Add the legend to a figure, and return it as SVG that can be embedded in a page."""
-    figure.legend(loc="outside upper center", ncols=2, columnspacing=1.4, handletextpad=0.5)
+    figure.legend(loc="outside upper center", ncols=columns, columnspacing=1, handletextpad=0.4)
     text = io.StringIO()
     figure.savefig(
         text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))

@@ -10,7 +10,7 @@ from rotation_advisor.text import plural
 def coverage(pool: PoolSummary) -> str:
     """Say when each log is taken to be complete, and whether that was declared or inferred."""
     span = pool.coverage
-    if span is None or not pool.rounds:
+    if span is None or not (pool.rounds or pool.credentials):
         return ""
 
     def dated(word: str, name: str, time: datetime | None) -> str:

@@ -9,10 +9,10 @@ from rotation_advisor.advisor import Shard
 from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.events.key import Key, qualified
 from rotation_advisor.report import words
-from rotation_advisor.report.tables import conditions
+from rotation_advisor.report.recorded_settings import conditions
 from rotation_advisor.report.terminal import TextWriter
-from rotation_advisor.report.text import write_caveat, write_pool
-from rotation_advisor.rounds.attributes import starts
+from rotation_advisor.report.text import CAVEAT, write_pool
+from rotation_advisor.rounds.attributes import latest_attributes, starts
 from rotation_advisor.rounds.round import Round
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, NEVER, instant, to_datetime
@@ -33,7 +33,8 @@ def write_explanation(
     for key in keys:
         rounds, [(_, standing)] = shard.rounds(key), shard.state.credentials([key])
         current = rounds[-1]
-        pool = standing.pool if standing else current.pool.name if current.pool else None
+        spec = current.advised_pool
+        pool = standing.pool if standing else spec.name if spec else None
         writer.heading(f"{qualified(key)}: {key[1]}{f', in pool {pool}' if pool else ''}")
         policy = shard.policy(pool) if pool else None
         if not standing and policy and _may_have_been_reset(current, policy, now):
@@ -52,26 +53,36 @@ def write_explanation(
         if identity in names:
             write_pool(writer, names[identity], summaries[identity])
     if pools:
-        write_caveat(writer)
+        writer.gap()
+        writer.say(CAVEAT)
 
 
 def _why_the_pool(key: Key, shard: Shard) -> dict[str, str]:
-    """Say why the current round is in its pool, and which attributes it began with."""
+    """Say why a credential is in its pool, and which attributes it has today."""
     from_file, rules = shard.pools.spec_of.undated(key), shard.pools.settings.pool_rules
-    start = starts(shard.store.view(shard.store[key]), shard.rounds(key), from_file)[-1]
-    undated = dict(from_file)
-    number = shard.pools.spec_of.first_match(key, start.source, start.attributes)
+    history, rounds = shard.store.view(shard.store[key]), shard.rounds(key)
+    start, today = (
+        starts(history, rounds, from_file)[-1],
+        latest_attributes(history, rounds, from_file),
+    )
+    undated, began_in = dict(from_file), rounds[-1].pool
+    number = shard.pools.spec_of.first_match(key, start.source, dict(today))
     if start.pool:
         why = "The event that began this round names it."
     elif number is None:
         why = "No event names a pool for this round, and no pool rule matches it."
     else:
         why = f"Pool rule {number + 1} is the first that matches: {conditions(rules[number])}."
+    if began_in and rounds[-1].moved_to:
+        why += (
+            " The round began before these attributes were known, so it counts as evidence in the "
+            f"pool {began_in.name}."
+        )
     described = ", ".join(
         f"{name} = {value}{' (undated, from input.attribute_file)' * (undated.get(name) == value)}"
-        for name, value in sorted(start.attributes.items())
+        for name, value in today
     )
-    return {"Pool": why, "Began with": f"{described}. Later changes count from the next round."}
+    return {"Pool": why, "Attributes": f"{described}."}
 
 
 def _may_have_been_reset(current: Round, policy: Policy, now: int) -> bool:
@@ -125,6 +136,8 @@ def _why_the_date(standing: StandingAdvice, current: Round) -> str:
         parts.append(f"This round was picked at random to try a period of {period}.")
     elif standing.reason == "period_changed":
         parts.append(f"The pool's period has since changed to {period}.")
+    elif standing.reason == "pool_changed":
+        parts.append(f"It has since moved to this pool, whose period is {period}.")
     elif standing.reason == "trial_ended":
         parts.append(f"Its trial has ended, so it is back on the pool's period, {period}.")
     else:

@@ -182,6 +182,12 @@ def has_saving(pool: PoolSummary) -> bool:
     return moved and has_figures(pool) and pool.credentials > 0
 
 
+def has_findings(pool: PoolSummary) -> bool:
+    """Return whether a pool's figures say enough to be worth tables and charts."""
+    informed = pool.evidence.compromises or (pool.family and pool.family.like) or has_saving(pool)
+    return has_figures(pool) and bool(informed)
+
+
 def _plausible(pool: PoolSummary) -> str:
     """Say which periods may still be the best."""
     maximum = pool.policy_maximum_days or math.inf
@@ -206,9 +212,10 @@ def _saving(pool: PoolSummary) -> str:
         return ""
     saving, current = pool.saving_per_year, periods.current(pool)
     about = "About" if saving.estimate >= 0 else "A loss of about"
+    interval = words.money_range(saving.low, saving.high, pool.currency)
     return (
         f"{about} {words.money(abs(saving.estimate), pool.currency, 2)} a year against {current} "
-        f"(90% interval: {_interval(saving.low, saving.high, pool.currency, 'saving', 'loss')}), "
+        f"(90% interval: {interval}), "
         f"under the assumptions below.{_extrapolated(pool, pool.current)}"
     )
 
@@ -218,16 +225,6 @@ def _extrapolated(pool: PoolSummary, point: CurvePoint) -> str:
         return ""
     period = periods.name(pool, point.period_days)
     return f" The cost of {period} is extrapolated, since few credentials have grown that old."
-
-
-def _interval(low: float, high: float, currency: str | None, above: str, below: str) -> str:
-    """Write an interval of money. `above` and `below` name its signs, as "saving" and "loss" do."""
-    least, most = (words.money(abs(value), currency, 2) for value in (low, high))
-    if low >= 0:
-        return f"{least} to {most}"
-    if high <= 0:
-        return f"a {below} of {most} to {least}"
-    return f"from a {below} of {least} to a {above} of {most}"
 
 
 def rule(pool: PoolSummary) -> str:
@@ -241,10 +238,11 @@ def rule(pool: PoolSummary) -> str:
         return f"{limit} rules out longer periods. What that costs is not known yet."
     extra = cost.per_year
     if extra.estimate >= 0:
-        verb, interval = "costs", _interval(extra.low, extra.high, pool.currency, "cost", "saving")
+        verb = "costs"
+        interval = words.money_range(extra.low, extra.high, pool.currency, "cost", "saving")
     else:
         verb = "saves"
-        interval = _interval(-extra.high, -extra.low, pool.currency, "saving", "cost")
+        interval = words.money_range(-extra.high, -extra.low, pool.currency, "saving", "cost")
     return (
         f"{limit} {verb} about {words.money(abs(extra.estimate), pool.currency, 2)} a year (90% "
         f"interval: {interval}), under the assumptions below. Without it the advice would be "
@@ -301,7 +299,7 @@ def _evidence(pool: PoolSummary) -> str:
     if pool.same_answer_between:
         given = f"{words.amount(pool.evidence.credential_years)} credential-years"
         return f"{plural(pool.evidence.compromises, 'compromise')} in {given}, as given."
-    if not pool.rounds:
+    if not (pool.rounds or pool.credentials):
         return "None: the log has no rotation or inventory for this pool."
     evidence = pool.evidence
     held = f"{plural(pool.credentials, 'credential')}, {plural(pool.rounds, 'round')}"

@@ -9,11 +9,11 @@ _MAX_NAMED = 3
 _UNBOUNDED = 999
 """A relative risk of this much, or of its reciprocal, marks an interval with an open end."""
 _GROUP_PHRASES = {
-    ("mfa", "false"): "without MFA",
     (attributes.COMPROMISED_BEFORE, "true"): "after an earlier compromise",
     ("admin", "true"): "for administrators",
     ("password_never_expires", "true"): "where the password never expires",
 }
+_OPPOSITES = {"true": "false", "false": "true"}
 UNDATED = (
     "Values marked undated are known only from later on. They mislead if they changed after a "
     "compromise, as when victims are given MFA."
@@ -24,20 +24,28 @@ FACTOR_HEADINGS = ("Attribute", "Credentials", "Relative risk", "A split saves a
 
 
 def factor_rows(pool: PoolSummary) -> list[tuple[str, ...]]:
-    """Return the cells under `FACTOR_HEADINGS` for each attribute.
-
-    The saving is shown only if the attribute's effect is statistically significant.
-    """
+    """Return the cells under `FACTOR_HEADINGS` for each statistically significant attribute."""
     return [
         (
             f"{factor.attribute} = {factor.value}",
             f"{factor.credentials:,}",
             _relative_risk(factor),
-            words.money(round(factor.saving_per_year), pool.currency, 2) * factor.significant,
-            ", ".join(["may be chance"] * (not factor.significant) + ["undated"] * factor.undated),
+            words.money(round(factor.saving_per_year), pool.currency, 2),
+            "undated" * factor.undated,
         )
         for factor in pool.risk_factors
+        if factor.significant
     ]
+
+
+def who(attribute: str, value: str, negated: bool = False) -> str:
+    """Name the credentials that have a value, or that do not, as in `for administrators`."""
+    if (mfa := attributes.has_mfa(attribute, value)) is not None:
+        return "with MFA" if mfa != negated else "without MFA"
+    if negated and value in _OPPOSITES:
+        value, negated = _OPPOSITES[value], False
+    plain = f"where {attribute} is {'not ' * negated}{value}"
+    return plain if negated else _GROUP_PHRASES.get((attribute, value), plain)
 
 
 def findings_of_risk(pool: PoolSummary) -> list[str]:
@@ -45,14 +53,14 @@ def findings_of_risk(pool: PoolSummary) -> list[str]:
     riskier = [f for f in pool.risk_factors if f.significant and f.relative_risk.low > 1]
     found = []
     for factor in riskier[:_MAX_NAMED]:
-        who = _GROUP_PHRASES.get((factor.attribute, factor.value))
-        who = who or f"where {factor.attribute} is {factor.value}"
         risk = factor.relative_risk
         times = words.amount(risk.estimate, 2)
         if risk.high >= _UNBOUNDED:
             # If the other credentials had no compromise, only the lower bound is meaningful.
             times = f"over {words.amount(risk.low, 2)}"
-        found.append(f"{words.capital(who)}, {times} times the rate.")
+        found.append(
+            f"{words.capital(who(factor.attribute, factor.value))}, {times} times the rate."
+        )
     return found
 
 
@@ -85,7 +93,8 @@ def split(pool: PoolSummary) -> str:
     others = periods.name(pool, factor.others_period_days)
     return (
         f"Give the {plural(factor.credentials, 'credential')} with {factor.attribute} = "
-        f"{factor.value} a pool. {words.capital(theirs)} for them and {others} for the others "
+        f"{factor.value} a pool of their own. "
+        f"{words.capital(theirs)} for them and {others} for the others "
         "would save about "
         f"{words.money(factor.saving_per_year, pool.currency, 2)} a year over any one period, "
         "if every assumption is in the middle of its range."

@@ -1,14 +1,14 @@
 """Render the report as one self-contained HTML page."""
 
+from collections import defaultdict
 from collections.abc import Mapping
-from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from datetime import date, timedelta
 from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from rotation_advisor.analysis.diagnostics import diagnose
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.risk_curve import risk_curve
 from rotation_advisor.analysis.sensitivity import Sensitivity, sensitivity
@@ -17,17 +17,42 @@ from rotation_advisor.analysis.verdict import is_priced, is_recommended
 from rotation_advisor.learning.thompson import CONFIDENCE_TO_MOVE
 from rotation_advisor.pricing.forecast import LONGEST_STEP
 from rotation_advisor.replay.replay import InputStats
-from rotation_advisor.report import charts, groups, periods, risk_analysis, tables, what_ifs, words
+from rotation_advisor.report import (
+    charts,
+    groups,
+    levers,
+    periods,
+    reviews,
+    tables,
+    what_ifs,
+    words,
+)
 from rotation_advisor.report.actions import action_groups
-from rotation_advisor.report.findings import ONLY_DETECTED, Findings, findings
+from rotation_advisor.report.anonymous import without_names
+from rotation_advisor.report.answers import Answer, answer, size
+from rotation_advisor.report.findings import ONLY_DETECTED, has_findings
 from rotation_advisor.report.input_quality import input_warnings, rejections
-from rotation_advisor.report.plain_summary import plain_caveats, plain_rows
+from rotation_advisor.report.levers import Lever
+from rotation_advisor.report.recorded_settings import input_settings
 from rotation_advisor.report.sources import HEADINGS, source_rows, time_line
+from rotation_advisor.report.standards import STANDARDS, applicable, beside
+from rotation_advisor.report.what_counts import option_rows
 from rotation_advisor.settings import Settings
-from rotation_advisor.settings.report import PoolNotes
+from rotation_advisor.settings.report import PoolNotes, ReportSettings, StandardId
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 from rotation_advisor.text import plural, printable
 from rotation_advisor.units import DAY
+
+_LISTED_FIRST = 15
+"""The rows of each kind in the action list. Any more go to an appendix."""
+_IMPACTS = {
+    "rotation_cost": "One rotation",
+    "breach_cost": "One compromise",
+    "exposure_cost_per_day": "A day of access",
+    "detected_share": "Share detected",
+    "attacker_stay": "Stay if undetected",
+    "policy_maximum": "Longest period allowed",
+}
 
 
 @dataclass
@@ -35,16 +60,21 @@ class _Section:
     """Everything that the page says about one pool."""
 
     name: str
+    anchor: str
     summary: PoolSummary
-    findings: Findings
+    size: str
+    answer: Answer
+    sentences: dict[str, str]
+    """Those of the answer's sentences that are not said once for all pools."""
+    detailed: bool
+    """Whether the pool has charts, and an appendix of its own."""
+    levers: list[Lever]
     periods: list[tables.PeriodRow]
     quality: dict[str, int]
     lags: list[tables.LagRow]
     settings: dict[str, str]
-    explores_on_whole_pool: bool
     notes: PoolNotes
-    standards: list[str]
-    adherence: tuple[str, str]
+    standards: dict[StandardId, str]
     factors: list[tuple[str, ...]]
     rule: list[str]
     """The lines of TOML that would create the suggested pool."""
@@ -63,11 +93,9 @@ def render_page(
 ) -> str:
     """Return the report. The same events and settings give the same page.
 
-    `inputs` is `None` for an estimate, which read no file. Without `names`, no subject is named.
+    `inputs` is `None` for an estimate, which read no file. Without `names`, nobody is named.
     """
-    if not names:
-        pools = {name: _without_names(pool, fits[name]) for name, pool in summary.pools.items()}
-        summary = summary.model_copy(update={"pools": pools})
+    summary = summary if names else without_names(summary, settings, fits)
     environment = Environment(
         loader=PackageLoader("rotation_advisor.report"),
         autoescape=True,
@@ -76,23 +104,28 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(words=words, plural=plural, groups=groups, what_ifs=what_ifs)
+    modules = groups, levers, periods, reviews, what_ifs, words
+    environment.globals |= {module.__name__.rpartition(".")[2]: module for module in modules}
+    environment.globals |= {"plural": plural, "adherence": tables.adherence}
     sections = [
-        _section(fits[name], pool, f"pool{number}", settings.report.notes(name))
+        _section(fits[name], pool, f"pool{number}", settings)
         for number, (name, pool) in enumerate(summary.pools.items(), 1)
     ]
+    sections.sort(key=lambda each: -each.summary.credentials)
     return environment.get_template("page.html.jinja").render(
         summary=summary,
         sections=sections,
+        shared_assumptions=_take_shared_assumptions(sections),
         inputs=inputs,
         about=settings.report,
         names=names,
         actions=action_groups(summary),
-        plain_rows=plain_rows(summary),
-        plain_caveats=plain_caveats(summary),
-        standards=risk_analysis.STANDARDS,
-        review=risk_analysis.review_date(summary, settings.report),
-        input_settings=tables.input_settings(settings, names),
+        listed_first=_LISTED_FIRST,
+        impacts=_impacts(sections),
+        standards={k: v for k, v in STANDARDS.items() if any(k in s.standards for s in sections)},
+        review=_review_date(summary, settings.report),
+        options=option_rows(summary, settings, inputs, names) if inputs else [],
+        input_settings=input_settings(settings, names),
         warnings_of_input=input_warnings(inputs, summary) if inputs else [],
         rejections=rejections(inputs, summary.events) if inputs else [],
         source_headings=HEADINGS,
@@ -106,41 +139,64 @@ def render_page(
     )
 
 
-def _without_names(pool: PoolSummary, fit: PoolFit) -> PoolSummary:
-    """Return a pool's summary without subjects' names. Warnings quote some, so are rebuilt."""
-    bare = copy(fit)
-    bare.table = replace(fit.table, unmatched_examples=())
-    bare.names = fit.names.model_copy(update={"traits": {}})
-    factors = [factor.model_copy(update={"rule": ""}) for factor in pool.risk_factors]
-    changes = {"warnings": diagnose(bare), "risk_factors": factors}
-    changes |= {"actions": [], "unmatched_examples": [], "not_known_reset_examples": []}
-    return pool.model_copy(update=changes)
+def _take_shared_assumptions(sections: list[_Section]) -> str:
+    """If every pool has the same assumptions, remove them from each and return them."""
+    texts = {each.sentences["Assumes"] for each in sections if "Assumes" in each.sentences}
+    if len(texts) != 1:
+        return ""
+    for each in sections:
+        each.sentences.pop("Assumes", None)
+    return texts.pop()
 
 
-def _section(fit: PoolFit, summary: PoolSummary, anchor: str, notes: PoolNotes) -> _Section:
-    pool, table = fit.pool, fit.table
+def _impacts(sections: list[_Section]) -> dict[tuple[str, str, str | None], list[str]]:
+    """Return each distinct label, value and reason among the costs, with the pools that have it."""
+    rows = defaultdict(list)
+    for key, label in _IMPACTS.items():
+        for each in sections:
+            if each.settings[key] != "none":
+                rows[label, each.settings[key], getattr(each.notes.reasons, key)].append(each.name)
+    return rows
+
+
+def _review_date(summary: Summary, settings: ReportSettings) -> tuple[date | None, bool]:
+    """Return when the next review is due, and whether that is over a year after the evidence."""
+    if summary.as_of is None:
+        return settings.review_by, False
+    latest = summary.as_of.date() + timedelta(days=365)
+    return settings.review_by or latest, (settings.review_by or latest) > latest + timedelta(days=1)
+
+
+def _section(fit: PoolFit, summary: PoolSummary, anchor: str, settings: Settings) -> _Section:
+    pool, notes = fit.pool, settings.report.notes(fit.pool.name)
+    found = answer(pool.name, summary, settings)
     section = _Section(
         name=pool.name,
+        anchor=anchor,
         summary=summary,
-        findings=findings(summary, pool.settings),
+        size=size(summary),
+        answer=found,
+        sentences=dict(found.sentences),
+        detailed=has_findings(summary),
+        levers=levers.ranked(summary),
         periods=tables.period_rows(summary),
         quality=tables.quality_rows(summary),
-        lags=tables.lag_rows(pool, table),
+        lags=tables.lag_rows(pool, fit.table),
         settings=tables.pool_settings(pool, summary),
-        explores_on_whole_pool=pool.explores_on_whole_pool,
         notes=notes,
-        standards=risk_analysis.beside_standards(pool, summary),
-        adherence=risk_analysis.adherence(summary),
+        standards={each: beside(each, pool, summary) for each in applicable(summary, notes)},
         factors=groups.factor_rows(summary),
         rule=factor.rule.split("\n") if (factor := groups.suggested(summary)) else [],
     )
+    if not section.detailed:
+        return section
     drawn = {}
     if curve := risk_curve(fit):
         drawn["risk"] = charts.risk_chart(curve, summary)
     tried = [point.period_days for point in summary.curve if is_priced(summary, point)]
     if tried:
         drawn["cost"] = charts.cost_chart(summary)
-    if summary.evidence.credential_years and len(pool.allowed) > 1:
+    if len(pool.allowed) > 1:
         cases = sensitivity(fit, summary)
         section.scenarios = _scenarios(cases, pool.allowed[-1] / DAY, summary)
         section.assumed_scenarios = not is_recommended(summary) or len(tried) < 2

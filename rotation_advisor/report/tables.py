@@ -11,12 +11,9 @@ from rotation_advisor.report import periods, words
 from rotation_advisor.report.assumptions import PHRASES, range_of
 from rotation_advisor.report.findings import risk
 from rotation_advisor.report.what_ifs import steady_curve
-from rotation_advisor.settings import Settings
-from rotation_advisor.settings.pools import PoolRule
 from rotation_advisor.units import DAY, NO_EXPIRY, span, to_datetime
 
 _MAX_PERIODS = 14
-_HIDDEN = "(left out)"
 _ASSUMED = " (not set, so assumed)"
 
 
@@ -89,7 +86,7 @@ def _period_row(point: CurvePoint, steady_cost: str, pool: PoolSummary) -> Perio
 
 
 def quality_rows(pool: PoolSummary) -> dict[str, int]:
-    """Return the counts that show the quality of a pool's evidence. Most are omitted if zero."""
+    """Return the counts that show the quality of a pool's evidence. Zeros are omitted."""
     counts = {
         "Rounds": pool.rounds,
         "Compromised rounds": pool.compromised_rounds,
@@ -101,16 +98,16 @@ def quality_rows(pool: PoolSummary) -> dict[str, int]:
         "Rounds with a retracted compromise": pool.retracted_rounds,
         "Rounds from an undated inventory": pool.unwatched_rounds,
     }
-    return {label: count for label, count in counts.items() if count or "Compromised" in label}
+    return {label: count for label, count in counts.items() if count}
 
 
 def lag_rows(pool: Pool, table: LifeTable) -> list[LagRow]:
-    """Return the delays from compromise to report, from the shortest seen to the longest."""
+    """Return the delays from compromise to report, from the shortest to the longest."""
     counts, lag = table.report_lags.tolist(), pool.spec.detection_lag
     used = [index for index, compromises in enumerate(counts) if compromises]
     beyond = sum(n for low, n in zip(REPORT_LAG_EDGES, counts, strict=True) if low > lag)
     rows = []
-    for index in range(used[0], used[-1] + 1) if used else ():
+    for index in used:
         low, *high = REPORT_LAG_EDGES[index : index + 2]
         if not high:
             delay = f"{words.period(low / DAY)} or more"
@@ -122,7 +119,7 @@ def lag_rows(pool: Pool, table: LifeTable) -> list[LagRow]:
         # reports, minus those in the later bins.
         within = table.counts["late"] - beyond if not high or high[0] > lag else 0
         late = ""
-        if counts[index] and (low > lag or within > 0):
+        if low > lag or within > 0:
             late = "late" if low > lag or within == counts[index] else f"{within:,} late"
         rows.append(LagRow(delay, counts[index], counts[index] / sum(counts), late))
     return rows
@@ -177,38 +174,16 @@ def _date_or_inferred(time: int | None) -> str:
     return "inferred" if time is None else words.moment(to_datetime(time))
 
 
-def input_settings(settings: Settings, names: bool) -> list[tuple[str, str]]:
-    """Return the settings that decide how records are read and pooled.
+def adherence(pool: PoolSummary) -> tuple[str, str]:
+    """Count the credentials older than the current period, and the rounds that ended within it."""
+    kept = pool.adherence
+    if kept is None:
+        return "not known", "not known"
 
-    They are listed explicitly, so that no Kafka setting, and therefore no secret, can reach the
-    page. If `names` is false, patterns that could contain someone's name are left out.
-    """
-    given = settings.input
-    rows = [
-        ("input.timezone", given.timezone),
-        ("input.date_order", given.date_order),
-        ("input.encoding", given.encoding),
-        ("input.snapshot_time", given.snapshot_time),
-        ("input.alias_file", given.alias_file and given.alias_file.name),
-        ("input.attribute_file", given.attribute_file and given.attribute_file.name),
-        ("input.ecs_rotation_actions", ", ".join(given.ecs_rotation_actions)),
-        ("input.ecs_self_service_actions", ", ".join(given.ecs_self_service_actions)),
-    ]
-    rows += [("input.sources", f"{s.name}: {s.match if names else _HIDDEN}") for s in given.sources]
-    rows += [
-        ("input.rewrite", f"{r.match or r.regex} becomes {r.to}" if names else _HIDDEN)
-        for r in given.rewrite
-    ]
-    for rule in settings.pool_rules:
-        rows.append(("pool_rules", f"{conditions(rule, names)} goes to {rule.pool}"))
-    return [(key, value) for key, value in rows if value]
+    def share(part: int, whole: int) -> str:
+        return f"{part:,} of {whole:,} ({words.percent(part / whole)})" if whole else "none seen"
 
-
-def conditions(rule: PoolRule, names: bool = True) -> str:
-    """Write what a pool rule matches."""
-    patterns = rule.model_dump(exclude={"pool", "attributes"}, exclude_defaults=True)
-    if not names:
-        patterns |= dict.fromkeys(patterns.keys() & {"subject", "scope"}, _HIDDEN)
-    parts = [f"{field} {pattern}" for field, pattern in patterns.items()]
-    parts += [f"{name} = {pattern or 'nothing'}" for name, pattern in rule.attributes.items()]
-    return " and ".join(parts) or "everything"
+    return (
+        share(kept.credentials_older, pool.credentials),
+        share(kept.rounds_within, kept.rounds_ended),
+    )

@@ -1,9 +1,11 @@
 """Show a pool's best period under other assumptions, and which assumption matters most."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from rotation_advisor.analysis.summary import CurvePoint, OpenQuestion, PoolSummary
+from rotation_advisor.analysis.dependence import MAP_SHARES, MAP_STAYS
+from rotation_advisor.analysis.summary import Assumption, CurvePoint, OpenQuestion, PoolSummary
 from rotation_advisor.analysis.verdict import has_figures, is_priced
 from rotation_advisor.learning.thompson import PLAUSIBLE
 from rotation_advisor.report import periods, words
@@ -16,13 +18,21 @@ MAP_TITLE = (
 _MAX_STEADY_ROWS = 14
 
 
+class MapEntry(NamedTuple):
+    """The cheapest period for one pair of assumptions."""
+
+    period: str
+    heat: int
+    """From -3, for a period far shorter than the current one, to 3 for one far longer."""
+    assumed: bool
+    """Whether the pair is among the nearest to the pool's own assumptions."""
+
+
 class MapRow(NamedTuple):
-    """One row of the decision map, which gives the cheapest period for pairs of assumptions."""
+    """One row of the decision map, with an entry for each attacker stay."""
 
     share: str
-    cells: list[tuple[str, str]]
-    """For each attacker stay, the cheapest period and how it compares with the current one:
-    `shorter`, `longer` or `same`."""
+    cells: list[MapEntry]
 
 
 def best_guess(pool: PoolSummary) -> str:
@@ -78,13 +88,24 @@ def map_table(
     """Return the decision map: attacker stays as headings, and a row for each detected share."""
     if not has_figures(pool) or len(pool.curve) < 2:
         return [], []
-    rows: dict[float, list[tuple[str, str]]] = {}
+    rows: dict[float, list[MapEntry]] = {}
+    shares = _assumed(MAP_SHARES, pool.assumptions["detected_share"])
+    own_stays = _assumed(MAP_STAYS, pool.assumptions["attacker_stay"])
     for cell in pool.decision_map:
-        gap = cell.period_days - pool.current.period_days
-        side = "same" if not gap else "shorter" if gap < 0 else "longer"
-        rows.setdefault(cell.detected_share, []).append((write(pool, cell.period_days), side))
+        doublings = math.log2(cell.period_days / pool.current.period_days)
+        heat = int(math.copysign(min(math.ceil(abs(doublings) - 1e-9), 3), doublings))
+        assumed = cell.detected_share in shares and cell.attacker_stay_days in own_stays
+        entry = MapEntry(write(pool, cell.period_days), heat, assumed)
+        rows.setdefault(cell.detected_share, []).append(entry)
     stays = dict.fromkeys(write(pool, cell.attacker_stay_days) for cell in pool.decision_map)
     return list(stays), [MapRow(words.percent(share), cells) for share, cells in rows.items()]
+
+
+def _assumed(grid: Sequence[float], given: Assumption) -> list[float]:
+    """Return the values of a grid that lie within an assumption's range, or else the nearest."""
+    low, median, high = (end or grid[-1] for end in (given.low, given.median, given.high))
+    nearest = min(grid, key=lambda value: abs(math.log(value / median)))
+    return [value for value in grid if low <= value <= high or value == nearest]
 
 
 def steady_curve(pool: PoolSummary) -> list[CurvePoint]:

@@ -21,10 +21,26 @@ def amount(value: float, digits: int = 3) -> str:
 
 def money(value: float, currency: str | None, digits: int = 3) -> str:
     """Write an amount with its currency: a sign goes before it, and a code after."""
-    number = amount(value, digits)
-    if not currency:
-        return number
-    return f"{number} {currency}" if currency[-1].isalpha() else f"{currency}{number}"
+    if not currency or currency[-1].isalpha():
+        return f"{amount(value, digits)} {currency or ''}".rstrip()
+    return f"{'-' * (value < 0)}{currency}{amount(abs(value), digits)}"
+
+
+def money_range(
+    low: float, high: float, currency: str | None, above: str = "saving", below: str = "loss"
+) -> str:
+    """Write an interval of money. `above` and `below` name its signs."""
+    least, most = (money(abs(value), currency, 2) for value in (low, high))
+    if low >= 0:
+        return f"{least} to {most}"
+    if high <= 0:
+        return f"a {below} of {most} to {least}"
+    return f"from a {below} of {least} to a {above} of {most}"
+
+
+def chance(share: float) -> str:
+    """Write a probability that was estimated from a limited number of draws."""
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
 def percent(share: float) -> str:

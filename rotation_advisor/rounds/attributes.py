@@ -86,13 +86,13 @@ def attributes_by_round(
 
 
 def latest_attributes(history: History, rounds: list[Round], undated: Attributes) -> Attributes:
-    """Return the credential's current attributes, with which its next round will begin."""
+    """Return the credential's attributes today, which decide whose advice it gets."""
     last_rotation = history.rotations[-1] if history.rotations else NEVER
     updates = sorted(
         _learned_at(event) for event in history.events(last_rotation) if event.attributes
     )
     layers = [event.attributes for *_, event in updates]
-    if any(round_.detected != NEVER for round_ in rounds):
+    if any(round_.detected != NEVER for round_ in rounds[:-1]):
         layers.append(((COMPROMISED_BEFORE, "true"),))
     return overlaid(undated, history.carried, *layers)
 

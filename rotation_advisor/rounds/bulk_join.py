@@ -64,8 +64,7 @@ class BulkJoin(NamedTuple):
 
     def by_pool(self) -> Iterator[tuple[PoolSpec, Rounds, UnknownAges]]:
         """Yield each pool with its rounds and its time at unknown ages, unless it has neither."""
-        numbers: dict[PoolSpec, int] = {}
-        pools = np.array([numbers.setdefault(pool, len(numbers)) for pool, _ in self.groups], int)
+        numbers, pools = self._numbered_pools()
         for pool, number in numbers.items():
             rounds, before = (
                 _rows(each, pools[each.group] == number)
@@ -74,11 +73,34 @@ class BulkJoin(NamedTuple):
             if len(rounds.group) or len(before.group):
                 yield pool, rounds, before
 
+    def live(self) -> Iterator[tuple[PoolSpec, PoolSpec, Rounds]]:
+        """Yield the open rounds, in sets that share the pool in which they began and today's pool.
+
+        Each round's `group` is the one with its credential's attributes today.
+        """
+        numbers, pools = self._numbered_pools()
+        rounds, specs = _rows(self.rounds, self.rounds.end == NEVER), list(numbers)
+        today = rounds.group - rounds.group % _GROUPS + _AFTER_INVENTORY
+        pairs = pools[rounds.group] * len(specs) + pools[today]
+        for pair in np.unique(pairs).tolist():
+            began, now = divmod(pair, len(specs))
+            yield specs[began], specs[now], _rows(rounds._replace(group=today), pairs == pair)
+
     def open_rounds(self) -> Iterator[tuple[Key, Round]]:
         """Yield each credential's current round."""
-        columns = (column.tolist() for column in _rows(self.rounds, self.rounds.end == NEVER))
-        for n, group, start, entry, merged, _, first in zip(*columns, strict=True):
-            yield self.keys[n], Round(self.groups[group][0], start, entry, merged, first=first)
+        for pool, today, rounds in self.live():
+            moved_to, columns = None if today is pool else today, (c.tolist() for c in rounds)
+            for n, _, start, entry, merged, _, first in zip(*columns, strict=True):
+                yield (
+                    self.keys[n],
+                    Round(pool, start, entry, merged, first=first, moved_to=moved_to),
+                )
+
+    def _numbered_pools(self) -> tuple[dict[PoolSpec, int], Ints]:
+        """Return a number for each pool, and the number of each group's pool."""
+        numbers: dict[PoolSpec, int] = {}
+        pools = [numbers.setdefault(pool, len(numbers)) for pool, _ in self.groups]
+        return numbers, np.array(pools, np.int64)
 
 
 class _Profile(NamedTuple):
@@ -119,11 +141,6 @@ def join_in_bulk(histories: Sequence[History], pool_of: PoolOf) -> BulkJoin:
         _rows(before, usable[before.credential]),
         [histories[n] for n in np.flatnonzero(~usable).tolist()],
     )
-
-
-def latest_group(groups: Ints) -> Ints:
-    """Map the groups of some rounds to the groups with their credentials' current attributes."""
-    return groups - groups % _GROUPS + _AFTER_INVENTORY
 
 
 def _rows(columns: Any, chosen: Mask) -> Any:

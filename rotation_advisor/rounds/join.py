@@ -16,7 +16,7 @@ from rotation_advisor.events.observation import (
     RETRACTION,
     ROTATION,
 )
-from rotation_advisor.rounds.attributes import starts
+from rotation_advisor.rounds.attributes import latest_attributes, starts
 from rotation_advisor.rounds.history import Fact, History
 from rotation_advisor.rounds.pool_spec import PoolSpec
 from rotation_advisor.rounds.round import Round, UnknownAge
@@ -100,12 +100,13 @@ def _boundaries(
 def _pool_by_attributes(
     rounds: list[Round], source: list[Round], history: History, pool_of: PoolOf, cut: int
 ) -> None:
-    """Assign each round to the pool for the attributes that it began with.
+    """Assign each round to the pool for the attributes that it began with, and set `moved_to`.
 
     The attributes are taken from `source`, which is either `rounds` or an earlier join of the same
     events in which compromises have already been placed.
     """
-    began = starts(history, source, pool_of.undated(history.key))
+    undated = pool_of.undated(history.key)
+    began = starts(history, source, undated)
     has_full_history = max(cut, history.floor) < 0
     for n, round_ in enumerate(rounds):
         if round_.known and began[n] == began[n - 1] and rounds[n - 1].known:
@@ -114,6 +115,11 @@ def _pool_by_attributes(
             round_.pool = pool_of(history.key, *began[n])
         elif n:
             round_.pool = rounds[n - 1].pool
+    if (last := rounds[-1]).known:
+        today = dict(latest_attributes(history, source, undated))
+        if today != began[-1].attributes:
+            pool = pool_of(history.key, began[-1].pool, began[-1].source, today)
+            last.moved_to = None if pool is last.pool else pool
 
 
 def _misdates_a_rotation(

@@ -70,3 +70,10 @@ class Round(Struct, gc=False):
     """Whether it is the credential's first known round."""
     unknown_age: UnknownAge | None = None
     """Set only on the gap before the credential's first known round."""
+    moved_to: PoolSpec | None = None
+    """For an open round, the pool that today's attributes lead to, if that is not `pool`."""
+
+    @property
+    def advised_pool(self) -> PoolSpec | None:
+        """The pool whose advice the credential gets. The round's evidence stays in `pool`."""
+        return self.moved_to or self.pool

@@ -1,7 +1,8 @@
 """The base class and the field types that all sections of the settings share."""
 
+import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -116,3 +117,11 @@ File = Annotated[Path, AfterValidator(_relative_to_settings)]
 
 CommaSeparated = BeforeValidator(_comma_separated)
 """Lets a list be written `a,b`, which is how environment variables carry one."""
+
+
+def value_from_text(text: str) -> Any:
+    """Parse a list or a table as TOML. Leave anything else as text, for its field to parse."""
+    if text.lstrip().startswith(("[", "{")):
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(f"value = {text}")["value"]
+    return text

@@ -16,6 +16,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PrivateAttr,
     SecretStr,
     SerializerFunctionWrapHandler,
     field_serializer,
@@ -258,6 +259,9 @@ class InputSettings(Section):
     # The next two are not serialized. Workers compare their settings as JSON, and may differ here.
     incidents: IncidentSettings = Field(default=IncidentSettings(), exclude=True)
     schema_registry: SchemaRegistrySettings = Field(default=SchemaRegistrySettings(), exclude=True)
+
+    _found_aliases: dict[str, str] = PrivateAttr(default_factory=dict)
+    """The aliases that a directory export among a command's inputs gives. Users cannot set this."""
 
     @property
     def files(self) -> tuple[Path | None, ...]:

@@ -6,13 +6,13 @@ import re
 import tomllib
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from rotation_advisor.errors import SettingsError, SettingsWarning
+from rotation_advisor.settings.base import value_from_text
 from rotation_advisor.settings.pools import DEFAULT_POOL
 from rotation_advisor.settings.root import Settings
 
@@ -92,15 +92,7 @@ def _override(tables: dict[str, Any], name: str, text: str, pools: list[str]) ->
         table = table.setdefault(spelled, {})
         if not isinstance(table, dict):
             raise SettingsError(f"{name}: {spelled} is a value, not a section")
-    table[key] = _value(text)
-
-
-def _value(text: str) -> Any:
-    """Parse a list or a table as TOML. Leave anything else as text, for its field to parse."""
-    if text.lstrip().startswith(("[", "{")):
-        with suppress(tomllib.TOMLDecodeError):
-            return tomllib.loads(f"value = {text}")["value"]
-    return text
+    table[key] = value_from_text(text)
 
 
 def _explain(error: ValidationError) -> str:

@@ -2,11 +2,11 @@
 
 import unicodedata
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from rotation_advisor.settings.base import Section
+from rotation_advisor.settings.base import CommaSeparated, Section
 from rotation_advisor.settings.pools import PoolName
 
 
@@ -17,6 +17,7 @@ def _currency(text: str) -> str:
     return text
 
 
+StandardId = Literal["pci-8.3.9", "pci-8.6.3", "nist-800-63b", "cis-aws"]
 Line = Annotated[str, Field(min_length=1, max_length=200)]
 Paragraph = Annotated[str, Field(min_length=1, max_length=2000)]
 
@@ -39,6 +40,9 @@ class PoolNotes(Section):
     """What its credentials protect."""
     reasons: Reasons = Reasons()
     """Like `report.reasons`, for this pool alone."""
+    standards: Annotated[tuple[StandardId, ...], CommaSeparated] | None = None
+    """Which of `pci-8.3.9`, `pci-8.6.3`, `nist-800-63b` and `cis-aws` apply. Only those are shown.
+    By default they are those written for the kinds of credential in the pool."""
 
 
 class ReportSettings(Section):
@@ -69,4 +73,4 @@ class ReportSettings(Section):
         """Return a pool's notes. A reason that the pool omits is taken from `report.reasons`."""
         own = self.pools.get(pool, PoolNotes())
         reasons = self.reasons.model_copy(update=own.reasons.model_dump(exclude_none=True))
-        return PoolNotes(assets=own.assets, reasons=reasons)
+        return own.model_copy(update={"reasons": reasons})

@@ -32,6 +32,14 @@ class RelativeRisk(NamedTuple):
     """The number of compromises in the group."""
     share: float
     """The group's share of the total time at risk, weighted by the baseline hazard."""
+    independent: tuple[float, float]
+    """The effective numbers of independent compromises, in the group and among the others."""
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return plausible values of the relative risk, under Jeffreys' prior."""
+        ours, theirs = (rng.gamma(hits + 0.5, size=count) for hits in self.independent)
+        ratios = ours / theirs * (1 - self.share) / self.share
+        return np.asarray(ratios.clip(math.exp(-_MAX_BETA), math.exp(_MAX_BETA)))
 
 
 class RoundSet:
@@ -91,6 +99,7 @@ class RoundSet:
             p_value=math.erfc(math.sqrt(max(deviance(0), 0) / 2)),
             compromises=round(our_hits.sum()),
             share=float(baseline @ ours / (baseline @ (ours + theirs))),
+            independent=(seen / inflation, (total.sum() - seen) / inflation),
         )
 
     def _count(self, chosen: Mask) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import pytest
 
 from rotation_advisor.life_tables import builder
 from rotation_advisor.rounds.attributes import latest_attributes
-from rotation_advisor.rounds.bulk_join import join_in_bulk, latest_group
+from rotation_advisor.rounds.bulk_join import join_in_bulk
 from rotation_advisor.units import NEVER
 from tests.builders import MINUTE, engine_with, event, ms, settings
 from tests.shards import starts_of
@@ -61,6 +61,7 @@ def test_the_rounds_pools_and_attributes_are_the_same(rules, folded, tmp_path):
     joined = set(bulk.rounds.credential.tolist())
     assert joined == {n for n, history in enumerate(histories) if history not in bulk.declined}
     assert 0.4 < len(joined) / len(histories) < 0.95
+    today = {n: group for *_, live in bulk.live() for n, group in zip(*live[:2], strict=True)}
     for n in joined:
         key = bulk.keys[n]
         gap, *rounds = shard.rounds(key)
@@ -71,7 +72,7 @@ def test_the_rounds_pools_and_attributes_are_the_same(rules, folded, tmp_path):
         ]
         assert rows(bulk, bulk.rounds, n) == expected, histories[n].dump()
         assert all(r.known and r.attack == NEVER and not r.advised for r in rounds)
-        latest = latest_group(bulk.rounds.group[bulk.rounds.credential == n])[-1]
+        latest = today[n]
         undated = shard.pools.spec_of.undated(key)
         assert bulk.groups[latest][1] == latest_attributes(histories[n], rounds, undated)
         ages = [

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -25,29 +26,68 @@ _ADDRESSES = ("userprincipalname", "mail", "emailaddress")
 """The first of these that an account has becomes its name."""
 
 
+class Account(NamedTuple):
+    """One account in an export of Active Directory."""
+
+    name: str
+    """The logon name, after its domain if the export shows that. Events name it in this way."""
+    row: dict[str, str]
+    """Its cells, by their headers in lower case and with letters only."""
+
+
 def read_aliases(path: Path, settings: Settings) -> dict[str, str]:
     """Return the name for each case-folded alias.
 
     Raises:
         SettingsError: The file cannot be read, or contradicts itself.
     """
+    accounts = read_accounts(path, settings)
+    if accounts is None:
+        return _from_pairs(path, _text(path, settings) or "")
+    if not (aliases := aliases_of(accounts)):
+        raise SettingsError(
+            f"the alias file {path} has no account with both SamAccountName and "
+            "UserPrincipalName or mail; export those columns"
+        )
+    return aliases
+
+
+def read_accounts(path: Path, settings: Settings) -> list[Account] | None:
+    """Return the accounts in an alias file, or `None` if it holds pairs of names."""
+    content, rows = _text(path, settings), _rows(path, settings)
+    if content is not None and content.lstrip().startswith(("[", "{")):
+        rows = iter(_objects(path, content))
+    elif content is not None and not any(
+        _LOGON in map(_column, _cells(line)) for line in content.splitlines()[:HEADER_LINES]
+    ):
+        return None
+    return list(filter(None, map(account_of, rows)))
+
+
+def account_of(cells: Mapping[str, Any]) -> Account | None:
+    """Return the account in a row of an export, if the row has a logon name."""
+    row = {_column(key): cell.strip() for key, cell in cells.items() if type(cell) is str}
+    domain, _, logon = row.get(_LOGON, "").rpartition("\\")
+    domain = domain or domain_of(row.get("domain", ""), row.get("distinguishedname", ""))
+    return Account(f"{short_domain(domain)}\\{logon}" if domain else logon, row) if logon else None
+
+
+def _text(path: Path, settings: Settings) -> str | None:
+    """Return the file's text, or `None` if it is a workbook."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise SettingsError(f"cannot read the alias file {path}: {error.strerror}") from None
     if raw.startswith(ZIP):
-        return _from_accounts(path, _rows(path, settings))
+        return None
     encoding = settings.input.encoding
     content = decode(b"".join(to_utf8(iter([raw]), encoding)), encoding)
     if content is None:
         raise SettingsError(f"the alias file {path} is {UNDECODABLE.reason}")
-    if content.lstrip().startswith(("[", "{")):
-        return _from_accounts(path, _objects(path, content))
-    if any(_LOGON in map(_column, _cells(line)) for line in content.splitlines()[:HEADER_LINES]):
-        return _from_accounts(path, _rows(path, settings))
-    return _from_pairs(path, content)
+    return content
 
 
+@lru_cache(maxsize=1024)
 def _column(heading: str) -> str:
     return "".join(filter(str.isalpha, heading.lower()))
 
@@ -71,27 +111,15 @@ def _objects(path: Path, content: str) -> list[dict[str, Any]]:
     return [each for each in (value if isinstance(value, list) else [value]) if type(each) is dict]
 
 
-def _from_accounts(path: Path, accounts: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+def aliases_of(accounts: Iterable[Account]) -> dict[str, str]:
     """Map each account's names to its address. A name that accounts share is left out."""
     candidates: defaultdict[str, set[str]] = defaultdict(set)
-    for account in accounts:
-        row = {_column(key): cell.strip() for key, cell in account.items() if type(cell) is str}
-        addresses = [row[column] for column in _ADDRESSES if row.get(column)]
-        stated, _, logon = row.get(_LOGON, "").rpartition("\\")
-        if not (logon and addresses):
-            continue
-        domains = {
-            stated or domain_of(row.get("domain", ""), row.get("distinguishedname", "")),
-            addresses[0].partition("@")[2],
-        }
-        scoped = [f"{short_domain(domain)}\\{logon}" for domain in domains if domain]
-        for alias in (logon, *scoped, *addresses):
-            candidates[fold_case(alias)].add(addresses[0])
-    if not candidates:
-        raise SettingsError(
-            f"the alias file {path} has no account with both SamAccountName and "
-            "UserPrincipalName or mail; export those columns"
-        )
+    for name, row in accounts:
+        if addresses := [row[column] for column in _ADDRESSES if row.get(column)]:
+            logon, domain = name.rpartition("\\")[2], addresses[0].partition("@")[2]
+            scoped = [f"{short_domain(domain)}\\{logon}"] if domain else []
+            for alias in (logon, name, *scoped, *addresses):
+                candidates[fold_case(alias)].add(addresses[0])
     return {alias: min(names) for alias, names in candidates.items() if len(names) == 1}
 
 

@@ -1,16 +1,18 @@
 """Read the rows of a ticket system's export as compromises."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from rotation_advisor.errors import AdvisorError, SettingsError
 from rotation_advisor.events.timestamps import DEFAULT_STYLE, TimeStyle, parse_time
+from rotation_advisor.formats.aliases import Aliases
 from rotation_advisor.formats.outcomes import Rejected
 from rotation_advisor.formats.readers import incident_columns
+from rotation_advisor.formats.readers.display_names import DisplayNames
 from rotation_advisor.formats.readers.files import Located, read_tables
 from rotation_advisor.formats.readers.incident_columns import (
     IncidentColumns,
@@ -28,6 +30,7 @@ from rotation_advisor.text import plural
 
 NAME = "incidents"
 
+_ENTRY = "the attacker's entry"
 _TIMES = ("time", "observed_at")
 _BLANKS = frozenset({"", "-", "--", "?", "n/a", "#n/a", "none", "null", "unknown", "tbd"})
 _IN_ADDRESS = r"""[^\s<>()\[\],;:"@]"""
@@ -36,25 +39,59 @@ _SURNAME_FIRST = re.compile(r"[^\W\d][\w' .-]*, [^\W\d][\w' .-]*")
 _IN_UTC = re.compile(r"[\[( ](?:utc|gmt)[\])]?$", re.IGNORECASE)
 
 
+class TicketTable(NamedTuple):
+    """How one table of tickets was read."""
+
+    name: str
+    rows: int
+    columns: list[tuple[str, str, bool]]
+    """Each field, the header of its column, and whether that was guessed."""
+    filters: list[tuple[str, tuple[str, ...], int]]
+    """Each header, its accepted values, and the rows dropped for it that earlier filters kept."""
+    date_order: DateOrder | None
+    """The order of day and month, if it was inferred from the dates."""
+    display_names: int
+    """How many display names were matched to an account."""
+
+    def describe(self) -> str:
+        """Say which rows and columns were read."""
+        mapping = ", ".join(
+            f'{field} from "{header}"{" (guessed)" * guessed}'
+            for field, header, guessed in self.columns
+        )
+        at_entry = any(field == "observed_at" for field, *_ in self.columns)
+        kept = self.rows - sum(dropped for *_, dropped in self.filters)
+        text = (
+            f"{self.name}: reading {kept:,} of {plural(self.rows, 'row')} as compromises, dated at "
+            f"{_ENTRY if at_entry else 'detection'}, with {mapping}."
+        )
+        if self.date_order:
+            text += f" Dates are {self.date_order}, as some of them show."
+        if self.display_names:
+            text += f" The directory matched {plural(self.display_names, 'display name')}."
+        return text
+
+
 def read_incidents(
     paths: Sequence[Path],
     settings: Settings,
-    say: Callable[[str], None],
+    people: DisplayNames,
     checksums: dict[str, str] | None = None,
-) -> tuple[list[Located], list[str]]:
-    """Return each matching row as records in our own format, and warnings about the whole.
+) -> tuple[list[Located], list[TicketTable], list[str]]:
+    """Return the matching rows as records in our own format, how each table was read, and warnings.
 
     Only the mapped columns are kept, so no other text of a ticket goes any further.
 
     Args:
         paths: Tables or workbooks.
         settings: `input.incidents` gives the columns and the filter.
-        say: Called with a description of the columns that were read or guessed.
+        people: Finds the accounts of tickets that give only a display name.
         checksums: If given, the SHA-256 of each file is stored in it under the file's name.
 
     Raises:
         AdvisorError: A file is not a table, or lacks a column that is needed.
     """
+    tables: list[TicketTable] = []
     records: list[Located] = []
     warnings: list[str] = []
     known = partial(incident_columns.count_known, settings.input.incidents)
@@ -69,21 +106,21 @@ def read_incidents(
                     skipped.append((name, AdvisorError(next(problems, "it has no header"))))
                     continue
                 columns = incident_columns.find_columns(header, settings.input.incidents)
-                tickets = _Tickets(name, header, columns, list(rows), settings)
+                tickets = _Tickets(name, header, columns, list(rows), settings, people)
             except MissingColumnError as error:
                 skipped.append((name, error))
                 continue
             except SettingsError as error:
                 raise SettingsError(f"{name}: {error}") from None
             records += tickets.records()
-            say(tickets.description())
+            tables.append(tickets.table())
             warnings += tickets.warnings()
         if len(skipped) == sheets:
             lacks_column = any(isinstance(error, SettingsError) for _, error in skipped)
             kind = SettingsError if lacks_column else AdvisorError
             raise kind("\n".join(f"{name}: {e}" for name, e in skipped) or f"{path} is empty")
         warnings += [f"{name} was left out: {error}." for name, error in skipped]
-    return records, warnings
+    return records, tables, warnings
 
 
 class _Tickets:
@@ -96,12 +133,21 @@ class _Tickets:
         columns: IncidentColumns,
         rows: list[Row],
         settings: Settings,
+        people: DisplayNames,
     ) -> None:
-        self._name, self._header, self._columns = name, header, columns
-        self._total = len(rows)
-        self._rows = [
-            (n, row) for n, row in rows if isinstance(row, Rejected) or self._matches(row)
-        ]
+        self._name, self._header, self._columns, self._people = name, header, columns, people
+        self._total, self._rows, self._filters = len(rows), rows, []
+        wanted = settings.input.incidents.where.values()
+        for (at, values), as_given in zip(columns.where, wanted, strict=True):
+            before = len(self._rows)
+            self._rows = [
+                (line, cells)
+                for line, cells in self._rows
+                if isinstance(cells, Rejected) or any(comparable(cells[n]) in values for n in at)
+            ]
+            self._filters.append((header[at[0]], as_given, before - len(self._rows)))
+        self._matched = self._ambiguous = 0
+        self._aliases = Aliases(settings)
         self._style = TimeStyle.of(settings.input)
         self._inferred = None if self._style.date_order else self._infer_order(rows)
         self._style = self._style._replace(date_order=self._style.date_order or self._inferred)
@@ -112,33 +158,38 @@ class _Tickets:
             for record in [found] if isinstance(found, Rejected) else found:
                 yield self._name, line, record
 
-    def description(self) -> str:
+    def table(self) -> TicketTable:
         fields, guessed = self._columns.fields, self._columns.guessed
-        mapping = ", ".join(
-            f'{field} from "{self._header[at[0]]}"{" (guessed)" * (field in guessed)}'
-            for field, at in fields.items()
-        )
-        dated = "at the attacker's entry" if "observed_at" in fields else "at detection"
-        order = f" Dates are {self._inferred}, as some of them show." if self._inferred else ""
-        return (
-            f"{self._name}: reading {len(self._rows):,} of {plural(self._total, 'row')} as "
-            f"compromises, dated {dated}, with {mapping}.{order}"
+        columns = [(field, self._header[at[0]], field in guessed) for field, at in fields.items()]
+        return TicketTable(
+            self._name, self._total, columns, self._filters, self._inferred, self._matched
         )
 
     def warnings(self) -> list[str]:
         if not self._rows:
             cause = "no row matches --where" if self._total else "the table has no rows"
             return [f"{self._name} gave no compromise: {cause}."]
+        found = []
         if self._columns.verdict and not self._columns.where:
-            return [
+            found.append(
                 f"Every row of {self._name} counts as a compromise, whatever its column "
                 f'"{self._columns.verdict}" says. Leave out false alarms with --where.'
-            ]
-        return []
+            )
+        if self._ambiguous:
+            found.append(
+                f"{plural(self._ambiguous, 'display name')} in {self._name} could each mean "
+                "several accounts, and so matched none. Put the account's name in those tickets."
+            )
+        return found
 
-    def _matches(self, cells: list[str]) -> bool:
-        where = self._columns.where
-        return all(any(comparable(cells[n]) in values for n in at) for at, values in where)
+    def _account(self, name: str) -> str:
+        """Return the account that a display name means, and any other name as it is."""
+        accounts, event = self._people.accounts_of(name), {"subject": name, "source": NAME}
+        if not accounts or self._aliases.apply(event) is not event:
+            return name
+        self._matched += len(accounts) == 1
+        self._ambiguous += len(accounts) > 1
+        return min(accounts) if len(accounts) == 1 else name
 
     def _cell(self, cells: list[str], field: str) -> str:
         values = (cells[n] for n in self._columns.fields.get(field, ()))
@@ -187,7 +238,9 @@ class _Tickets:
         }
         if times[-1] > times[0]:
             event["observed_at"] = times[-1].isoformat()
-        return [event | (user_of(subject) or _in_domain(subject)) for subject in subjects]
+        return [
+            event | (user_of(name) or _in_domain(name)) for name in map(self._account, subjects)
+        ]
 
 
 def _in_domain(name: str) -> dict[str, str]:

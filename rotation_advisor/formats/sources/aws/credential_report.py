@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 
+from rotation_advisor.events.attributes import NEVER_USED
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEY_SLOTS, ACCESS_KEYS
 from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
@@ -17,6 +18,7 @@ _CREDENTIALS = (
     *((slot, f"{slot}_active", f"{slot}_last_rotated") for slot in ACCESS_KEY_SLOTS),
 )
 _COLUMNS = ("user", "arn", *(column for _, *columns in _CREDENTIALS for column in columns))
+_LAST_USED = tuple(f"{slot}_last_used_date" for slot in ACCESS_KEY_SLOTS)
 _NOT_DATES = ("", "n/a", "not_supported", "no_information")
 _ON, _OFF = ("true", "1", "yes"), ("false", "0", "no", *_NOT_DATES)
 
@@ -45,7 +47,7 @@ def _row(row: Record, taken: object) -> list[Parsed]:
         return [Rejected("credential_report: arn: not an ARN")]
     subject, account = (arn, "") if arn.endswith(":root") else (user, arn.split(":")[4])
     mfa = yes_or_no(row.get("mfa_active"))
-    described = {"attributes": {"mfa": mfa}} if mfa else {}
+    described = {"mfa": mfa} if mfa else {}
     results: list[Parsed] = []
     for credential, switch, column in _CREDENTIALS:
         enabled, changed = str(row.get(switch) or "").strip().lower(), text(row, column)
@@ -53,14 +55,22 @@ def _row(row: Record, taken: object) -> list[Parsed]:
             results.append(Rejected(f"credential_report: {switch}: neither true nor false"))
         elif enabled in _ON and changed.lower() not in _NOT_DATES:
             event = draft(NAME, "inventory", in_utc(changed), subject, credential=credential)
-            results.append(event | {"scope": account, "observed_at": taken, **described})
+            own = described | _use(row, credential)
+            event |= {"scope": account, "observed_at": taken}
+            results.append(event | {"attributes": own} if own else event)
     return results or [Ignored("credential_report: no active credential with a date")]
+
+
+def _use(row: Record, credential: str) -> dict[str, str]:
+    """Return the attribute `never_used` of a key, if the row shows when the key was last used."""
+    used = text(row, f"{credential}_last_used_date").lower()
+    return {NEVER_USED: str(used == "n/a").lower()} if used else {}
 
 
 SOURCE = Source(
     NAME,
     read,
     marks=(("ReportFormat",), *((switch,) for _, switch, _ in _CREDENTIALS)),
-    fields=(*_COLUMNS, "mfa_active", "ReportFormat", "Content", "GeneratedTime"),
+    fields=(*_COLUMNS, *_LAST_USED, "mfa_active", "ReportFormat", "Content", "GeneratedTime"),
     resolver=ACCESS_KEYS,
 )

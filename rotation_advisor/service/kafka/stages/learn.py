@@ -3,10 +3,9 @@
 Only the worker that holds shard 0 does it.
 """
 
-from collections import deque
 from collections.abc import Iterator, Mapping
 
-from rotation_advisor.advisor.decide import describe, fit_pools, learn
+from rotation_advisor.advisor.decide import describe, fit_pools, learn_all
 from rotation_advisor.advisor.owners import combine
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.life_tables.life_table import LifeTable
@@ -68,25 +67,23 @@ class LearnStage:
             {self._pools.identity(name): p for name, p in last.policies.items()} if last else {}
         )
         tables, names = [each.tables for each in posted], [each.names for each in posted]
-        policies, summaries, fits = {}, {}, deque[PoolFit]()
+        policies, summaries, fits = {}, {}, list[PoolFit]()
         for fit in fit_pools(self._pools, tables, names, as_of, LifeTable.load):
             fits.append(fit)
             yield None
-        while fits:
-            fit = fits.popleft()  # Each is dropped after use, as it holds megabytes of draws.
-            name, was = fit.pool.name, previous.get(fit.pool.identity)
-            policies[name] = policy = learn(fit, was, now)
-            log_fresh_decision(was, policy)
+        for fit, policy in learn_all(fits, lambda each: previous.get(each.pool.identity), now):
+            policies[fit.pool.name] = policy
+            log_fresh_decision(previous.get(fit.pool.identity), policy)
             summary = describe(fit, policy, (each.actions for each in posted))
-            summaries[name] = summary.model_dump(mode="json")
+            summaries[fit.pool.name] = summary.model_dump(mode="json")
             yield None
         yield PolicyUpdate(
             serial=last.serial + 1 if last else 1,
             fingerprint=self._fingerprint,
             as_of=as_of,
             decided_at=now,
-            policies=policies,
-            summaries=summaries,
+            policies=dict(sorted(policies.items())),
+            summaries=dict(sorted(summaries.items())),
             owners=combine([each.findings for each in posted]),
             offsets=[(*partition, *offset) for partition, offset in offsets.items()],
         )
