@@ -14,6 +14,7 @@ from rotation_advisor.cli.estimate import estimate
 from rotation_advisor.cli.explain import explain
 from rotation_advisor.cli.init import init
 from rotation_advisor.cli.normalize import normalize
+from rotation_advisor.cli.policy import policy
 from rotation_advisor.cli.publish import publish
 from rotation_advisor.cli.replay import replay
 from rotation_advisor.cli.run import run
@@ -36,7 +37,8 @@ app = typer.Typer(
 simulate = typer.Typer(help="Try the advisor in made-up worlds.", no_args_is_help=True)
 
 # `--help` lists them in this order: files first, then the service.
-for command in (init, estimate, replay, explain, normalize, check, run, status, publish, schema):
+_ON_FILES = (init, estimate, replay, policy, explain, normalize)
+for command in (*_ON_FILES, check, run, status, publish, schema):
     app.command()(command)
 simulate.command("fleet")(simulate_fleet)
 simulate.command("paper")(simulate_paper)
