@@ -89,7 +89,9 @@ def learn_all(
         yield fit, policy
 
 
-def learn(fit: PoolFit, previous: Policy | None, now: int, ceiling: tuple[int, str] | None = None) -> Policy:
+def learn(
+    fit: PoolFit, previous: Policy | None, now: int, ceiling: tuple[int, str] | None = None
+) -> Policy:
     """Return the pool's next policy.
 
     Args:

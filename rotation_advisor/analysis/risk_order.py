@@ -7,10 +7,10 @@ though, a small and risky pool has less evidence than a large one, and so is slo
 import math
 from typing import NamedTuple, Self
 
-from rotation_advisor.pools import Pool
-from rotation_advisor.units import NEVER
 from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.pools import Pool
 from rotation_advisor.survival.gamma import Z_95
+from rotation_advisor.units import NEVER
 
 
 class RiskLevel(NamedTuple):

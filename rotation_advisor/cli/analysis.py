@@ -20,7 +20,7 @@ from rotation_advisor.cli.common import (
     say,
 )
 from rotation_advisor.cli.input_options import InputOptions, input_options, settings_with
-from rotation_advisor.cli.outputs import check_outputs, print_json, whole_file
+from rotation_advisor.cli.outputs import check_outputs, whole_file
 from rotation_advisor.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -93,10 +93,6 @@ class Analysis(NamedTuple):
     """Those about the input as a whole."""
     written: list[str]
     """A line about each file that was written."""
-
-    def print_json(self) -> None:
-        """Print the summary."""
-        print_json(self.summary.model_dump_json(indent=2))
 
     def print_notes(self, with_warnings: bool) -> None:
         """Say on standard error what was rejected and written, and optionally give the warnings."""

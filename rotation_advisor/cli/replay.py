@@ -4,6 +4,7 @@ import sys
 
 from rotation_advisor.cli.analysis import AnalysisOptions, analyse, analysis_options
 from rotation_advisor.cli.common import DetailsOption, JsonOption
+from rotation_advisor.cli.outputs import print_json
 
 
 @analysis_options
@@ -20,7 +21,7 @@ def replay(
 
     done = analyse(options)
     if as_json:
-        done.print_json()
+        print_json(done.summary.model_dump_json(indent=2))
     else:
         writer, sources = TextWriter(sys.stdout), done.stats.sources
         write_summary(writer, done.summary, done.warnings, done.settings, sources, details)

@@ -35,7 +35,7 @@ from rotation_advisor.report.input_quality import input_warnings, rejections
 from rotation_advisor.report.levers import Lever
 from rotation_advisor.report.recorded_settings import input_settings
 from rotation_advisor.report.sources import HEADINGS, source_rows, time_line
-from rotation_advisor.report.standards import STANDARDS, applicable, beside
+from rotation_advisor.report.standards import STANDARDS, a_year_after, applicable, beside
 from rotation_advisor.report.what_counts import option_rows
 from rotation_advisor.settings import Settings
 from rotation_advisor.settings.report import PoolNotes, ReportSettings, StandardId
@@ -163,7 +163,7 @@ def _review_date(summary: Summary, settings: ReportSettings) -> tuple[date | Non
     """Return when the next review is due, and whether that is over a year after the evidence."""
     if summary.as_of is None:
         return settings.review_by, False
-    latest = summary.as_of.date() + timedelta(days=365)
+    latest = a_year_after(summary.as_of)
     return settings.review_by or latest, (settings.review_by or latest) > latest + timedelta(days=1)
 
 

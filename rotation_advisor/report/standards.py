@@ -1,5 +1,6 @@
 """Compare a pool's advice with the published standards that apply to it."""
 
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from rotation_advisor.analysis.summary import PoolSummary
@@ -43,6 +44,11 @@ STANDARDS: dict[StandardId, Standard] = {
         "number this 1.14.",
     ),
 }
+
+
+def a_year_after(time: datetime) -> date:
+    """Return the latest date for the next review, which PCI DSS asks for every 12 months."""
+    return time.date() + timedelta(days=365)
 
 
 def applicable(pool: PoolSummary, notes: PoolNotes) -> list[StandardId]:

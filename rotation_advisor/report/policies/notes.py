@@ -1,13 +1,13 @@
 """The paragraphs at the top of a script: cautions, the written standard and the limits."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import timedelta
 
 from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.analysis.verdict import is_recommended
 from rotation_advisor.report import periods, words
 from rotation_advisor.report.policies.platforms import Group, Member, Platform, shortest_group
-from rotation_advisor.settings.report import ReportSettings
+from rotation_advisor.report.standards import a_year_after, conflicts
+from rotation_advisor.settings.report import PoolNotes, ReportSettings
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, YEAR, instant
 
@@ -28,8 +28,10 @@ def introduction(
             f"it. It assumes that the credentials in the files are kept in {platform.title}."
         )
         for name, pool in pools.items():
-            yield from (f'CAUTION, pool "{name}": {doubt}' for doubt in _doubts(pool))
-        review = report.review_by or summary.as_of.date() + timedelta(days=365)
+            yield from (
+                f'CAUTION, pool "{name}": {doubt}' for doubt in _doubts(pool, report.notes(name))
+            )
+        review = report.review_by or a_year_after(summary.as_of)
         yield "FOR THE WRITTEN STANDARD"
         yield (
             f"These rules apply to credentials in {platform.title}"
@@ -54,7 +56,7 @@ def introduction(
             yield f'Pool "{name}" has no live credentials, so it gets no policy.'
 
 
-def _doubts(pool: PoolSummary) -> Iterator[str]:
+def _doubts(pool: PoolSummary, notes: PoolNotes) -> Iterator[str]:
     period = periods.name(pool, pool.period_days)
     if pool.example_costs:
         yield "The costs are examples, not yours. Set your own before you apply this period."
@@ -67,6 +69,8 @@ def _doubts(pool: PoolSummary) -> Iterator[str]:
     elif not pool.recommended.supported:
         yield f"This period ({period}) is not yet confirmed: few credentials have lasted so long."
     yield from (warning.message for warning in pool.warnings)
+    if conflict := conflicts(pool, notes):
+        yield conflict
     if pool.compromised_credentials:
         waiting = plural(pool.compromised_credentials, "compromised credential")
         yield f"{waiting} must be changed now. This script does not do that; `replay` lists them."

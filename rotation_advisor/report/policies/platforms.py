@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from rotation_advisor.advice.recommendation import Advice
 from rotation_advisor.analysis.summary import PoolSummary, Summary
+from rotation_advisor.events.key import Kind
 from rotation_advisor.report import periods
 from rotation_advisor.units import DAY, HOUR, NEVER, NO_EXPIRY, SECOND
 
@@ -47,14 +48,14 @@ def _is_login(member: Member) -> bool:
 
 def _is_access_key(member: Member) -> bool:
     is_root = member.subject.endswith(":root")
-    return member.credential.lower().startswith(("akia", "access_key")) and not is_root
+    return Kind.of(member.credential) == Kind.AWS_KEY and not is_root
 
 
 def _in_vault(credential: str) -> Callable[[Member], bool]:
     return lambda member: member.credential == credential and bool(vault_address(member))
 
 
-class Kind(NamedTuple):
+class Enforcement(NamedTuple):
     """One kind of credential on a platform, and the periods that can be set for it."""
 
     noun: str = "password"
@@ -76,21 +77,23 @@ class Platform(NamedTuple):
     """A product in which periods are set."""
 
     title: str
-    kinds: tuple[Kind, ...] = (Kind(),)
+    kinds: tuple[Enforcement, ...] = (Enforcement(),)
     has_default: bool = False
     """Whether one policy can cover everyone who is in no other group."""
 
 
-_PASSWORDS = Kind(longest=1095 * DAY, shared_by="account")
-_ACCESS_KEYS = Kind("access key", _is_access_key, shared_by="account", when_older="be reported")
-_IN_VAULT = Kind(step=SECOND, when_older="be rotated at once")
+_PASSWORDS = Enforcement(longest=1095 * DAY, shared_by="account")
+_ACCESS_KEYS = Enforcement(
+    "access key", _is_access_key, shared_by="account", when_older="be reported"
+)
+_IN_VAULT = Enforcement(step=SECOND, when_older="be rotated at once")
 PLATFORMS = {
     "ad": Platform("Active Directory", has_default=True),
     "entra": Platform(
         "Entra ID",
-        (Kind(shortest=14 * DAY, longest=730 * DAY, shared_by="domain", has_opt_out=True),),
+        (Enforcement(shortest=14 * DAY, longest=730 * DAY, shared_by="domain", has_opt_out=True),),
     ),
-    "okta": Platform("Okta", (Kind(longest=999 * DAY),), has_default=True),
+    "okta": Platform("Okta", (Enforcement(longest=999 * DAY),), has_default=True),
     "aws": Platform("AWS", (_PASSWORDS, _ACCESS_KEYS)),
     "vault": Platform(
         "Vault",
@@ -101,7 +104,7 @@ PLATFORMS = {
             _IN_VAULT._replace(noun="key", includes=_in_vault("key"), shortest=HOUR),
         ),
     ),
-    "keycloak": Platform("Keycloak", (Kind(shared_by="realm"),), has_default=True),
+    "keycloak": Platform("Keycloak", (Enforcement(shared_by="realm"),), has_default=True),
 }
 
 
@@ -110,7 +113,7 @@ class Group(NamedTuple):
 
     name: str
     pool: PoolSummary
-    kind: Kind
+    kind: Enforcement
     members: list[Member]
     is_default: bool = False
     """Whether it stands for everyone who is in no other group, and so lists no members."""
@@ -148,7 +151,7 @@ def group_credentials(
 
     The shortest period comes first, but the default group comes last.
     """
-    found: dict[tuple[str, Kind], list[Member]] = defaultdict(list)
+    found: dict[tuple[str, Enforcement], list[Member]] = defaultdict(list)
     left_out: dict[str, list[Member]] = defaultdict(list)
     for key, each in sorted({each.credential: each for each in advice}.items()):
         if each.standing.gone:
@@ -180,7 +183,7 @@ def aws_accounts(groups: Sequence[Group]) -> dict[str, list[int | str]]:
     """
     scoped = [(group, {member.scope for member in group.members}) for group in groups]
 
-    def days(account: str, kind: Kind) -> int | str:
+    def days(account: str, kind: Enforcement) -> int | str:
         own = [g for g, scopes in scoped if g.kind == kind and scopes & {account, ""}]
         return shortest_group(own).steps if own else ""
 
