@@ -60,6 +60,7 @@ $(VENV)-bench/.ready: pyproject.toml benchmarks/requirements.txt
 
 bench-learning: $(READY) ## Measure the advice on realistic, partial and changing logs
 	$(BIN)/python -m benchmarks.organisations
+	$(BIN)/python -m benchmarks.organisations.levers
 	$(BIN)/python -m benchmarks.misleading_logs
 	$(BIN)/python -m benchmarks.real_logs
 	$(BIN)/python -m benchmarks.partial_logs

@@ -13,6 +13,7 @@ from rotation_advisor.advisor.shard import Shard
 from rotation_advisor.analysis.changes import Change
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.population import Population, populations
+from rotation_advisor.analysis.recorded_settings import recorded
 from rotation_advisor.analysis.summarize import with_attributes
 from rotation_advisor.analysis.summary import EventCounts, Summary
 from rotation_advisor.events import Observation
@@ -131,7 +132,8 @@ class Engine:
             self.populations = populations(fits, self._described_rounds())
             pools = with_attributes(pools, fits, self.populations, self.pools, what_if)
         as_of = None if self.clock is None else to_datetime(self.clock)
-        return Summary(as_of=as_of, events=self.counts(), pools=pools)
+        settings = recorded(self.pools.settings, pools) if risk_factors else {}
+        return Summary(as_of=as_of, events=self.counts(), pools=pools, settings=settings)
 
     def _search_for_owners(self) -> None:
         answers: Answers = []

@@ -11,14 +11,14 @@ from rotation_advisor.pricing.assumptions import DEFAULTS
 from rotation_advisor.settings.base import value_from_text
 from rotation_advisor.settings.pools import PoolSettings
 from rotation_advisor.text import fold_case
-from rotation_advisor.units import DAY, NO_EXPIRY, format_duration
+from rotation_advisor.units import DAY, HOUR, MINUTE, NO_EXPIRY, SECOND, format_duration
 
 PERIOD_SETTINGS = ("periods", "min_period", "max_period", "policy_maximum")
 """The settings that change which periods are allowed, but not what any period costs."""
 
 _ATTRIBUTES = "attributes."
 _SETTINGS = (*DEFAULTS, "current_period", *PERIOD_SETTINGS, "risk_by_age")
-_FAST_RESPONSE_DAYS = 1.0
+_FAST_RESPONSES = (DAY, 4 * HOUR, HOUR, 10 * MINUTE, MINUTE, 10 * SECOND)
 
 
 class AttributeChange(NamedTuple):
@@ -77,8 +77,11 @@ def parse_change(text: str) -> Change:
     return SettingChange(text, key, getattr(checked, key))
 
 
-def standard_changes(pool: PoolSummary) -> Iterator[str]:
-    """Yield the changes of settings that are priced for every pool, where they apply."""
+def standard_changes(pool: PoolSummary, response_days: float) -> Iterator[str]:
+    """Yield the changes of settings that are priced for every pool, where they apply.
+
+    `response_days` is today's median time from a detected intruder's entry to the reset.
+    """
     never = NO_EXPIRY / DAY
     best = pool.best_guess_days or pool.period_days
     best = pool.period_days if best == pool.current.period_days else best
@@ -86,11 +89,9 @@ def standard_changes(pool: PoolSummary) -> Iterator[str]:
         if days != pool.current.period_days:
             yield f"current_period={'never' if days == never else _duration(days)}"
 
-    assert pool.detection is not None
-    response = pool.detection.response_time_days
-    limit = min(_FAST_RESPONSE_DAYS, pool.current.period_days / 10)
-    if faster := round(DAY * (limit if response is None else min(limit, response / 2)), -3):
-        yield f"response_time={_duration(faster / DAY)}"
+    limit = min(response_days / 2, pool.current.period_days / 10) * DAY
+    if faster := next((each for each in _FAST_RESPONSES if each <= limit), None):
+        yield f"response_time={format_duration(faster)}"
     share, cost = pool.assumptions["detected_share"], pool.assumptions["rotation_cost"]
     if share.low and share.high and share.low < 1:
         # Half of the compromises that are missed today would be detected.

@@ -12,11 +12,26 @@ from rotation_advisor.arrays import Floats
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 from rotation_advisor.units import DAY
 
+_MODEL_ERROR = 0.1
+"""The interval of a saving reaches at least this share to either side of its estimate.
+
+People rotate early or late, and join or leave, which the prices leave out. With exact costs, a
+saving that comes mostly from rotations would otherwise have an interval of almost no width.
+"""
+
 
 def estimate(draws: Floats) -> Estimate:
     """Return the median of some draws, with their 90% interval."""
     low, median, high = np.quantile(draws, (0.05, 0.5, 0.95)).tolist()
     return Estimate(estimate=median, low=low, high=high)
+
+
+def estimate_saving(draws: Floats) -> Estimate:
+    """Return the median of some drawn savings, with an interval that allows for model error."""
+    drawn = estimate(draws)
+    middle, margin = drawn.estimate, _MODEL_ERROR * abs(drawn.estimate)
+    low, high = min(drawn.low, middle - margin), max(drawn.high, middle + margin)
+    return Estimate(estimate=middle, low=low, high=high)
 
 
 @dataclass(frozen=True)
@@ -66,7 +81,7 @@ class Curve:
 
     def saving(self, old: int, new: int, days: float) -> Estimate:
         """Return what changing from `old` to `new` saves over `days` credential-days."""
-        return estimate(days * self.draws([old, new]) @ [1, -1])
+        return estimate_saving(days * self.draws([old, new]) @ [1, -1])
 
     def chance_of_cheaper(self, others: Sequence[int], than: int) -> float:
         """Return the chance that at least one of some periods costs less than another."""

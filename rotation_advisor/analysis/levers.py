@@ -18,25 +18,18 @@ from rotation_advisor.analysis.changes import (
     parse_change,
     standard_changes,
 )
-from rotation_advisor.analysis.curves import estimate
+from rotation_advisor.analysis.curves import estimate, estimate_saving
 from rotation_advisor.analysis.fit import SEED, PoolFit
 from rotation_advisor.analysis.risk_factors import Comparisons, Contrast
-from rotation_advisor.analysis.summary import Estimate, NoExpiry, PoolSummary, WhatIf
+from rotation_advisor.analysis.summary import NoExpiry, PoolSummary, WhatIf
 from rotation_advisor.analysis.verdict import has_figures
 from rotation_advisor.arrays import Floats
 from rotation_advisor.errors import SettingsError
-from rotation_advisor.events.attributes import COMPROMISED_BEFORE
+from rotation_advisor.events.attributes import COMPROMISED_BEFORE, is_flag
 from rotation_advisor.pools.pool import resolve
 from rotation_advisor.pricing.assumptions import Range
 from rotation_advisor.settings.pools import as_duration
 from rotation_advisor.units import DAY, NO_EXPIRY, YEAR
-
-_MODEL_ERROR = 0.1
-"""An interval reaches at least this share to either side of its estimate.
-
-People rotate early or late, and join or leave, which the prices leave out. With exact costs, the
-interval for cheaper rotations would otherwise have almost no width.
-"""
 
 
 def with_levers(
@@ -98,7 +91,7 @@ class _Pricer:
         savings = self._cost_of(self._summary.period_days) - never
         return NoExpiry(
             cost_per_day=estimate(never),
-            saving_per_year=estimate(savings * self._summary.credentials * YEAR / DAY),
+            saving_per_year=estimate_saving(savings * self._summary.credentials * YEAR / DAY),
             chance_of_saving=(savings > 0).mean(),
         )
 
@@ -113,11 +106,13 @@ class _Pricer:
         """Return the changes that are priced without being asked for."""
         if not (has_figures(self._summary) and self._summary.credentials):
             return []
-        changes = list(map(parse_change, standard_changes(self._summary)))
+        response = self._fit.forecast.median_response
+        changes = list(map(parse_change, standard_changes(self._summary, response)))
         for risky in self._groups.riskier(self._fit.pool.name) if self._groups else ():
             # Nothing can undo an earlier compromise.
             if risky.attribute != COMPROMISED_BEFORE:
-                value, negated = risky.only_other_value or risky.value, not risky.only_other_value
+                negated = not (risky.only_other_value and is_flag(risky.value))
+                value = risky.value if negated else risky.only_other_value
                 text = f"attributes.{risky.attribute}{'!' * negated}={value}"
                 changes.append(AttributeChange(text, risky.attribute, value, negated))
         return changes
@@ -134,10 +129,9 @@ class _Pricer:
         scenarios, allowed, periods = forecast.scenarios, self._allowed, self._periods
         savings = np.zeros(1)
         if setting == "current_period":
-            # This is the same figure as the summary's own saving, so its interval is left as it is.
             savings = self._today - self._cost_of(as_duration(value) / timedelta(days=1))
-            return self._result(text, savings, _cheapest(periods, self._costs, allowed), 0)
-        if setting in PERIOD_SETTINGS:
+            costs = self._costs
+        elif setting in PERIOD_SETTINGS:
             costs = scenarios.price(periods := (allowed := self._allowed_after(change))).per_day
         elif setting == "risk_by_age":
             costs = forecast.if_steady.price(periods).per_day
@@ -180,15 +174,10 @@ class _Pricer:
         )
         return result.model_copy(update={"credentials": contrast.credentials})
 
-    def _result(
-        self, text: str, savings: Floats, best: float, error: float = _MODEL_ERROR
-    ) -> WhatIf:
+    def _result(self, text: str, savings: Floats, best: float) -> WhatIf:
         """`savings` are per credential and day."""
         size = self._summary.credentials
-        drawn = estimate(savings * size * YEAR / DAY)
-        middle, margin = drawn.estimate, error * abs(drawn.estimate)
-        low, high = min(drawn.low, middle - margin), max(drawn.high, middle + margin)
-        per_year = Estimate(estimate=middle, low=low, high=high)
+        per_year = estimate_saving(savings * size * YEAR / DAY)
         return WhatIf(change=text, saving_per_year=per_year, period_days=best, credentials=size)
 
 

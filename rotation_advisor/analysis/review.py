@@ -8,6 +8,7 @@ import numpy as np
 from rotation_advisor.analysis.curves import estimate
 from rotation_advisor.analysis.fit import SEED
 from rotation_advisor.analysis.population import Population
+from rotation_advisor.analysis.recorded_settings import as_recorded_with_names
 from rotation_advisor.analysis.summary import (
     ChangedSetting,
     Estimate,
@@ -16,6 +17,7 @@ from rotation_advisor.analysis.summary import (
     Summary,
 )
 from rotation_advisor.errors import SettingsError
+from rotation_advisor.settings import Settings
 from rotation_advisor.units import DAY, NO_EXPIRY, WEEK, YEAR, format_duration, instant, to_datetime
 
 _DRAWS = 20_000
@@ -26,10 +28,10 @@ _KEPT_SHARE = 0.9
 """Earlier events seem to be missing if less than this share of the earlier evidence is left."""
 
 
-def review_pools(
-    earlier: Summary, now: Summary, populations: Mapping[str, Population]
-) -> dict[str, PoolReview]:
-    """Review each pool that had credentials in the earlier summary and is in the present one.
+def with_review(
+    now: Summary, earlier: Summary, populations: Mapping[str, Population], settings: Settings
+) -> Summary:
+    """Add a review of each pool that had credentials in the earlier summary.
 
     Raises:
         SettingsError: The earlier summary is in fact the later.
@@ -39,11 +41,14 @@ def review_pools(
             f"--since: that analysis is of {earlier.as_of:%Y-%m-%d %H:%M}, which is later than "
             f"these events, of {now.as_of:%Y-%m-%d %H:%M}"
         )
-    return {
+    restored = as_recorded_with_names(earlier.settings, settings)
+    earlier = earlier.model_copy(update={"settings": restored})
+    reviews = {
         name: _review(name, earlier, now, own)
         for name, own in populations.items()
         if name in earlier.pools and earlier.pools[name].credentials
     }
+    return now.model_copy(update={"review": reviews})
 
 
 def _review(name: str, earlier: Summary, now: Summary, own: Population) -> PoolReview:

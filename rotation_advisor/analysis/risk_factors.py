@@ -15,7 +15,7 @@ from rotation_advisor.analysis.split_rule import rule_for
 from rotation_advisor.analysis.summary import Estimate, PoolSummary, RiskFactor
 from rotation_advisor.analysis.verdict import is_priced
 from rotation_advisor.arrays import Mask
-from rotation_advisor.events.attributes import COMPROMISED_BEFORE, DROPPED, NEVER_USED
+from rotation_advisor.events.attributes import COMPROMISED_BEFORE, DROPPED, NEVER_USED, has_mfa
 from rotation_advisor.pools import Pools
 from rotation_advisor.survival.relative_risk import RelativeRisk
 from rotation_advisor.text import fold_case
@@ -74,6 +74,9 @@ class Comparisons:
 
     def is_significant(self, contrast: Contrast) -> bool:
         """Return whether chance is ruled out, allowing for all the comparisons that were made."""
+        if has_mfa(contrast.attribute, contrast.value) is False:
+            # Whether accounts without MFA are riskier is asked in advance, and in one direction.
+            return contrast.risk.low > 1
         return contrast.risk.p_value * max(self._tests, 1) < FALSE_ALARMS
 
     def riskier(self, pool: str) -> list[Contrast]:

@@ -188,7 +188,8 @@ class RiskFactor(_Model):
     relative_risk: Estimate
     """Against the attribute's other values, at the same age."""
     significant: bool
-    """Whether chance is ruled out at 5%, allowing for every value and attribute that was tried."""
+    """Whether chance is ruled out at 5%, allowing for every value and attribute that was tried.
+    A higher risk without MFA is tested on its own, and one-sided."""
     undated: bool
     """Whether it rests on values that are known only from later on."""
     period_days: float
@@ -435,6 +436,7 @@ class Summary(_Model):
     events: EventCounts
     pools: dict[str, PoolSummary]
     settings: dict[str, str] = {}
-    """From `replay`: the settings that affect the answer, as text, for a later `--since`."""
+    """The settings that affect the answer, as text, for a later `--since`. The service and
+    `estimate` leave it empty."""
     review: dict[str, PoolReview] = {}
     """From `replay --since`: by pool, what has happened since the earlier analysis."""

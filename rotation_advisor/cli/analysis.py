@@ -109,11 +109,12 @@ class Analysis(NamedTuple):
 def analyse(options: AnalysisOptions, with_advice: bool = False) -> Analysis:
     """Check the options, replay the files, and write the report and the advice if asked to."""
     from rotation_advisor.analysis.changes import parse_change
+    from rotation_advisor.analysis.review import with_review
     from rotation_advisor.cli.loading import load
     from rotation_advisor.cli.reading import Inputs
     from rotation_advisor.report.advice_file import WRITERS, describe_advice
     from rotation_advisor.report.input_quality import input_warnings
-    from rotation_advisor.report.reviews import read_earlier, with_review
+    from rotation_advisor.report.reviews import read_earlier
 
     out, report, tickets = options.out, options.report, options.given["incidents"]
     settings = settings_with(options.config, options.given)
@@ -133,7 +134,12 @@ def analyse(options: AnalysisOptions, with_advice: bool = False) -> Analysis:
     engine, summary, advice = load(
         opened, options.as_of, options.jobs, with_advice or bool(out), asked
     )
-    summary, written = with_review(summary, settings, earlier, engine.populations), []
+    warnings, written = input_warnings(opened.stats, summary), []
+    if earlier:
+        summary = with_review(summary, earlier, engine.populations, settings)
+        had = (name for name, pool in earlier.pools.items() if pool.credentials)
+        if gone := ", ".join(name for name in had if name not in summary.pools):
+            warnings.append(f"These earlier pools no longer exist, and have no review: {gone}.")
     advice.sort(key=lambda each: each.credential)
 
     # Neither file replaces an existing one until both are complete.
@@ -149,11 +155,4 @@ def analyse(options: AnalysisOptions, with_advice: bool = False) -> Analysis:
                 page = render_page(summary, settings, engine.fits(), opened.stats, names)
             drafts.enter_context(whole_file(report)).write(page.encode())
             written.append(f"Wrote {report}")
-    warnings = input_warnings(opened.stats, summary)
-    if earlier and (
-        gone := [n for n, p in earlier.pools.items() if p.credentials and n not in summary.pools]
-    ):
-        warnings.append(
-            f"These earlier pools no longer exist, and have no review: {', '.join(gone)}."
-        )
     return Analysis(settings, summary, advice, opened.stats, warnings, written)

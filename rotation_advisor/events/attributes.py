@@ -37,6 +37,11 @@ _IMPERSONAL = re.compile(
 )
 
 
+def is_flag(value: str) -> bool:
+    """Return whether a value means yes or no."""
+    return fold_case(value) in _FLAGS
+
+
 def has_mfa(name: str, value: str) -> bool | None:
     """Return what an attribute says about MFA, or `None` if it says nothing about that.
 
@@ -54,7 +59,7 @@ def may_name_someone(name: str, value: str) -> bool:
     >>> [may_name_someone(*each) for each in (("owner", "bo"), ("unit", "sales"), ("vip", "yes"))]
     [True, False, False]
     """
-    if fold_case(value) in _FLAGS or not value.strip("*"):
+    if is_flag(value) or not value.strip("*"):
         return False
     return "@" in value or not _IMPERSONAL.fullmatch(_bare(name))
 

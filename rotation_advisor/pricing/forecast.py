@@ -89,6 +89,14 @@ class Forecast:
         return not stated and stays is not None and stays.informative
 
     @property
+    def median_response(self) -> float:
+        """The time from a detected intruder's entry to the reset. It is infinite for never."""
+        stays, not_reset, _ = self.scenarios.response
+        if not_reset is None:
+            return self.assumptions.ranges["response_time"].median
+        return float(np.append(stays[:-1], math.inf)[np.count_nonzero(not_reset.mean(0) > 0.5)])
+
+    @property
     def ranges(self) -> dict[str, Range]:
         """The assumptions that the prices rest on, by setting."""
         unused = "response_time" if self.response_is_learned else ""

@@ -7,8 +7,8 @@ from dataclasses import replace
 from rotation_advisor.analysis.changes import AttributeChange, parse_change
 from rotation_advisor.analysis.diagnostics import diagnose
 from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.recorded_settings import HIDDEN, may_hold_names, recorded, shown
 from rotation_advisor.analysis.summary import PoolReview, PoolSummary, Summary, WhatIf
-from rotation_advisor.report.recorded_settings import HIDDEN, may_hold_names, recorded, shown
 from rotation_advisor.settings import Settings
 
 

@@ -39,6 +39,7 @@ def answer(name: str, pool: PoolSummary, settings: Settings | None = None) -> An
     def moved_up(*labels: str) -> str:
         return " ".join(filter(None, (details.pop(label, "") for label in labels)))
 
+    is_estimate = pool.same_answer_between is not None
     sentences = {
         "Today": moved_up("Today"),
         "Held": moved_up("Held"),
@@ -46,14 +47,15 @@ def answer(name: str, pool: PoolSummary, settings: Settings | None = None) -> An
             filter(None, [_limit(pool), moved_up("Rule") if pool.limited_by_policy else ""])
         ),
         "Worth": moved_up("Saving") or _cost_of_staying(pool),
-        "How sure": _how_sure(pool),
+        "How sure": f"{_how_sure(pool)} {moved_up('Age') if is_estimate else ''}".rstrip(),
         "Depends on": moved_up("To settle", "Valid") or _other_assumptions(pool),
         "No expiry": _no_expiry(pool),
+        "Groups": moved_up("Groups"),
         "Spend on": best_investment(pool),
-        "Split": moved_up("Split"),
         "Standards": standards.conflicts(pool, notes),
         "Also": _facts(pool),
         "Assumes": moved_up("Assumes") if has_findings(pool) else "",
+        "Split": moved_up("Split"),
     }
     sentences = {label: text for label, text in sentences.items() if text}
     return Answer(found.headline, found.warnings, sentences, details)

@@ -6,10 +6,10 @@ from rotation_advisor.advice.policy import Policy
 from rotation_advisor.advice.recommendation import StandingAdvice
 from rotation_advisor.advice.rules import predates_log
 from rotation_advisor.advisor import Shard
+from rotation_advisor.analysis.recorded_settings import conditions
 from rotation_advisor.analysis.summary import PoolSummary, Summary
 from rotation_advisor.events.key import Key, qualified
 from rotation_advisor.report import words
-from rotation_advisor.report.recorded_settings import conditions
 from rotation_advisor.report.terminal import TextWriter
 from rotation_advisor.report.text import CAVEAT, write_pool
 from rotation_advisor.rounds.attributes import latest_attributes, starts

@@ -57,7 +57,7 @@ def best_investment(pool: PoolSummary) -> str:
         f"{best.cells[0]}. That would save about {best.cells[1]} a year "
         f"({words.money_range(saving.low, saving.high, pool.currency)})"
     )
-    text += ", if the association is a cause." if best.is_attribute else "."
+    text += ", if that is indeed the cause." if best.is_attribute else "."
     if others and others[0].priced.saving_per_year.estimate > 0:
         name, amount, *_ = others[0].cells
         text += f" Next, at about {amount} a year: {name[0].lower()}{name[1:]}."

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.recorded_settings import input_settings
 from rotation_advisor.analysis.risk_curve import risk_curve
 from rotation_advisor.analysis.sensitivity import Sensitivity, sensitivity
 from rotation_advisor.analysis.summary import PoolSummary, Summary
@@ -33,7 +34,6 @@ from rotation_advisor.report.answers import Answer, answer, size
 from rotation_advisor.report.findings import ONLY_DETECTED, has_findings
 from rotation_advisor.report.input_quality import input_warnings, rejections
 from rotation_advisor.report.levers import Lever
-from rotation_advisor.report.recorded_settings import input_settings
 from rotation_advisor.report.sources import HEADINGS, source_rows, time_line
 from rotation_advisor.report.standards import STANDARDS, a_year_after, applicable, beside
 from rotation_advisor.report.what_counts import option_rows

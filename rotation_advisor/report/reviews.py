@@ -1,19 +1,14 @@
 """Put a pool's review into words, and keep in a report what a later review needs."""
 
-from collections.abc import Mapping
 from html.parser import HTMLParser
 from pathlib import Path
 
 from pydantic import ValidationError
 
-from rotation_advisor.analysis.population import Population
-from rotation_advisor.analysis.review import review_pools
 from rotation_advisor.analysis.summary import ChangedSetting, PoolReview, PoolSummary, Summary
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats.readers.encoding import decode, to_utf8
 from rotation_advisor.report import periods, words
-from rotation_advisor.report.recorded_settings import as_recorded_with_names, recorded
-from rotation_advisor.settings import Settings
 from rotation_advisor.text import plural
 
 META_NAME = "rotation-advisor-summary"
@@ -27,21 +22,6 @@ _VERDICTS = {
     "exploring": "as an experiment",
     "keep": "with no change",
 }
-
-
-def with_review(
-    summary: Summary,
-    settings: Settings,
-    earlier: Summary | None,
-    populations: Mapping[str, Population],
-) -> Summary:
-    """Record the settings in a summary, and compare it with an earlier one if there is one."""
-    summary = summary.model_copy(update={"settings": recorded(settings, summary.pools)})
-    if earlier is None:
-        return summary
-    restored = as_recorded_with_names(earlier.settings, settings)
-    earlier = earlier.model_copy(update={"settings": restored})
-    return summary.model_copy(update={"review": review_pools(earlier, summary, populations)})
 
 
 def kept_for_review(summary: Summary) -> str:

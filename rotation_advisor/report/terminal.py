@@ -51,6 +51,12 @@ class TextWriter:
         for label, text in statements.items():
             self._write(f"  {label:<{_LABEL_WIDTH}}", text)
 
+    def amounts(self, rows: Sequence[tuple[str, str]]) -> None:
+        """Write sentences, each after an amount. The amounts are aligned on the right."""
+        width = max(len(amount) for amount, _ in rows)
+        for amount, text in rows:
+            self._write(f"  {amount:>{width}}  ", text)
+
     def verbatim(self, text: str, indent: int) -> None:
         """Write lines that are to be copied, and so never wrap."""
         for line in text.split("\n"):

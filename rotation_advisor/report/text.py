@@ -54,7 +54,9 @@ def write_summary(
             writer.say("{}: {}, {}; {} names are in another row too.".format(*row.cells), indent=2)
     if any(pool.rounds or pool.credentials for pool in summary.pools.values()):
         writer.gap()
-        writer.say(CAVEAT if details else f"{_POOL} Add --details for the evidence.")
+        writer.say(
+            CAVEAT if details else f"{_POOL} {ONLY_DETECTED} Add --details for the evidence."
+        )
 
 
 _POOL = "A pool is a group of credentials with one period. Ranges in brackets are 90% intervals."
@@ -75,10 +77,9 @@ def write_pool(
     found = answer(name, pool, settings)
     writer.heading(f"Pool {name}: {found.headline}")
     writer.warn(found.warnings, indent=2)
-    for label, sentence in found.sentences.items():
-        writer.statements({label: sentence})
-        if label == "Split" and (factor := suggested(pool)):
-            writer.verbatim(factor.rule, indent=13)
+    writer.statements(found.sentences)
+    if factor := suggested(pool):
+        writer.verbatim(factor.rule, indent=13)
     if details:
         writer.gap()
         writer.statements(found.details)
@@ -88,10 +89,12 @@ def write_pool(
 def _write_levers(writer: TextWriter, summary: Summary) -> None:
     shown = {name: found for name, pool in summary.pools.items() if (found := levers.ranked(pool))}
     for name, found in shown.items():
-        writer.heading(f"What each change is worth in {name}:")
-        # The description is last, since it is the widest and may wrap.
-        rows = [levers.HEADINGS, *(each.cells for each in found)]
-        writer.table([(*row[1:], row[0]) for row in rows])
+        writer.heading(f"What each change would save in a year, in {name}:")
+        rows = []
+        for change, saving, interval, best in (each.cells for each in found):
+            then = f" The best period is then {best}." if best else ""
+            rows.append((saving, f"{change} ({interval}).{then}"))
+        writer.amounts(rows)
     if shown:
         has_attribute = any(each.is_attribute for found in shown.values() for each in found)
         writer.gap()

@@ -1,11 +1,11 @@
 """List every option that decided what counts as evidence, and what each did to the input."""
 
 from rotation_advisor.advisor.ingest import FUTURE
+from rotation_advisor.analysis.recorded_settings import accepted
 from rotation_advisor.analysis.summary import Summary
 from rotation_advisor.formats.readers.incidents import TicketTable
 from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.report import words
-from rotation_advisor.report.recorded_settings import accepted
 from rotation_advisor.settings import Settings
 from rotation_advisor.text import plural
 

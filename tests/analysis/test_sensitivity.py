@@ -102,8 +102,6 @@ def test_report_lags_are_marked_against_detection_lag():
         (row.delay, row.compromises, row.late) for row in tables.lag_rows(fit.pool, fit.table)
     ] == [
         ("1 to 3 days", 1, ""),
-        ("3 to 7 days", 0, ""),
         ("7 to 14 days", 3, "2 late"),
-        ("14 to 30 days", 0, ""),
         ("30 to 60 days", 1, "late"),
     ]

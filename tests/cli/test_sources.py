@@ -52,12 +52,65 @@ def test_the_export_itself_joins_its_accounts_to_a_providers_addresses(tmp_path,
     log = [event("rotation", 30, account(n)[1 + n % 2], source="okta") for n in range(200)]
     files = export, write_log(tmp_path / "okta.jsonl", log), "--snapshot-time", "2024-01-20"
 
-    apart = run("replay", *files, "--json").json["pools"]["default"]
-    joined = run("replay", *files, "--json", *aliased(export)).json["pools"]["default"]
+    found, named = (run("replay", *files, "--json", *each) for each in ((), aliased(export)))
 
-    assert (apart["credentials"], joined["credentials"]) == (400, 200)
-    assert "duplicate_subjects" in [warning["code"] for warning in apart["warnings"]]
-    assert "duplicate_subjects" not in [warning["code"] for warning in joined["warnings"]]
+    assert found.json["pools"] == named.json["pools"]
+    assert found.json["pools"]["default"]["credentials"] == 200
+    assert ["The names in okta belong to" in each.err for each in (found, named)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("names", "settings", "credentials"),
+    [
+        ("u{}x", "", 20),
+        ("other{}@corp.example", "", 40),
+        ("u{}x@corp.example", '[[pool_rules]]\npool = "a"\nsource = "okta"', 40),
+        ("u{}x@corp.example", '[[pool_rules]]\npool = "a"\nsubject = "*1x"', 40),
+        ("u{}x@corp.example", '[[input.rewrite]]\nmatch = "a"\nto = "b"', 40),
+    ],
+    ids=["same names", "other people", "by source", "by logon name", "rewritten"],
+)
+def test_names_are_not_joined_without_need_or_against_the_settings(
+    tmp_path, names, settings, credentials
+):
+    export = write_export(tmp_path / "users.csv", [account(n) for n in range(20)])
+    scope = None if "@" in names else "corp"
+    log = [event("rotation", 30, names.format(n), source="okta", scope=scope) for n in range(20)]
+    (tmp_path / "a.toml").write_text(settings)
+
+    result = run(
+        "replay", export, write_log(tmp_path / "log", log), "-c", tmp_path / "a.toml", "--json"
+    )
+
+    assert sum(pool["credentials"] for pool in result.json["pools"].values()) == credentials
+    assert "belong to" not in result.err
+
+
+@pytest.mark.parametrize("with_alias_file", [False, True])
+def test_a_display_name_finds_its_account_unless_it_could_mean_two(tmp_path, with_alias_file):
+    (export := tmp_path / "users.csv").write_text(
+        "SamAccountName,DisplayName,UserPrincipalName,pwdLastSet\n"
+        "e1,Zo\u00eb O'Neil,e1@corp.example,133485408000000000\n"
+        "e2,,ana.silva@corp.example,133485408000000000\n"
+        "e3,Bo Berg,e3@corp.example,133485408000000000\n"
+        "e4,,bo.berg2@corp.example,0\n",
+        encoding="utf-8",
+    )
+    names = '"ONeil, Zoe"', "ANA  SILVA", "Bo Berg", "Nobody Known"
+    (tmp_path / "t.csv").write_text("User,Opened\n" + "".join(f"{n},2024-02-01\n" for n in names))
+
+    given = aliased(export) if with_alias_file else [export]
+    result = run("normalize", *given, "--incidents", tmp_path / "t.csv")
+
+    events = map(json.loads, result.out.splitlines())
+    matched = ["e1@corp.example", "ana.silva@corp.example"] if with_alias_file else ["e1", "e2"]
+    assert [e["subject"] for e in events if e["type"] == "compromise"] == [
+        *matched,
+        "Bo Berg",
+        "Nobody Known",
+    ]
+    assert "The directory matched 2 display names" in result.err
+    assert "1 display name in" in result.err
 
 
 def test_a_name_that_two_accounts_share_joins_neither(tmp_path):
@@ -91,8 +144,8 @@ def three_sources(tmp_path):
     return write_log(tmp_path / "log.jsonl", log), write_log(tmp_path / "tickets.jsonl", tickets)
 
 
-def test_replay_opens_with_what_each_source_holds(three_sources):
-    lines = run("replay", *three_sources).out.splitlines()
+def test_the_details_say_what_each_source_holds(three_sources):
+    lines = run("replay", *three_sources, "--details").out.splitlines()
 
     assert [line.strip() for line in lines[lines.index("Sources:") + 1 :][:3]] == [
         "export: 5 listed credentials, 2024-04-10; 2 of 5 names are in another row too.",
@@ -115,7 +168,7 @@ def test_a_folder_of_daily_files_takes_few_lines(tmp_path):
     for day in range(30):
         write_log(tmp_path / f"{day}.jsonl", [event("rotation", day, f"u{day}")])
 
-    out = run("replay", tmp_path).out
+    out = run("replay", tmp_path, "--details").out
 
     assert re.search(r"27 other sources: 27 rotations, .* 0 of 27", out)
     assert out.count(".jsonl") == 3

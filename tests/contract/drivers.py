@@ -183,8 +183,14 @@ class Worker(Driver):
 
 def _toml(settings):
     given = settings.model_dump(mode="json", exclude_unset=True)
+    rules = [("[pool_rules]", rule) for rule in given.pop("pool_rules", ())]
     tables = {f"pools.{name}": pool for name, pool in given.pop("pools").items()} | given
-    return "".join(
-        f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
-        for name, table in tables.items()
-    )
+
+    def lines(table, prefix=""):
+        for key, value in table.items():
+            if isinstance(value, dict):
+                yield from lines(value, f"{prefix}{key}.")
+            else:
+                yield f"{prefix}{key} = {json.dumps(value)}\n"
+
+    return "".join(f"[{name}]\n{''.join(lines(own))}" for name, own in (*tables.items(), *rules))

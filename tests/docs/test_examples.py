@@ -106,9 +106,12 @@ def test_the_readmes_commands_for_kafka_start_a_service(deploy, checkout):
 def test_the_tutorials_files_are_what_its_script_writes(tmp_path):
     tutorial_sample.write_files(tmp_path)
 
+    assert (tmp_path / "mfa.csv").read_text() == (tutorial_sample.FOLDER / "mfa.csv").read_text()
+
     def events(folder):
         files = folder / "accounts.csv", folder / "okta.jsonl.gz"
         printed = run("normalize", *files, "--incidents", folder / "tickets.xlsx").out
         return [json.loads(line) for line in printed.splitlines()]
 
-    assert events(tmp_path) == events(tutorial_sample.FOLDER) != []
+    for part in ("", "later"):
+        assert events(tmp_path / part) == events(tutorial_sample.FOLDER / part) != []

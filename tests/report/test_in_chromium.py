@@ -5,7 +5,7 @@ import pytest
 from pypdf import PdfReader
 
 from tests.builders import MINUTE, event
-from tests.cli.running import SAMPLE, run, write_log
+from tests.cli.running import SAMPLE, SAMPLES, run, write_log
 from tests.fleets import fleet, steady
 from tests.report.browser import open_browser
 
@@ -118,20 +118,35 @@ def test_the_browser_would_notice_a_fetch(browser):
     assert seen["fetched"] == [f"{browser.origin}/x"]
 
 
-def test_in_print_the_action_list_leads_and_no_chart_is_parted_from_its_words(browser, sample):
-    pages = [" ".join(p.extract_text().split()) for p in PdfReader(browser.print(sample)).pages]
+def test_in_print_page_one_answers_and_two_pools_take_four_pages_before_the_appendices(
+    browser, tmp_path
+):
+    files = [SAMPLES / "tutorial" / name for name in ("accounts.csv", "okta.jsonl.gz")]
+    config = (SAMPLES / "tutorial/advisor.toml").read_text()
+    config = config.replace('"mfa.csv"', json.dumps(str(SAMPLES / "tutorial/mfa.csv")))
+    (tmp_path / "a.toml").write_text(
+        f'{config}[[pool_rules]]\npool = "admins"\nattributes = {{ admin = "true" }}\n'
+    )
+    markup = report(
+        tmp_path,
+        *files,
+        "--incidents",
+        SAMPLES / "tutorial/tickets.xlsx",
+        "-c",
+        tmp_path / "a.toml",
+    )
+
+    pages = [" ".join(p.extract_text().split()) for p in PdfReader(browser.print(markup)).pages]
 
     def pages_with(text):
-        return [number for number, page in enumerate(pages) if text in page]
+        return [number for number, page in enumerate(pages, 1) if text in page]
 
     assert browser.requests == ["/report.html"]
-    assert len(pages) <= 15
-    assert "signing-keys-11" in pages[0]
-    assert pages_with("Changing passwords and keys") == pages_with("Review it by 2027-06-29")
-    for heading, label, caption in (
-        ("What each period costs", "Rotation period", "Short periods pay"),
-        ("seen, and modelled", "At risk", "A straight line"),
-        ("by the share that you detect", "Undetected intruders stay, on", "Orange is shorter"),
-    ):
-        assert len(pages_with(heading)) == 3
-        assert pages_with(heading) == pages_with(label) == pages_with(caption)
+    for answer in ("Stop rotating on a schedule", "Keep expiry for now", "admins (100 passwords)"):
+        assert pages_with(answer) == [1]
+    assert pages_with("Give MFA to the")[0] == 1
+    assert pages_with("@corp.example")[0] > 1
+    assert (
+        pages_with("5. Review and approval")[0] < pages_with("Appendix: what was counted")[0] <= 5
+    )
+    assert pages_with("Rotation period") == pages_with("Undetected intruders stay, on average")

@@ -14,7 +14,7 @@ from tests.fleets import campaign, fleet, steady, surge
 def page(events, day, sections=None, **pool):
     engine = engine_with(events, day, settings(sections, **pool))
     return render_page(
-        engine.summary(), engine.pools.settings, engine.fits(), InputStats(newest=at(day))
+        engine.summary(True), engine.pools.settings, engine.fits(), InputStats(newest=at(day))
     )
 
 
@@ -27,24 +27,31 @@ def events():
     return fleet(300, 90, 3, steady(0.002))
 
 
-def test_the_verdict_comes_first_then_the_charts_then_quality_assumptions_and_settings(events):
+def test_the_answer_comes_first_then_levers_charts_actions_and_appendices(events):
     markup = page(events, 270)
 
     parts = [
         "Rotate sooner: every 30 days",
         "a year against 90 days (90% interval",
+        "How sure",
+        "Do not drop expiry",
+        "What each change is worth",
         "What each period costs",
-        "The same, if age does not matter",
+        "Rotation period",
         "The cheapest period, by the share that you detect",
+        "Action list No credential",
+        "1. Assets",
+        "Appendix: what was counted",
+        "The same, if age does not matter",
         "At risk",
         "A compromise costs 10 times less",
-        "A compromise costs 10 times more",
         "Appendix: data quality",
         "Compromised rounds",
         "Appendix: method and assumptions",
         "exposure_cost_per_day 100",
     ]
     places = [text_of(markup).index(part) for part in parts]
+    assert "no expiry" in re.search(r"<svg.*?</svg>", markup, re.DOTALL)[0]
     assert places == sorted(places)
     assert markup.count("<svg") == 2
 
@@ -65,12 +72,21 @@ def test_a_change_and_bursts_are_shown():
     assert "The compromise rate rose" not in bursty
 
 
-def test_a_pool_with_too_little_evidence_gets_no_chart_but_its_sensitivity():
-    markup = page(rotations(0, 90), 100)
+def test_a_pool_with_no_incidents_gets_a_few_lines_and_nothing_else():
+    markup = page(fleet(150, 90, 2, steady(0)), 180)
 
-    assert markup.count("<svg") == 0
-    assert "If the costs or the rate are wrong" in markup
-    assert "has been reached by 1 round so far" in text_of(markup)
+    assert "Check the feed" in text_of(markup)
+    assert not re.findall(r'<svg|id="(?:levers|costs|pool1)"|>0</td>', markup)
+
+
+def test_an_effect_that_may_be_chance_is_not_shown(events):
+    noise = [each | {"attributes": {"shoe": str(len(each["subject"]) % 2)}} for each in events]
+    engine = engine_with(noise, 270)
+
+    assert "shoe" in [
+        factor.attribute for factor in engine.summary(True).pools["default"].risk_factors
+    ]
+    assert "shoe" not in page(noise, 270)
 
 
 def test_every_setting_of_a_pool_is_stated_and_nothing_about_kafka():
@@ -95,9 +111,10 @@ def test_every_setting_of_a_pool_is_stated_and_nothing_about_kafka():
         (90, 0.002, {"rotation_cost": 0, "breach_cost": 0, "exposure_cost_per_day": 0}),
         (90, 0.002, {"current_period": "1d"}),
         (90, 0.5, {}),
-        (90, 0, {}),
+        (90, 0.002, {"periods": ["never"], "current_period": "never"}),
+        (90, 0.002, {"periods": ["90d", "never"], "risk_by_age": "steady"}),
     ],
-    ids=["minutes", "years", "one", "paper", "free", "outside", "all-fall", "none-fall"],
+    ids=["minutes", "years", "one", "paper", "free", "outside", "all-fall", "only-never", "never"],
 )
 @pytest.mark.filterwarnings("error")
 def test_unusual_pools_are_drawn_with_real_numbers(period, hazard, pool):

@@ -113,7 +113,7 @@ def test_the_standard_gives_each_period_the_rule_for_compromises_and_the_review(
     ) in prose(text)
     assert 'Pool "empty" has no live credentials' in prose(text)
     assert re.search(r"\bana\b.*\bbo\b", text, re.DOTALL)
-    assert "CAUTION" not in text
+    assert re.findall(r'CAUTION, pool "(\w+)": (\w+ \w+)', text) == [("staff", "PCI DSS")]
 
 
 @pytest.mark.parametrize(

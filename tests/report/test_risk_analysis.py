@@ -31,15 +31,15 @@ def sample(tmp_path_factory):
     return run("replay", *SAMPLE, "--report", page).out, page.read_text("utf-8")
 
 
-def test_the_samples_unanswered_compromises_come_first_by_name(sample):
+def test_the_samples_unanswered_compromises_follow_the_answers_by_name(sample):
     text, page = sample
     names = unanswered_in_the_sample()
 
     assert len(names) == 13
     assert names <= set(text.partition("Overdue:")[0].split())
-    assert text.index("Overdue:") < text.index("Sources:") < text.index("Pool ci-tokens")
+    assert text.index("Pool staff") < text.index("Rotate now:") < text.index("Overdue:")
     assert names <= set(section(page, "actions").split())
-    assert page.index('id="actions"') < page.index('id="summary"')
+    assert not names & set(section(page, "summary").split())
 
 
 def test_the_list_holds_the_longest_waiting_and_drops_what_is_rotated():
@@ -70,12 +70,18 @@ def test_adherence_counts_old_credentials_and_rounds_that_ended_in_time():
     assert (kept.credentials_older, kept.rounds_ended, kept.rounds_within) == (1, 3, 2)
 
 
-def test_the_managers_summary_needs_no_glossary_and_its_money_has_a_currency(sample):
+def test_page_one_needs_no_glossary_and_its_money_has_a_currency(sample):
     summary = section(sample[1], "summary")
 
-    assert not re.findall(r"(?i)\b(pool|round|hazard|interval|regret|posterior|arm)s?\b|_", summary)
-    assert "Saves about 1,200,000 EUR a year" in summary
-    assert "Review it by 2027-06-29" in summary
+    assert not re.findall(r"(?i)\b(round|hazard|regret|posterior|arm)s?\b", summary)
+    assert "About 1,200,000 EUR a year" in summary
+
+
+def test_the_terminal_shows_the_evidence_only_when_asked(sample):
+    details = run("replay", *SAMPLE, "--details").out
+
+    for part in ("Coverage", "Break-even", "Sources:", "if age does not matter:"):
+        assert (part in sample[0], part in details) == (False, True)
 
 
 def test_each_element_of_a_targeted_risk_analysis_has_its_place(sample):
@@ -83,11 +89,14 @@ def test_each_element_of_a_targeted_risk_analysis_has_its_place(sample):
 
     assert "Source code and build artefacts" in section(page, "assets")
     assert "phishing" in section(page, "threats")
-    assert "One rotation 400 EUR Half a day for a key ceremony" in section(page, "factors")
+    assert "One rotation 400 EUR ( signing-keys ) Half a day for a key ceremony" in section(
+        page, "factors"
+    )
     assert "no claim of compliance" in section(page, "frequency")
     assert "Approver Head of security" in section(page, "review")
-    assert "8.3.9 21 days is within 90 days." in section(page, "pool1")
-    assert "8.3.9 270 days is over 90 days." in section(page, "pool3")
+    assert "ci-tokens : This analysis gives 21 days." in section(page, "frequency")
+    assert "staff : 270 days is over 90 days." in section(page, "frequency")
+    assert "Review by 2027-06-29" in section(page, "review")
     assert "Not stated" not in page
 
 

@@ -34,7 +34,7 @@ class DisplayNames:
         >>> people.accounts_of("Silva, Ana"), people.accounts_of("ana.silva")
         ({'asilva'}, set())
         """
-        if re.search(r"[@\\\d]", name) or not re.search(r"[\s,]", name):
+        if re.search(r"[@\\\d;|\n]", name) or not re.search(r"[\s,]", name):
             return set()
         return self._accounts.get(_words(name), set())
 

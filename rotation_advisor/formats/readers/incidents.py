@@ -226,7 +226,9 @@ class _Tickets:
                     times.append(parse_time(value, style))
                 except ValueError as error:
                     return Rejected(f"{NAME}: {field}: {error}")
-        subjects = split_subjects(self._cell(cells, "subject"))
+        named = self._cell(cells, "subject")
+        # Only the directory can tell "van der Berg, Jo" from a list of two accounts.
+        subjects = [named] if self._people.accounts_of(named) else split_subjects(named)
         if not times or not subjects:
             return Rejected(f"{NAME}: {'subject' if times else 'time'}: missing")
         # A bare date is midnight, so on the same day a detection may seem to come first.
