@@ -64,11 +64,11 @@ class Inputs:
         for table in stats.ticket_tables:
             say(table.describe())
         # The service's state keeps the names that it has, so logs beside it must keep theirs.
-        aliases, source = directory.links(self.tickets) if join and not self.snapshots else ({}, "")
+        aliases, file = directory.links(self.tickets) if join and not self.snapshots else ({}, "")
         if aliases:
             self.settings = with_aliases(settings, aliases)
             stats.joined = (
-                f"The names in {source} belong to the accounts in {directory.exports[0]}, which "
+                f"The names in {file} belong to the accounts in {directory.exports[0]}, which "
                 "links each logon name to an address. So each account goes by its address. If the "
                 "two hold different passwords, give each source a pool with [[pool_rules]]."
             )

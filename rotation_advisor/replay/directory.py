@@ -53,7 +53,7 @@ class Directory:
         )
 
     def links(self, tickets: Sequence[Located]) -> tuple[dict[str, str], str]:
-        """Return the aliases that the exports give, and a source that uses them.
+        """Return the aliases that the exports give, and the name of a file that uses them.
 
         There are none if no other source needs them, or if the settings already say how names are
         to be treated.
@@ -64,16 +64,14 @@ class Directory:
         aliases = aliases_of(self._read_accounts())
         own = {fold_case(each.name) for each in self._accounts}
         some = self._others[:: len(self._others) // _SAMPLED_FILES + 1]
-        logs = (read_records([path], self._settings) for path in some)
-        for records in chain(logs, [iter(tickets)]) if aliases else ():
+        logs = ((str(path), read_records([path], self._settings)) for path in some)
+        for file, records in chain(logs, [("the tickets", iter(tickets))]) if aliases else ():
             events = (e for e in self._events(records) if e.credential == DEFAULT_CREDENTIAL)
             sources = {qualified(e.key): e.source for e in islice(events, _SAMPLED_EVENTS)}
             matches = [name for name in sources if name in aliases and name not in own]
             if matches and len(matches) >= min(len(sources) / 2, _PLAIN_MATCHES):
-                source = sources[matches[0]]
-                if self._rules_separate(aliases, source):
-                    break
-                return aliases, source or "another file"
+                kept_apart = self._rules_separate(aliases, sources[matches[0]])
+                return ({}, "") if kept_apart else (aliases, file)
         return {}, ""
 
     def _rules_separate(self, aliases: dict[str, str], source: str) -> bool:

@@ -90,9 +90,9 @@ def _of_attribute(change: AttributeChange, priced: WhatIf) -> str:
         return f"Give MFA to the {plural(priced.credentials, 'account')} without it"
     count = plural(priced.credentials, "credential")
     if priced.asked and not negated:
-        return f"Give every credential {attribute} = {value} ({count} would change)"
+        return f"Give every credential {attribute} = {value}, which changes {count}"
     group = who(attribute, value, negated=not negated)
-    return f"Cut the risk {group} to that of the rest ({count})"
+    return f"Cut the risk {group} to that of the rest, for {count}"
 
 
 def _of_period(pool: PoolSummary, change: SettingChange) -> str:

@@ -93,6 +93,11 @@ def review_sentences(review: PoolReview, pool: PoolSummary) -> dict[str, str]:
             "advice. Unless you changed what counts, add the events that you kept from then."
         ),
         "Incidents": _incidents(review, pool),
+        "Unseen": (review.period_days_before > review.current_period_days_before)
+        * (
+            "A longer period mainly lets undetected intruders stay longer, which no count of "
+            "incidents shows. That part of its cost still rests on your assumptions."
+        ),
         "Adherence": _adherence(review, pool),
         "Advice": _advice(review, pool),
         "Settings": _settings(review),

@@ -75,10 +75,11 @@ def _question(pool: PoolSummary, question: OpenQuestion) -> str:
             "If an old credential is no likelier to be stolen than a new one, as with phishing, "
             f'set risk_by_age = "steady": the advice is then {cheapest[0]}.'
         )
+    limit = " that can be priced" * (pool.risk_by_age != "steady")
     low, high = (value_of(pool, setting, float(answer.value)) for answer in question.answers)
     return (
-        f"Find out {PHRASES[setting].question}, and narrow {setting}. Near {low} the cheapest "
-        f"period within reach is {cheapest[0]}, and near {high} it is {cheapest[1]}."
+        f"Find out {PHRASES[setting].question}, and narrow {setting}. If it is near {low}, "
+        f"the cheapest period{limit} is {cheapest[0]}; if it is near {high}, that is {cheapest[1]}."
     )
 
 

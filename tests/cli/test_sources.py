@@ -56,7 +56,7 @@ def test_the_export_itself_joins_its_accounts_to_a_providers_addresses(tmp_path,
 
     assert found.json["pools"] == named.json["pools"]
     assert found.json["pools"]["default"]["credentials"] == 200
-    assert ["The names in okta belong to" in each.err for each in (found, named)] == [True, False]
+    assert ["okta.jsonl belong to" in each.err for each in (found, named)] == [True, False]
 
 
 @pytest.mark.parametrize(

@@ -30,9 +30,10 @@ def checkout(tmp_path):
     [
         ("README.md", "", 2),
         # CI runs this one from the wheel.
-        pytest.param("docs/tutorial.md", "sample_events/tutorial", 7, marks=pytest.mark.slow),
+        pytest.param("docs/tutorial.md", "sample_events/tutorial", 10, marks=pytest.mark.slow),
         ("docs/data.md", "", 3),
         ("docs/groups.md", "", 1),
+        ("docs/levers.md", "", 1),
     ],
 )
 def test_a_page_shows_what_its_commands_print(page, folder, count, checkout):
