@@ -137,7 +137,11 @@ class _Pricer:
             costs = forecast.if_steady.price(periods).per_day
         else:
             costs = forecast.changed(setting, Range.of(setting, value)).price(periods).per_day
-            savings = self._today - costs[:, np.searchsorted(periods, self._current)]
+            before, today = self._costs, np.searchsorted(periods, self._current)
+            if setting == "response_time" and forecast.response_is_learned:
+                plain = forecast.with_plain_response(np.random.default_rng(SEED))
+                before = plain.price(periods).per_day
+            savings = (before - costs)[:, today]
         return self._result(text, savings, _cheapest(periods, costs, allowed))
 
     def _allowed_after(self, change: SettingChange) -> Floats:

@@ -125,6 +125,13 @@ class Forecast:
         hazard = np.median(drawn.hazard, axis=0, keepdims=True)
         return replace(drawn, hazard=hazard, values=self.assumptions.medians(), response=response)
 
+    def with_plain_response(self, rng: np.random.Generator) -> Scenarios:
+        """Return the scenarios without the caution that lengthens a learned time to a reset.
+
+        That caution keeps a period from growing too soon, but would flatter a faster response.
+        """
+        return replace(self.scenarios, response=self._response(self.hazards, rng, cautious=False))
+
     def changed(self, setting: str, new: Range) -> Scenarios:
         """Return the scenarios after one assumption has changed, while the attacks stay the same.
 
@@ -171,7 +178,9 @@ class Forecast:
         needed = stays if self.assumptions.loss else [0, stays[-1]]
         return np.union1d(needed, min(response.low, stays[-1]))
 
-    def _response(self, hazards: Hazards, rng: np.random.Generator) -> Response:
+    def _response(
+        self, hazards: Hazards, rng: np.random.Generator, cautious: bool = True
+    ) -> Response:
         """Return how long detected intruders stay, from the logged resets or the settings."""
         given = self.assumptions.ranges["response_time"]
         stays = self._stay_edges(given)
@@ -182,7 +191,7 @@ class Forecast:
         def outlasting(days: Floats) -> Floats:
             return np.asarray(np.clip((days[..., None] - stays[:-1]) / np.diff(stays), 0, 1))
 
-        chances = seen.draw(rng, self._draws)
+        chances = seen.draw(rng, self._draws, cautious)
         not_reset = np.tile(np.maximum(1 - chances.sum(axis=1), 0)[:, None], len(stays) - 1)
         # Where a compromise is dated at detection, the attacker had been in for the delay already.
         late, undelayed = self.estimate.dated_at_detection, outlasting(seen.days)

@@ -46,7 +46,7 @@ def answer(name: str, pool: PoolSummary, settings: Settings | None = None) -> An
         "Limit": " ".join(
             filter(None, [_limit(pool), moved_up("Rule") if pool.limited_by_policy else ""])
         ),
-        "Worth": moved_up("Saving") or _cost_of_staying(pool),
+        "Worth": _as_sentence(moved_up("Saving")) or _cost_of_staying(pool),
         "How sure": f"{_how_sure(pool)} {moved_up('Age') if is_estimate else ''}".rstrip(),
         "Depends on": moved_up("To settle", "Valid") or _other_assumptions(pool),
         "No expiry": _no_expiry(pool),
@@ -68,6 +68,12 @@ def size(pool: PoolSummary) -> str:
     return plural(pool.credentials, "credential" if pool.same_answer_between else "password")
 
 
+def _as_sentence(saving: str) -> str:
+    return (
+        saving and f"The change {'saves' if saving.startswith('About') else 'means'} a{saving[1:]}"
+    )
+
+
 def _limit(pool: PoolSummary) -> str:
     if not pool.limited_by_pool:
         return ""
@@ -82,8 +88,8 @@ def _cost_of_staying(pool: PoolSummary) -> str:
         return ""
     total = pool.current.cost_per_day * DAYS_A_YEAR * pool.credentials
     return (
-        f"Rotations and compromises together cost about {words.money(total, pool.currency, 2)} a "
-        "year. No other allowed period is clearly cheaper."
+        f"Staying as you are costs about {words.money(total, pool.currency, 2)} a year in "
+        "rotations and compromises. No other allowed period is clearly cheaper."
     )
 
 
@@ -97,10 +103,10 @@ def _how_sure(pool: PoolSummary) -> str:
     )
     if compromises_missing(pool):
         return f"The log shows {seen}, but compromises seem to be missing, so nothing is priced."
-    period, current = periods.name(pool, pool.period_days), periods.current(pool)
+    period = periods.name(pool, pool.period_days)
     if has_saving(pool) and pool.chance_of_saving is not None:
         chance = words.chance(pool.chance_of_saving)
-        text = f"The chance that {period} is cheaper than {current} is {chance}, from {seen}."
+        text = f"The chance that the change saves money is {chance}. That rests on {seen}."
         untried = f" Few credentials have yet lasted {period}, so check again once they have."
         return text + untried * (not pool.recommended.supported and not pool.no_expiry)
     if pool.verdict == "too_little_evidence" or not has_findings(pool):
@@ -108,8 +114,8 @@ def _how_sure(pool: PoolSummary) -> str:
     shorter = words.chance(pool.shorter_is_cheaper or 0)
     has_shorter = pool.curve[0].period_days < pool.current.period_days
     return f"The log shows {seen}." + has_shorter * (
-        f" The chance that a shorter period is cheaper is {shorter}; a change needs "
-        f"{words.percent(CONFIDENCE_TO_MOVE)}."
+        f" The chance that a shorter period is cheaper is {shorter}, and a change is advised only "
+        f"from {words.percent(CONFIDENCE_TO_MOVE)}."
     )
 
 
@@ -164,7 +170,7 @@ def _no_expiry(pool: PoolSummary) -> str:
 
 def _against(saving: float, pool: PoolSummary, period: str) -> str:
     amount = words.money(abs(saving), pool.currency, 2)
-    return f"cost about {amount} a year {'less' if saving >= 0 else 'more'} than {period}"
+    return f"{'save' if saving >= 0 else 'lose'} about {amount} a year, compared with {period}"
 
 
 def _facts(pool: PoolSummary) -> str:

@@ -33,7 +33,7 @@ PHRASES = {
     ),
     "attacker_stay": Phrases(
         "days",
-        "how long an intruder whom nobody notices stays",
+        "how long undetected intruders stay",
         "undetected intruders stay {} on average",
         "undetected intruders stay until the next rotation",
     ),
@@ -93,7 +93,7 @@ def assumed(pool: PoolSummary, name_settings: bool = True) -> str:
         remark = ["a guess"] * (each.low != each.high or not name_settings)
         remark += [f"{name} is not set"] * name_settings
         clauses.append(_clause(pool, name, each) + f" ({', as '.join(remark)})" * (not each.stated))
-    clauses += ["age does not matter"] * (pool.risk_by_age == "steady")
+    clauses += ["a credential's age does not matter"] * (pool.risk_by_age == "steady")
     return f"Every cost and saving assumes that {'; '.join(clauses[:-1])}; and {clauses[-1]}."
 
 

@@ -113,6 +113,8 @@ def headline(pool: PoolSummary) -> str:
 
 
 def _keep(pool: PoolSummary, period: str) -> str:
+    if pool.no_expiry:
+        return f"Keep to no expiry{', for now' * pool.depends_on_assumptions}."
     if pool.limited_by_policy and not pool.depends_on_assumptions:
         return f"Keep the current period, {period}: policy_maximum rules out a longer one."
     if pool.depends_on_assumptions and not compromises_missing(pool):

@@ -53,14 +53,12 @@ def findings_of_risk(pool: PoolSummary) -> list[str]:
     riskier = [f for f in pool.risk_factors if f.significant and f.relative_risk.low > 1]
     found = []
     for factor in riskier[:_MAX_NAMED]:
-        risk = factor.relative_risk
+        risk, group = factor.relative_risk, words.capital(who(factor.attribute, factor.value))
         times = words.amount(risk.estimate, 2)
         if risk.high >= _UNBOUNDED:
             # If the other credentials had no compromise, only the lower bound is meaningful.
             times = f"over {words.amount(risk.low, 2)}"
-        found.append(
-            f"{words.capital(who(factor.attribute, factor.value))}, {times} times the rate."
-        )
+        found.append(f"{group}, the rate of compromise is {times} times that of the rest.")
     return found
 
 

@@ -15,7 +15,7 @@ from rotation_advisor.settings.pools import as_duration
 from rotation_advisor.text import plural
 from rotation_advisor.units import DAY, NO_EXPIRY, span
 
-HEADINGS = ("Change", "Saves a year", "90% range", "Best period then")
+HEADINGS = ("Change", "Saves a year", "90% range", "Best period after it")
 NOTE = (
     "Each saving is for that change alone, against today's period and before the cost of making "
     "the change. The savings cannot be added. A negative amount is a loss."
@@ -49,6 +49,9 @@ def ranked(pool: PoolSummary) -> list[Lever]:
 def best_investment(pool: PoolSummary) -> str:
     """Say which of the changes that take money is worth the most."""
     options = [each for each in ranked(pool) if each.is_investment]
+    if pool.period_days >= 2 * pool.current.period_days:
+        # Most of today's rotations are about to stop, so making them cheaper would be wasted.
+        options = [each for each in options if not each.priced.change.startswith("rotation_cost")]
     if not options or not pool.evidence.compromises or options[0].priced.saving_per_year.high <= 0:
         return ""
     best, *others = options
@@ -57,10 +60,10 @@ def best_investment(pool: PoolSummary) -> str:
         f"{best.cells[0]}. That would save about {best.cells[1]} a year "
         f"({words.money_range(saving.low, saving.high, pool.currency)})"
     )
-    text += ", if that is indeed the cause." if best.is_attribute else "."
+    text += ", if the difference in risk disappears." if best.is_attribute else "."
     if others and others[0].priced.saving_per_year.estimate > 0:
         name, amount, *_ = others[0].cells
-        text += f" Next, at about {amount} a year: {name[0].lower()}{name[1:]}."
+        text += f" The next best would save about {amount}: {name[0].lower()}{name[1:]}."
     return text
 
 

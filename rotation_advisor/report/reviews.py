@@ -73,9 +73,9 @@ class _SummaryFinder(HTMLParser):
 
 def review_headline(review: PoolReview, pool: PoolSummary) -> str:
     """Answer the question whether it worked."""
-    followed = "The advice was followed"
+    followed = "The advised period was followed"
     if not _was_followed(review, pool):
-        followed = "The advice was not fully followed"
+        followed = "The advised period was not fully followed"
     return {
         "more": f"{followed}, and there were more compromises than expected.",
         "fewer": f"{followed}, and there were fewer compromises than expected.",
@@ -93,10 +93,10 @@ def review_sentences(review: PoolReview, pool: PoolSummary) -> dict[str, str]:
             "advice. Unless you changed what counts, add the events that you kept from then."
         ),
         "Incidents": _incidents(review, pool),
-        "Unseen": (review.period_days_before > review.current_period_days_before)
+        "Not shown": (review.period_days_before > review.current_period_days_before)
         * (
-            "A longer period mainly lets undetected intruders stay longer, which no count of "
-            "incidents shows. That part of its cost still rests on your assumptions."
+            "Under a longer period, undetected intruders can stay longer. Counting incidents cannot "
+            "show that cost, so it still rests on your assumptions."
         ),
         "Adherence": _adherence(review, pool),
         "Advice": _advice(review, pool),
@@ -123,6 +123,7 @@ def _incidents(review: PoolReview, pool: PoolSummary) -> str:
         f", against {words.amount(expected.estimate, 2)} expected at the earlier rate (90% range: "
         f"{expected.low:,.0f} to {expected.high:,.0f})."
     )
+    text += " Later ones may not have been reported yet." * (pool.detection_lag_days >= 1)
     if review.outcome == "as_expected":
         return f"{text} A doubling of the rate would probably have shown."
     if review.outcome != "too_early":
@@ -130,15 +131,20 @@ def _incidents(review: PoolReview, pool: PoolSummary) -> str:
     if review.enough_evidence_by is None:
         return f"{text} In a pool this small, even a doubling would take years to show."
     when = words.date(review.enough_evidence_by, pool.period_days)
-    return f"{text} Even a doubling of the rate may not show until about {when}."
+    return f"{text} Review again after {when}, when a doubled rate would probably show."
 
 
 def _adherence(review: PoolReview, pool: PoolSummary) -> str:
     old, advised = review.current_period_days_before, review.period_days_before
-    text = f"The log shows {plural(review.rotations_seen, 'rotation')} since then"
+    text = (
+        f"The log shows {plural(review.rotations_seen, 'rotation')} since {review.since:%Y-%m-%d}"
+    )
     if old != advised:
         text += f", where {periods.name(pool, old)} would have caused about "
         text += words.amount(review.rotations_at_old_period, 2)
+        fewer = review.rotations_at_old_period - review.rotations_seen
+        if fewer > 0 and advised > old and (cost := pool.assumptions["rotation_cost"].median):
+            text += f". That saved about {words.money(fewer * cost, pool.currency, 2)} in rotations"
     if periods.is_never(pool, advised):
         return f"{text}."
     text += (
@@ -171,4 +177,4 @@ def _settings(review: PoolReview) -> str:
 def _change(change: ChangedSetting) -> str:
     if change.before == change.after:
         return f"{change.setting} has changed"
-    return f"{change.setting} was {change.before or 'not set'}, and is {change.after or 'not set'}"
+    return f"{change.setting} changed from {change.before or 'unset'} to {change.after or 'unset'}"

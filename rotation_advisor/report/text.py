@@ -34,12 +34,12 @@ def write_summary(
     if parts:
         writer.say(f"{': '.join(parts)}.")
     writer.warn(warnings)
-    for name, pool in summary.pools.items():
-        write_pool(writer, name, pool, settings, details)
     for name, review in summary.review.items():
         pool, since = summary.pools[name], f"{review.since:%Y-%m-%d}"
         writer.heading(f"Review of {name} since {since}: {review_headline(review, pool)}")
         writer.statements(review_sentences(review, pool))
+    for name, pool in summary.pools.items():
+        write_pool(writer, name, pool, settings, details)
     _write_levers(writer, summary)
     for group in action_groups(summary):
         writer.heading(group.heading)

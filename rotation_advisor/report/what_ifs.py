@@ -78,8 +78,8 @@ def _question(pool: PoolSummary, question: OpenQuestion) -> str:
     limit = " that can be priced" * (pool.risk_by_age != "steady")
     low, high = (value_of(pool, setting, float(answer.value)) for answer in question.answers)
     return (
-        f"Find out {PHRASES[setting].question}, and narrow {setting}. If it is near {low}, "
-        f"the cheapest period{limit} is {cheapest[0]}; if it is near {high}, that is {cheapest[1]}."
+        f"Find out {PHRASES[setting].question}, and narrow {setting}. At about {low}, the "
+        f"cheapest period{limit} is {cheapest[0]}. At about {high}, the cheapest is {cheapest[1]}."
     )
 
 

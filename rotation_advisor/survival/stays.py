@@ -18,6 +18,7 @@ from rotation_advisor.survival.gamma import gamma_draws
 from rotation_advisor.units import DAY
 
 _EM_STEPS = 60
+_SLIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,15 @@ class Stays:
         counts = resets[used] / together, outlasting[used] / together
         return cls(days[used], *counts, together, bool(used.any() or unanswered))
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, count: int, cautious: bool = True) -> Floats:
         """Return plausible distributions of the stay, one per row, as probabilities for `days`.
 
-        A row may sum to less than 1, and the remainder is the probability of no reset. The prior
-        adds one round that is never reset, so a log with few resets favours longer stays.
+        A row may sum to less than 1, and the remainder is the probability of no reset. If
+        `cautious`, the prior adds one round that is never reset, so that a log with few resets
+        favours longer stays.
         """
         size = (2, count, len(self.days))
-        shapes = np.stack([self.resets, self.outlasting + 1])[:, None]
+        shapes = np.stack([self.resets, self.outlasting + (1 if cautious else _SLIGHT)])[:, None]
         ended, going_on = gamma_draws(shapes, rng.normal(size=size), rng.random(size))
         return -np.diff(np.cumprod(going_on / (ended + going_on), axis=1), prepend=1)
 

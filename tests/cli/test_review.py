@@ -102,8 +102,8 @@ def test_changed_settings_and_advice_that_was_ignored_are_named(review):
 
     text = review(40, 0, 500, settings=settings, log=history(360, spread(40, 0, 360))).out
 
-    assert "input.assume_success was not set, and is true; rotation_cost was 20, and is 25." in text
-    assert "The advice was not fully followed" in text
+    assert "assume_success changed from unset to true; rotation_cost changed from 20 to 25." in text
+    assert "The advised period was not fully followed" in text
     assert "Of 200 credentials, 200 are older than the advised 90 days, against 0 then." in text
 
 

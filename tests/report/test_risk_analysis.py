@@ -74,7 +74,7 @@ def test_page_one_needs_no_glossary_and_its_money_has_a_currency(sample):
     summary = section(sample[1], "summary")
 
     assert not re.findall(r"(?i)\b(round|hazard|regret|posterior|arm)s?\b", summary)
-    assert "About 1,200,000 EUR a year" in summary
+    assert "The change saves about 1,200,000 EUR a year" in summary
 
 
 def test_the_terminal_shows_the_evidence_only_when_asked(sample):
