@@ -95,8 +95,8 @@ def review_sentences(review: PoolReview, pool: PoolSummary) -> dict[str, str]:
         "Incidents": _incidents(review, pool),
         "Not shown": (review.period_days_before > review.current_period_days_before)
         * (
-            "Under a longer period, undetected intruders can stay longer. Counting incidents cannot "
-            "show that cost, so it still rests on your assumptions."
+            "Under a longer period, undetected intruders can stay longer. Counting incidents "
+            "cannot show that cost, so it still rests on your assumptions."
         ),
         "Adherence": _adherence(review, pool),
         "Advice": _advice(review, pool),

@@ -197,7 +197,8 @@ def test_no_verdict_sounds_sure_beside_an_interval_that_includes_a_loss(risky, l
             },
             "a rotation costs 10 to 40; a compromise costs 2,000 exactly; a day of access costs "
             "100 exactly; you detect 75% of compromises; undetected intruders stay until the next "
-            "rotation; stolen credentials lie unused for 2 days; and a credential's age does not matter.",
+            "rotation; stolen credentials lie unused for 2 days; and a credential's age does not "
+            "matter.",
         ),
     ],
 )
