@@ -17,6 +17,8 @@ class RiskLevel(NamedTuple):
     """The part of a pool's fit that is needed to compare its risk with another pool's."""
 
     pool: Pool
+    prices: object
+    """Equal for pools whose costs and assumptions are equal."""
     compromises: float
     at_risk: float
     moved_in: float
@@ -27,7 +29,9 @@ class RiskLevel(NamedTuple):
         """Return a pool's level, whatever the age at which its compromises happen."""
         table, weighted = fit.table, fit.evidence.weighted
         moved_in = table.counts["moved_in"] / max(table.credentials, 1)
-        return cls(fit.pool, weighted.total_compromises, weighted.total_at_risk, moved_in)
+        assumed = fit.pool.assumptions
+        prices = [each[:2] for each in assumed.ranges.values()], assumed.loss
+        return cls(fit.pool, prices, weighted.total_compromises, weighted.total_at_risk, moved_in)
 
     @property
     def rate(self) -> float:
@@ -41,7 +45,7 @@ class RiskLevel(NamedTuple):
         their evidence behind in the other pool, unless they are shown to be safer.
         """
         newcomers = self.moved_in > 0.5 and other.moved_in < 0
-        return _prices(self.pool) == _prices(other.pool) and (
+        return self.prices == other.prices and (
             self._exceeds(other) or (newcomers and not other._exceeds(self))
         )
 
@@ -65,10 +69,6 @@ class RiskLevel(NamedTuple):
             each.compromises * math.log(each.rate / pooled) for each in (self, other) if each.rate
         )
         return deviance > Z_95**2
-
-
-def _prices(pool: Pool) -> object:
-    return {name: each[:2] for name, each in pool.assumptions.ranges.items()}, pool.assumptions.loss
 
 
 def in_order_of_risk(fits: list[PoolFit]) -> list[PoolFit]:

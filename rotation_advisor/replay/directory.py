@@ -8,6 +8,7 @@ from pathlib import Path
 
 import orjson
 
+from rotation_advisor.advisor.ingest import Batch
 from rotation_advisor.events import Observation
 from rotation_advisor.events.key import qualified
 from rotation_advisor.events.observation import DEFAULT_CREDENTIAL
@@ -100,9 +101,8 @@ class Directory:
     def _events(
         self, records: Iterator[Located], most: int = _SAMPLED_RECORDS
     ) -> Iterator[Observation]:
-        for _, _, record in islice(records, most):
-            outcomes = self._normalizer.observations(record)
-            yield from (each for each in outcomes if isinstance(each, Observation))
+        for _, line, record in islice(records, most):
+            yield from Batch().read(self._normalizer, [record], [line]).events
 
     def _read_accounts(self) -> list[Account]:
         if not self._accounts:

@@ -8,7 +8,7 @@ from rotation_advisor.analysis.changes import AttributeChange, parse_change
 from rotation_advisor.analysis.diagnostics import diagnose
 from rotation_advisor.analysis.fit import PoolFit
 from rotation_advisor.analysis.recorded_settings import HIDDEN, may_hold_names, recorded, shown
-from rotation_advisor.analysis.summary import PoolReview, PoolSummary, Summary, WhatIf
+from rotation_advisor.analysis.summary import Diagnostic, PoolReview, PoolSummary, Summary, WhatIf
 from rotation_advisor.settings import Settings
 
 
@@ -22,17 +22,25 @@ def without_names(summary: Summary, settings: Settings, fits: Mapping[str, PoolF
     return summary.model_copy(update=changes)
 
 
-def _pool(pool: PoolSummary, fit: PoolFit) -> PoolSummary:
-    # Warnings quote names, so they are written again from a fit that has none.
+def warnings_without_names(fit: PoolFit, rules: bool) -> list[Diagnostic]:
+    """Return a pool's warnings without victims' names. A suggested rule may hold part of one."""
     bare = copy(fit)
     bare.table = replace(fit.table, unmatched_examples=())
-    bare.names = fit.names.model_copy(update={"traits": {}})
+    bare.names = fit.names if rules else fit.names.model_copy(update={"traits": {}})
+    return diagnose(bare)
+
+
+def _pool(pool: PoolSummary, fit: PoolFit) -> PoolSummary:
     factors = [
         each.model_copy(update={"rule": "", "value": shown(each.attribute, each.value, False)})
         for each in pool.risk_factors
     ]
     levers = list(map(_lever, pool.what_if))
-    changes = {"warnings": diagnose(bare), "risk_factors": factors, "what_if": levers}
+    changes = {
+        "warnings": warnings_without_names(fit, rules=False),
+        "risk_factors": factors,
+        "what_if": levers,
+    }
     changes |= {"actions": [], "unmatched_examples": [], "not_known_reset_examples": []}
     return pool.model_copy(update=changes)
 

@@ -29,7 +29,7 @@ from rotation_advisor.report import (
     words,
 )
 from rotation_advisor.report.actions import action_groups
-from rotation_advisor.report.anonymous import without_names
+from rotation_advisor.report.anonymous import warnings_without_names, without_names
 from rotation_advisor.report.answers import Answer, answer, size
 from rotation_advisor.report.findings import ONLY_DETECTED, has_findings
 from rotation_advisor.report.input_quality import input_warnings, rejections
@@ -108,7 +108,7 @@ def render_page(
     environment.globals |= {module.__name__.rpartition(".")[2]: module for module in modules}
     environment.globals |= {"plural": plural, "adherence": tables.adherence}
     sections = [
-        _section(fits[name], pool, f"pool{number}", settings)
+        _section(fits[name], pool, f"pool{number}", settings, names)
         for number, (name, pool) in enumerate(summary.pools.items(), 1)
     ]
     sections.sort(key=lambda each: -each.summary.credentials)
@@ -167,9 +167,13 @@ def _review_date(summary: Summary, settings: ReportSettings) -> tuple[date | Non
     return settings.review_by or latest, (settings.review_by or latest) > latest + timedelta(days=1)
 
 
-def _section(fit: PoolFit, summary: PoolSummary, anchor: str, settings: Settings) -> _Section:
+def _section(
+    fit: PoolFit, summary: PoolSummary, anchor: str, settings: Settings, names: bool
+) -> _Section:
     pool, notes = fit.pool, settings.report.notes(fit.pool.name)
-    found = answer(pool.name, summary, settings)
+    # The first page names no victim. The appendix on data quality has the examples.
+    warnings = warnings_without_names(fit, rules=names)
+    found = answer(pool.name, summary.model_copy(update={"warnings": warnings}), settings)
     section = _Section(
         name=pool.name,
         anchor=anchor,

@@ -127,7 +127,8 @@ def test_unusual_pools_are_drawn_with_real_numbers(period, hazard, pool):
     assert markup.count("<tr") < 95
 
 
-def test_unmatched_subjects_are_named():
-    assert "for example: corp\\bob" in text_of(
-        page([event("compromise", 1, "bob", scope="CORP")], 2)
-    )
+def test_unmatched_victims_are_named_only_after_the_first_page():
+    text = text_of(page([event("compromise", 1, "bob", scope="CORP")], 2))
+
+    assert "for example: corp\\bob" in text
+    assert text.index("match no known credential") < text.rindex("Action list") < text.index("bob")
