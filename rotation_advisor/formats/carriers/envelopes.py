@@ -6,7 +6,7 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from rotation_advisor.formats.carriers import elastic, otlp
+from rotation_advisor.formats.carriers import directory_tools, elastic, otlp
 from rotation_advisor.formats.carriers.paths import parsed, part
 from rotation_advisor.formats.outcomes import Rejected
 from rotation_advisor.formats.sources.base import Record
@@ -18,6 +18,7 @@ Unwrap = Callable[[Record], list[Any] | None]
 BATCH_KEYS = (
     *("Records", "records", "value", "items", "Findings", "findings", "Events", "events"),
     *("logEvents", "results", "entries", "Messages", "receivedMessages", "keys"),
+    *("AccessKeyMetadata", "SecretList"),
 )
 """Keys whose value is a list of records."""
 
@@ -29,6 +30,7 @@ PAYLOADS = (
     *("full_log", "SyslogMessage", "RawData", "short_message", "@message", "textPayload"),
     *("jsonPayload", "json", "data", "payload", "properties", "result", "detail", "Event"),
     *("win", "aws", "office365", "ms-graph", "github", "gcp"),  # Inside Wazuh's `data`.
+    "users",  # Keycloak's export of a realm, and older versions of BloodHound.
 )
 """Keys under which shippers may embed a record. Other senders use them for unrelated data."""
 
@@ -132,6 +134,7 @@ ENVELOPES: dict[str, Unwrap] = {
     "awslogs": _encoded_at("awslogs", "data"),
     "kinesis": _encoded_at("kinesis", "data"),
     "publishTime": _pub_sub,
+    **directory_tools.ENVELOPES,
 }
 """Indexed by a top-level key that the envelope always has. Earlier entries are tried first."""
 
