@@ -13,8 +13,8 @@ from rotation_advisor.formats.aliases import Aliases
 from rotation_advisor.formats.carriers.columns import squash
 from rotation_advisor.formats.outcomes import Rejected
 from rotation_advisor.formats.readers.files import read_tables
-from rotation_advisor.formats.sources import active_directory
 from rotation_advisor.formats.sources.fields import short_domain
+from rotation_advisor.formats.sources.listings import active_directory
 from rotation_advisor.rounds.undated_attributes import UndatedAttributes
 from rotation_advisor.settings import Settings
 from rotation_advisor.text import fold_case
@@ -24,10 +24,9 @@ _SUBJECTS = (
     *("email", "mail"),
 )
 """Headers for the subject, best first. With none of them it is the first column."""
-_DIRECTORY = {
-    squash(name): name
-    for name in ("DistinguishedName", "PasswordNeverExpires", "adminCount", "Domain")
-}
+_DIRECTORY = frozenset({"distinguishedname", "passwordneverexpires", "admincount", "domain"})
+"""Headers that show a table to be an export of Active Directory."""
+_EXPORTED = {squash(name): name for name in active_directory.LISTING.source.fields}
 
 
 def read_attribute_file(settings: Settings) -> UndatedAttributes:
@@ -84,10 +83,10 @@ def _rows(path: Path, settings: Settings) -> Iterator[tuple[str, str, str, str, 
     def known(names: Sequence[str]) -> int:
         return len(names) * any(squash(name) in _SUBJECTS for name in names)
 
-    for name, columns, rows in read_tables(path, settings, known):
+    for name, columns, rows, _ in read_tables(path, settings, known):
         squashed = [squash(column) for column in columns]
         owner = next((each for each in _SUBJECTS if each in squashed), "".join(squashed[:1]))
-        is_export = owner == "samaccountname" and not _DIRECTORY.keys().isdisjoint(squashed)
+        is_export = owner == "samaccountname" and not _DIRECTORY.isdisjoint(squashed)
         for line, cells in rows:
             if isinstance(cells, Rejected):
                 raise SettingsError(f"{name}:{line}: {cells.reason}")
@@ -96,11 +95,11 @@ def _rows(path: Path, settings: Settings) -> Iterator[tuple[str, str, str, str, 
                 raise SettingsError(f"{name}:{line}: the subject is missing")
             scope = row.get("scope", "")
             if is_export:
-                account = {own: row[column] for column, own in _DIRECTORY.items() if column in row}
-                given = active_directory.attributes_of(account)
-                domain = active_directory.domain_of(
-                    account.get("Domain", ""), account.get("DistinguishedName", "")
-                )
+                account = {own: row[column] for column, own in _EXPORTED.items() if column in row}
+                given = active_directory.LISTING.attributes_of(account)
+                path_in_directory = row.get("distinguishedname") or row.get("dn", "")
+                domain = active_directory.domain_of(row.get("domain", ""), path_in_directory)
+                row[owner] = active_directory.decoded(row[owner])
                 scope = "" if "\\" in row[owner] else short_domain(domain)
             else:
                 given = {

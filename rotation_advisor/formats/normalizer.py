@@ -7,25 +7,26 @@ from typing import Any, Literal
 
 import orjson
 
-from rotation_advisor.errors import RejectedError, SettingsError
+from rotation_advisor.errors import RejectedError
 from rotation_advisor.events import Observation
 from rotation_advisor.events.bulk import read_rotations
 from rotation_advisor.events.fast_path import fast_observation
 from rotation_advisor.events.model import FIELDS, Event, observe, parse_event
-from rotation_advisor.events.timestamps import TimeStyle, parse_time
+from rotation_advisor.events.timestamps import TimeStyle
 from rotation_advisor.formats.aliases import Aliases
 from rotation_advisor.formats.carriers.framing import Schemas
 from rotation_advisor.formats.detect import MAX_CONTAINERS, SourceDetector
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.skim import Skimmed, Skimmer
+from rotation_advisor.formats.snapshots import SnapshotTimes, settle
 from rotation_advisor.formats.sources import plain
 from rotation_advisor.formats.sources.base import Parsed
-from rotation_advisor.formats.sources.drafts import FROM_SCAN, NO_OUTCOME
+from rotation_advisor.formats.sources.drafts import CAUTION, ENDING, FROM_SCAN, NO_OUTCOME
 from rotation_advisor.formats.sources.fields import text
 from rotation_advisor.settings import Settings
 from rotation_advisor.text import fold_case
 
-Effect = Literal["assumed_successful", "renamed"]
+Effect = Literal["assumed_successful", "renamed", "lost_letters", "no_aws_account"]
 
 _MIN_BULK_RECORDS = 20
 _CONTAINERS = frozenset({dict, list})
@@ -37,7 +38,7 @@ _NO_SCAN_TIME = "the finding has no time; give that of the scan with --snapshot-
 
 
 class Normalizer:
-    """Reads each record on its own. It does no I/O, and never raises on bad input.
+    """Reads each record on its own. It reads no file, and never raises on bad input.
 
     Args:
         settings: The product's settings.
@@ -54,11 +55,8 @@ class Normalizer:
         self._assume_success = given.assume_success
         self._aliases = Aliases(settings) or None
         self.effects: Counter[Effect] = Counter()
-        """How many events each option has changed."""
-        try:
-            self._snapshot = given.snapshot_time and parse_time(given.snapshot_time, self._style)
-        except ValueError as error:
-            raise SettingsError(f"input.snapshot_time (--snapshot-time): {error}") from None
+        """How many events each option has changed, and how many drew each warning."""
+        self._snapshot_times = SnapshotTimes(given)
         self._nesting = settings.limits.nesting
         # A record of up to this size cannot exceed the limits on bytes or on containers.
         self._safe_bytes = min(settings.limits.record_bytes, MAX_CONTAINERS)
@@ -72,12 +70,19 @@ class Normalizer:
         # Events in our own format bypass the detector, unless the settings could change them or
         # an added source could claim them.
         is_unclaimed = shapes[tuple(FIELDS)].goes_straight_to(plain.SOURCE)
-        self._use_fast_path = is_unclaimed and not (self._aliases or self._snapshot)
+        self._has_fast_path = is_unclaimed and not self._aliases
         self._has_added_sources = self._detector.has_added_sources
+        self.begin_file("")
+
+    def begin_file(self, name: str) -> None:
+        """Say which file the next records come from, since each may have its own snapshot time."""
+        self._snapshot = self._snapshot_times.of(name)
+        self._use_fast_path = self._has_fast_path and not self._snapshot
 
     def events(self, record: object) -> Sequence[Event | Ignored | Rejected]:
         """Return at least one outcome for a record given as bytes, text, a mapping or `None`."""
-        return [self._event(self._complete(result)) for result in self._detector.read(record)]
+        results = self._settled(self._detector.read(record))
+        return [self._event(self._complete(result)) for result in results]
 
     def observations(self, record: object) -> Sequence[Observation | Ignored | Rejected]:
         """Return the same outcomes as `events`, with each event as an `Observation`."""
@@ -107,7 +112,7 @@ class Normalizer:
             if (skimmer := self._skimmers.get(results[0])) and type(record) is dict:
                 skimmer.learn(record)
             return results
-        return [self._observation(self._complete(result)) for result in results]
+        return [self._observation(self._complete(result)) for result in self._settled(results)]
 
     def rotations(self, records: Sequence[Any]) -> Sequence[Observation | None]:
         """Return the outcome of each record that is a plain rotation, and `None` for the rest.
@@ -136,6 +141,16 @@ class Normalizer:
                 unread, counts[skimmer.outcome] = list(map(gt, unread, passed)), sum(passed)
         return Skimmed(unread, counts) if counts else None
 
+    def _settled(self, results: list[Parsed]) -> list[Parsed]:
+        """Replace each listed credential that may have ended with the events that it gives."""
+        settled: list[Parsed] = []
+        for result in results:
+            if isinstance(result, dict) and ENDING in result:
+                settled += settle(result, self._snapshot, self._style)
+            else:
+                settled.append(result)
+        return settled
+
     def _complete(self, draft: Parsed) -> Parsed:
         """Apply `assume_success`, the snapshot time and the aliases to a draft."""
         if not isinstance(draft, dict):
@@ -144,6 +159,8 @@ class Normalizer:
             if not self._assume_success:
                 return Rejected(f"{draft['source']}: {_NO_OUTCOME}")
             self.effects["assumed_successful"] += 1
+        if CAUTION in draft:
+            self.effects[draft[CAUTION]] += 1
         if FROM_SCAN in draft:
             if not draft["time"] and not self._snapshot:
                 return Rejected(f"{draft['source']}: {_NO_SCAN_TIME}")

@@ -7,6 +7,8 @@ from rotation_advisor.advisor.ingest import FUTURE
 from rotation_advisor.analysis.summary import EventCounts, Summary
 from rotation_advisor.formats import Ignored
 from rotation_advisor.formats.input_counts import describe
+from rotation_advisor.formats.normalizer import Effect
+from rotation_advisor.formats.snapshots import UNDATED_END
 from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.report import words
 from rotation_advisor.text import plural
@@ -15,6 +17,18 @@ from rotation_advisor.units import DAY, instant, to_datetime
 _MANY_REJECTED = 0.05
 _MAX_FILES = 5
 _MAX_SHAPES = 5
+_CAUTIONS: dict[Effect, tuple[str, str]] = {
+    "lost_letters": (
+        "account",
+        "The export has lost a letter in the name of {}, and shows ? in its place. Such a name "
+        "matches no log, and two people may merge into one. Export again with -Encoding UTF8.",
+    ),
+    "no_aws_account": (
+        "access key",
+        "The listing names no AWS account for {}, so CloudTrail and the credential report cannot "
+        "be matched to it. Add the account's id to each key as Account (docs/exports.md).",
+    ),
+}
 
 
 class Rejection(NamedTuple):
@@ -111,6 +125,18 @@ def file_warnings(inputs: InputStats) -> list[str]:
         found.append(
             f"{plural(len(more), 'more kind')} of record gave no event; "
             "`normalize --explain` lists them."
+        )
+    found += [
+        text.format(plural(inputs.effects[name], noun))
+        for name, (noun, text) in _CAUTIONS.items()
+        if inputs.effects[name]
+    ]
+    ended = {name: n for name, each in inputs.counts.items() if (n := each.ignored[UNDATED_END])}
+    if ended:
+        found.append(
+            f"Left out {plural(sum(ended.values()), 'disabled credential')} in "
+            f"{_listed(list(ended))}. One that a log also shows stays live until you give the time "
+            "of the listing with --snapshot-time."
         )
     if inputs.undated_scans:
         found.append(

@@ -32,6 +32,22 @@ EventType = Literal["rotation", "compromise", "retraction", "retirement", "inven
 IncidentField = Literal[
     "subject", "time", "observed_at", "credential", "scope", "pool", "id", "confidence"
 ]
+InventoryField = Literal[
+    "subject",
+    "time",
+    "created",
+    "observed_at",
+    "credential",
+    "scope",
+    "pool",
+    "enabled",
+    "disabled",
+    "status",
+    "expires",
+    "deleted",
+    "mfa",
+    "department",
+]
 
 
 def find_zone(name: str) -> tzinfo:
@@ -194,6 +210,15 @@ class IncidentSettings(Section):
     """A row counts if each of these columns has one of its values."""
 
 
+class InventorySettings(Section):
+    """How to read the tables of credentials that `--inventory` names."""
+
+    columns: dict[InventoryField, Name] = Field(default_factory=dict)
+    """The header of the column that holds each field. Obvious ones are guessed."""
+    where: dict[Name, _OneOrMore] = Field(default_factory=dict)
+    """A row is read if each of these columns has one of its values."""
+
+
 class SchemaRegistrySettings(Section):
     """Where to find the schemas of Avro messages."""
 
@@ -256,12 +281,15 @@ class InputSettings(Section):
     """The same, for actions in which `user` changes their own."""
     ecs_retirement_actions: Annotated[tuple[str, ...], CommaSeparated] = ()
     """Those that mean that the account of `user.target` was deleted."""
-    # The next two are not serialized. Workers compare their settings as JSON, and may differ here.
+    # These three are not serialized. Workers compare their settings as JSON, and may differ here.
     incidents: IncidentSettings = Field(default=IncidentSettings(), exclude=True)
+    inventory: InventorySettings = Field(default=InventorySettings(), exclude=True)
     schema_registry: SchemaRegistrySettings = Field(default=SchemaRegistrySettings(), exclude=True)
 
     _found_aliases: dict[str, str] = PrivateAttr(default_factory=dict)
     """The aliases that a directory export among a command's inputs gives. Users cannot set this."""
+    _file_times: dict[str, str] = PrivateAttr(default_factory=dict)
+    """The snapshot time of each file or folder, as `--snapshot-time FILE=TIME` gives it."""
 
     @property
     def files(self) -> tuple[Path | None, ...]:

@@ -3,6 +3,7 @@
 import json
 
 from tests.formats import records as r
+from tests.formats.listing_cases import LISTED
 from tests.formats.records import KEY_ID, ROBOT, TIME
 
 ANA = "ana@corp.example"
@@ -38,6 +39,7 @@ def ecs_deletion(**event):
 
 
 KEY_SYSTEMS = {
+    **LISTED,
     "github: token made": (r.github(TOKEN + "create"), ("rotation", "ana-gh", "deploy")),
     "github: token regenerated": (
         r.github(TOKEN + "credential_regenerated"),

@@ -1,38 +1,24 @@
 """Read `input.alias_file`: pairs of names, or an export of Active Directory accounts."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import orjson
 
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats.outcomes import Rejected
+from rotation_advisor.formats.readers.accounts import LOGON, Account, accounts_in, column_of
 from rotation_advisor.formats.readers.delimited import lenient_cells
 from rotation_advisor.formats.readers.encoding import UNDECODABLE, decode, to_utf8
-from rotation_advisor.formats.readers.files import read_tables
+from rotation_advisor.formats.readers.files import read_records, read_tables
+from rotation_advisor.formats.readers.ldif_entries import is_ldif
 from rotation_advisor.formats.readers.tables import HEADER_LINES
 from rotation_advisor.formats.readers.workbooks import ZIP
-from rotation_advisor.formats.sources.active_directory import domain_of
 from rotation_advisor.formats.sources.fields import short_domain
+from rotation_advisor.formats.sources.listings.active_directory import ADDRESSES
 from rotation_advisor.settings import Settings
 from rotation_advisor.text import fold_case
 
 _ALIAS_HEADERS = ("alias", "from", "old")
-_LOGON = "samaccountname"
-_ADDRESSES = ("userprincipalname", "mail", "emailaddress")
-"""The first of these that an account has becomes its name."""
-
-
-class Account(NamedTuple):
-    """One account in an export of Active Directory."""
-
-    name: str
-    """The logon name, after its domain if the export shows that. Events name it in this way."""
-    row: dict[str, str]
-    """Its cells, by their headers in lower case and with letters only."""
 
 
 def read_aliases(path: Path, settings: Settings) -> dict[str, str]:
@@ -54,22 +40,16 @@ def read_aliases(path: Path, settings: Settings) -> dict[str, str]:
 
 def read_accounts(path: Path, settings: Settings) -> list[Account] | None:
     """Return the accounts in an alias file, or `None` if it holds pairs of names."""
-    content, rows = _text(path, settings), _rows(path, settings)
-    if content is not None and content.lstrip().startswith(("[", "{")):
-        rows = iter(_objects(path, content))
-    elif content is not None and not any(
-        _LOGON in map(_column, _cells(line)) for line in content.splitlines()[:HEADER_LINES]
+    content = _text(path, settings)
+    if content is not None and (
+        content.lstrip().startswith(("[", "{")) or is_ldif(content.encode())
+    ):
+        return accounts_in(_records(path, settings), settings)
+    if content is not None and not any(
+        LOGON in map(column_of, _cells(line)) for line in content.splitlines()[:HEADER_LINES]
     ):
         return None
-    return list(filter(None, map(account_of, rows)))
-
-
-def account_of(cells: Mapping[str, Any]) -> Account | None:
-    """Return the account in a row of an export, if the row has a logon name."""
-    row = {_column(key): cell.strip() for key, cell in cells.items() if type(cell) is str}
-    domain, _, logon = row.get(_LOGON, "").rpartition("\\")
-    domain = domain or domain_of(row.get("domain", ""), row.get("distinguishedname", ""))
-    return Account(f"{short_domain(domain)}\\{logon}" if domain else logon, row) if logon else None
+    return accounts_in(_rows(path, settings), settings)
 
 
 def _text(path: Path, settings: Settings) -> str | None:
@@ -87,35 +67,32 @@ def _text(path: Path, settings: Settings) -> str | None:
     return content
 
 
-@lru_cache(maxsize=1024)
-def _column(heading: str) -> str:
-    return "".join(filter(str.isalpha, heading.lower()))
-
-
 def _rows(path: Path, settings: Settings) -> Iterator[dict[str, str]]:
     def known(names: Sequence[str]) -> int:
-        return sum(_column(name) in (_LOGON, *_ADDRESSES) for name in names)
+        return sum(column_of(name) in (LOGON, *ADDRESSES) for name in names)
 
-    for name, columns, rows in read_tables(path, settings, known):
+    for name, columns, rows, _ in read_tables(path, settings, known):
         for line, cells in rows:
             if isinstance(cells, Rejected):
                 raise SettingsError(f"{name}:{line}: {cells.reason}")
             yield dict(zip(columns, cells, strict=True))
 
 
-def _objects(path: Path, content: str) -> list[dict[str, Any]]:
-    try:
-        value = orjson.loads(content)
-    except orjson.JSONDecodeError:
-        raise SettingsError(f"the alias file {path} is no JSON array of accounts") from None
-    return [each for each in (value if isinstance(value, list) else [value]) if type(each) is dict]
+def _records(path: Path, settings: Settings) -> Iterator[object]:
+    for name, line, record in read_records([path], settings):
+        if isinstance(record, Rejected):
+            raise SettingsError(f"the alias file {name}:{line}: {record.reason}")
+        yield record
 
 
 def aliases_of(accounts: Iterable[Account]) -> dict[str, str]:
-    """Map each account's names to its address. A name that accounts share is left out."""
+    """Map each account's names to its first address. A name that accounts share is left out."""
     candidates: defaultdict[str, set[str]] = defaultdict(set)
     for name, row in accounts:
-        if addresses := [row[column] for column in _ADDRESSES if row.get(column)]:
+        addresses = [row[column] for column in ADDRESSES if row.get(column)]
+        # BloodHound has no UserPrincipalName, but its `name` has that form.
+        addresses += [row["name"]] if "@" in row.get("name", "") else []
+        if addresses:
             logon, domain = name.rpartition("\\")[2], addresses[0].partition("@")[2]
             scoped = [f"{short_domain(domain)}\\{logon}"] if domain else []
             for alias in (logon, name, *scoped, *addresses):

@@ -16,7 +16,9 @@ from rotation_advisor.formats.outcomes import Rejected, too_large
 from rotation_advisor.formats.readers.content import Content, Progress, is_framed
 from rotation_advisor.formats.readers.delimited import Rows, find_layout
 from rotation_advisor.formats.readers.encoding import to_utf8
+from rotation_advisor.formats.readers.ldif_entries import is_ldif, read_ldif
 from rotation_advisor.formats.readers.rows import RowReader
+from rotation_advisor.formats.readers.shadow import is_shadow, read_line
 from rotation_advisor.formats.readers.splitter import OnOneLine, Splitter
 from rotation_advisor.formats.readers.tables import CountKnown, Table, table_at
 from rotation_advisor.formats.readers.workbooks import ZIP, read_sheets
@@ -182,7 +184,12 @@ def read_blocks(
             head, chunks = _as_text(chunks, settings)
             is_table = is_table_name(path)
             layout = find_layout(head, rows.count_known, is_table=is_table)
-            if layout and (
+            if is_ldif(head):
+                for line, entry in read_ldif(chunks, settings):
+                    yield Block(name, [line], [entry])
+            elif is_shadow(head):
+                yield from _shadow_blocks(name, chunks, settings)
+            elif layout and (
                 is_table or not layout.above_records or not rows.problem(layout.columns)
             ):
                 tables = [table_at(name, layout.line, Rows(name, chunks, layout, settings))]
@@ -203,6 +210,12 @@ def split_blocks(name: str, chunks: Iterator[bytes], settings: Settings) -> Iter
         size = len(records)
         lines = [first] * size if isinstance(records, OnOneLine) else range(first, first + size)
         yield Block(name, lines, records)
+
+
+def _shadow_blocks(name: str, chunks: Iterator[bytes], settings: Settings) -> Iterator[Block]:
+    for block in split_blocks(name, chunks, settings):
+        entries = [read_line(each, settings.input.encoding) for each in block.records]
+        yield block._replace(records=entries)
 
 
 def _message(chunks: Iterator[bytes], settings: Settings) -> bytes | Rejected:

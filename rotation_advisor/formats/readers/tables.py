@@ -26,6 +26,8 @@ class Table(NamedTuple):
     name: str
     columns: list[str]
     rows: Iterator[Row]
+    hidden_lines: Callable[[], set[int]] = set
+    """Returns the lines that a worksheet hides, as its filter does."""
 
 
 class Header(NamedTuple):

@@ -1,10 +1,14 @@
 """Read the worksheets of an Excel workbook as tables."""
 
 import io
+import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, time
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -23,6 +27,9 @@ from rotation_advisor.settings.limits import Limits
 ZIP = b"PK\x03\x04"
 
 _MAX_ROWS = 2**20  # Excel's own limit.
+_ROW_TAG = re.compile(rb"<(?:\w+:)?row\b([^<>]*)>")
+_ROW_NUMBER = re.compile(rb"""\br=["'](\d{1,9})""")
+_IS_HIDDEN = re.compile(rb"""\bhidden=["'](?:1|true)""")
 _NOT_A_WORKBOOK = Rejected(
     "the file is a zip archive but no readable .xlsx workbook; unpack it, or save it as CSV"
 )
@@ -51,7 +58,8 @@ def read_sheets(
         if sheet.sheet_state != "visible":
             yield _unreadable(title, _HIDDEN)
         elif header := best_header(first, known, is_table=True):
-            yield table_at(title, head[-header.line - 1][0], chain(head, rows))
+            table = table_at(title, head[-header.line - 1][0], chain(head, rows))
+            yield table._replace(hidden_lines=partial(_hidden_lines, sheet))
         else:
             yield _unreadable(title, _DAMAGED if head[-1][1] is _DAMAGED else _NO_HEADER)
 
@@ -98,6 +106,18 @@ def _rows(sheet: Any, limits: Limits) -> Iterator[Row]:
             yield number, too_large(limits) if sum(map(len, cells)) > limits.record_bytes else cells
     except Exception:  # noqa: BLE001 (damage raises many kinds)
         yield number + 1, _DAMAGED
+
+
+def _hidden_lines(sheet: Any) -> set[int]:
+    """Find the hidden rows in the sheet's XML, since openpyxl drops that flag when it streams."""
+    hidden, number = set(), 0
+    # A damaged sheet is reported when its rows are read.
+    with suppress(zipfile.BadZipFile, zlib.error, EOFError), sheet._get_source() as xml:
+        for tag in _ROW_TAG.finditer(xml.read()):
+            number = int(stated[1]) if (stated := _ROW_NUMBER.search(tag[1])) else number + 1
+            if _IS_HIDDEN.search(tag[1]):
+                hidden.add(number)
+    return hidden
 
 
 def _text(value: object) -> str:

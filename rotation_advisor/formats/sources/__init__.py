@@ -1,11 +1,10 @@
 """The sources, which turn records into events, and the order in which they are tried.
 
-Each vendor's module defines a `Source`. `custom` builds one from an `[[input.sources]]` table, and
-`plugins` loads those of other packages.
+Each vendor's module defines a `Source`, and `listings` declares those of inventories. `custom`
+builds one from an `[[input.sources]]` table, and `plugins` loads those of other packages.
 """
 
 from rotation_advisor.formats.sources import (
-    active_directory,
     auth0,
     cyberark,
     ecs,
@@ -33,6 +32,7 @@ from rotation_advisor.formats.sources.aws.access_keys import ACCESS_KEYS
 from rotation_advisor.formats.sources.azure import entra, key_vault, microsoft_365
 from rotation_advisor.formats.sources.base import Source
 from rotation_advisor.formats.sources.custom import custom_source
+from rotation_advisor.formats.sources.listings import accounts, active_directory, keys
 from rotation_advisor.formats.sources.plugins import load_plugins
 from rotation_advisor.rounds.identity import Resolver
 from rotation_advisor.settings.inputs import InputSettings
@@ -56,6 +56,7 @@ BUILT_IN: tuple[Source, ...] = (
     guardduty.SOURCE,
     security_hub.SOURCE,
     health.SOURCE,
+    *(each.source for each in (*accounts.LISTINGS, *keys.LISTINGS)),
     keycloak.SOURCE,
     keycloak.SERVER_LOG,
     vault.SOURCE,
@@ -65,7 +66,7 @@ BUILT_IN: tuple[Source, ...] = (
     scanners.TRUFFLEHOG,
     scanners.GITLEAKS,
     credential_report.SOURCE,
-    active_directory.SOURCE,
+    active_directory.LISTING.source,
 )
 
 PROVIDERS = frozenset(source.name for source in BUILT_IN)
@@ -77,6 +78,7 @@ RESTATING = frozenset({entra.NAME})
 
 RESOLVERS: dict[str, Resolver] = {
     "aws": ACCESS_KEYS,  # For users' own conversions of AWS's records.
+    "inventory": ACCESS_KEYS,  # A table of credentials may list AWS keys.
     **{source.name: source.resolver for source in BUILT_IN if source.resolver},
 }
 """The resolver of credential names for each value of an event's `source`."""

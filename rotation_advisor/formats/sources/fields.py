@@ -10,6 +10,12 @@ SIEM_TIME = "_time|TimeGenerated"
 """The columns in which Splunk and Log Analytics store the time that they parsed from a record."""
 
 _NO_ZONE = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+")
+_ERROR_VALUE = re.compile(r"#(?:[¡¿]?[^\W\d][\w/]{1,14}[!?]|N/?[ADV]|#{2,})")
+# A spreadsheet saves a flag in its own language.
+_FLAGS = {
+    **dict.fromkeys(("true", "1", "yes", "y", "t", "wahr", "vrai", "verdadero"), "true"),
+    **dict.fromkeys(("false", "0", "no", "n", "f", "falsch", "faux", "falso"), "false"),
+}
 
 
 def under(parent: str, *fields: str) -> tuple[str, ...]:
@@ -96,5 +102,9 @@ def in_utc(time: object) -> object:
 
 def yes_or_no(value: object) -> str:
     """Return `true` or `false` for any spelling of a flag, or else an empty string."""
-    word = str(value).strip().lower().removesuffix(".0")
-    return "true" if word in ("true", "1", "yes") else "false" * (word in ("false", "0", "no"))
+    return _FLAGS.get(str(value).strip().lower().removesuffix(".0"), "")
+
+
+def is_error_value(cell: str) -> bool:
+    """Tell whether a cell holds a spreadsheet's error, such as `#REF!`, in any language."""
+    return cell.startswith("#") and _ERROR_VALUE.fullmatch(cell) is not None

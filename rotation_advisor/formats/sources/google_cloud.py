@@ -1,10 +1,10 @@
-"""Google Cloud service-account keys: the audit log, and a listing of the keys."""
+"""Google Cloud service-account keys in the audit log."""
 
 import re
 
 from rotation_advisor.formats.outcomes import Ignored
-from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
-from rotation_advisor.formats.sources.drafts import FROM_SCAN, draft, required
+from rotation_advisor.formats.sources.base import Record, Source, SourceResult
+from rotation_advisor.formats.sources.drafts import draft, required
 from rotation_advisor.formats.sources.fields import SIEM_TIME, code_of, dig, in_utc, text, under
 
 NAME = "google_cloud"
@@ -16,18 +16,18 @@ _METHODS = {
     "google.iam.admin.v1.DeleteServiceAccount": "retirement",
     "google.iam.admin.v1.DisableServiceAccountKey": "compromise",
 }
-_ACCOUNT = re.compile(r"serviceAccounts/([^/@]+@[^/]+)")
-_KEY = re.compile(r"/keys/([\w-]+)$")
-_LEAK_REASONS = ("_EXPOSED", "_COMPROMISE_DETECTED")
+ACCOUNT = re.compile(r"serviceAccounts/([^/@]+@[^/]+)")
+KEY = re.compile(r"/keys/([\w-]+)$")
+LEAK_REASONS = ("_EXPOSED", "_COMPROMISE_DETECTED")
 _LEAK_RESPONDER = "gcp-compromised-key-response@system.gserviceaccount.com"
 _OTHER = Ignored("google_cloud: another method")
 
 
 def read(record: Record) -> SourceResult:
-    """Read an audit log entry, or one key of a listing."""
+    """Read an audit log entry."""
     call = record.get("protoPayload")
     if not isinstance(call, dict):
-        return _listed(record) if record.get("validAfterTime") else None
+        return None
     method = text(call, "methodName")
     if method not in _METHODS:
         # Google Workspace logs through Cloud Logging too, with its events in `metadata`.
@@ -36,33 +36,20 @@ def read(record: Record) -> SourceResult:
         return Ignored("google_cloud: a failed attempt")
     kind = _METHODS[method]
     if kind == "compromise" and not (
-        text(call, "request", "service_account_key_disable_reason").endswith(_LEAK_REASONS)
-        or text(call, "request", "serviceAccountKeyDisableReason").endswith(_LEAK_REASONS)
+        text(call, "request", "service_account_key_disable_reason").endswith(LEAK_REASONS)
+        or text(call, "request", "serviceAccountKeyDisableReason").endswith(LEAK_REASONS)
         or text(call, "authenticationInfo", "principalEmail") == _LEAK_RESPONDER
     ):
         return Ignored("google_cloud: a key was disabled for another reason than a leak")
     names = [text(call, key, "name") for key in ("response", "request")]
     names.append(text(call, "resourceName"))
     # Some entries name the account by number, which would make a second owner beside its address.
-    account = _first(_ACCOUNT, *names) or text(record, "resource", "labels", "email_id")
+    account = _first(ACCOUNT, *names) or text(record, "resource", "labels", "email_id")
     event = draft(NAME, kind, in_utc(record.get("timestamp")), account, id=text(record, "insertId"))
     event["note"] = method.rpartition(".")[2]
     if not method.endswith("Key"):
         return event
-    return required(event | {"credential": _first(_KEY, *names)}, "credential")
-
-
-def _listed(key: Record) -> SourceResult:
-    if key.get("keyType") == "SYSTEM_MANAGED":
-        return Ignored("google_cloud: a key that Google rotates itself")
-    name = text(key, "name")
-    event = draft(NAME, "inventory", key["validAfterTime"], _first(_ACCOUNT, name))
-    event["credential"] = _first(_KEY, name)
-    results: list[Parsed] = [required(event, "credential")]
-    if text(key, "disableReason").endswith(_LEAK_REASONS):
-        leak = event | {"type": "compromise", "time": None, FROM_SCAN: True}
-        results.append(required(leak, "credential"))
-    return results
+    return required(event | {"credential": _first(KEY, *names)}, "credential")
 
 
 def _first(pattern: re.Pattern[str], *names: str) -> str:
@@ -72,7 +59,7 @@ def _first(pattern: re.Pattern[str], *names: str) -> str:
 SOURCE = Source(
     NAME,
     read,
-    marks=(("protoPayload",), ("validAfterTime", "name")),
+    marks=(("protoPayload",),),
     fields=(
         *(f"timestamp|{SIEM_TIME}", "insertId", "resource.labels.email_id"),
         *under(
@@ -81,6 +68,5 @@ SOURCE = Source(
             *("request.name", "request.service_account_key_disable_reason", "response.name"),
             "metadata.event[].eventName",
         ),
-        *("name", "validAfterTime", "keyType", "disableReason"),
     ),
 )

@@ -156,7 +156,9 @@ def test_a_finding_outside_any_commit_is_dated_at_the_scan():
 def test_a_listed_key_that_google_disabled_is_a_compromise_as_of_the_listing():
     key = CASES["google cloud: listed"][0] | {"disableReason": "KEY_DISABLE_REASON_EXPOSED"}
 
-    _, leak = read(key, snapshot_time=LATER)
+    _, leak, retired = read(key, snapshot_time=LATER)
+
+    assert (retired.type, retired.time) == ("retirement", LATER_MOMENT)
 
     assert (leak.type, leak.credential, leak.time) == ("compromise", "k2", LATER_MOMENT)
 
@@ -233,7 +235,7 @@ REPORT = (
     "user,arn,password_enabled,password_last_changed,access_key_1_active,"
     "access_key_1_last_rotated,access_key_2_active,access_key_2_last_rotated\n"
     f"<root_account>,{ROOT_ARN},not_supported,not_supported,TRUE,{TIME},false,N/A\n"
-    f"ana,arn:aws:iam::{ACCOUNT}:user/ana,true,{TIME},false,{TIME},true,{TIME}\n"
+    f"ana,arn:aws:iam::{ACCOUNT}:user/ana,true,{TIME},false,N/A,true,{TIME}\n"
     f"bo,arn:aws:iam::{ACCOUNT}:user/bo,true,N/A,false,N/A,false,N/A\n"
 )
 REPORTED = [

@@ -4,6 +4,7 @@ CloudTrail and GuardDuty give the key's id. The credential report gives only a s
 time. A quarantine policy names no key at all.
 """
 
+import base64
 import re
 from collections.abc import Mapping
 
@@ -18,6 +19,7 @@ KEY_ID = re.compile(r"AKIA[A-Z0-9-]{4,16}")
 """The id of a long-term key. A match is too short to contain the key's secret as well."""
 
 _OWNER = re.compile(r"arn:[\w-]+:iam::(\d{12}):(?:root|user/(?:.*/)?([^/]+))")
+_ID_WITH_ACCOUNT = re.compile(r"AKIA[Q-Z2-7][A-Z2-7]{15}")
 _CREATION_TOLERANCE = MINUTE
 """The report's and CloudTrail's times for one key's creation differ by a few seconds at most."""
 
@@ -35,6 +37,19 @@ def user_of(arn: str) -> dict[str, str]:
     if owner is None:
         return {}
     return {"subject": arn} if owner[2] is None else {"subject": owner[2], "scope": owner[1]}
+
+
+def account_in(key_id: str) -> str:
+    """Return the account that a key's id encodes. The ids of old keys encode none.
+
+    >>> account_in("AKIA" + "QNZGKIQY56JQ7WML"), account_in("AKIAIOSFODNN7EXAMPLE")
+    ('029608264753', '')
+    """
+    if not _ID_WITH_ACCOUNT.fullmatch(key_id):
+        return ""
+    # After one marker bit come the 40 bits of the account's number.
+    number = int.from_bytes(base64.b32decode(key_id[4:])) >> 39 & (2**40 - 1)
+    return f"{number:012}" if number < 10**12 else ""
 
 
 def leaked_key(key_id: str, arn: str = "") -> dict[str, str]:
@@ -65,6 +80,8 @@ class AccessKeyResolver:
         slots = [keys[name] for name in ACCESS_KEY_SLOTS if name in keys]
         named = [history for name, history in keys.items() if name not in _WITHOUT_ID]
 
+        for slot in slots:
+            _retire_inactive(slot, named)
         _retire_unlisted(slots)
         created = [time for history in named for time in history.starts()]
         for slot in slots:
@@ -103,6 +120,20 @@ def _vacate(slot: History, created: list[int]) -> None:
     )
 
 
+def _retire_inactive(slot: History, named: list[History]) -> None:
+    """Where a report lists a slot as inactive, also retire the key that was created at its date."""
+    ends = {fact.time for fact in slot.facts if fact.kind == RETIREMENT}
+    for fact in slot.facts:
+        if fact.kind == INVENTORY and fact.observed in ends:
+            keys = [
+                key
+                for key in named
+                if any(abs(fact.time - t) <= _CREATION_TOLERANCE for t in key.starts())
+            ]
+            if len(keys) == 1:
+                keys[0].add(Fact(fact.observed, RETIREMENT))
+
+
 def _retire_unlisted(slots: list[History]) -> None:
     """End a slot's round once a later report lists the user's other slot but not this one.
 
@@ -124,7 +155,7 @@ def _slots_of(key: History, slots: list[History]) -> list[History]:
     """Return the slots that a key may be in: live at its first event, unlisted once it is gone."""
     deleted = min((fact.time for fact in key.facts if fact.kind == RETIREMENT), default=NEVER)
     time = key.facts[0].time
-    # Reports leave out inactive keys, so a key that was only deleted may match no slot.
+    # An undated report gives no event for an inactive key, so a deleted key may match no slot.
     used = any(fact.kind == COMPROMISE for fact in key.facts)
     return [
         slot

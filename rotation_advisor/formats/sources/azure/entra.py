@@ -1,4 +1,4 @@
-"""Microsoft Entra ID: the directory audit and users. Risk is read by `entra_risk`."""
+"""Microsoft Entra ID: the directory audit. Risk is read by `entra_risk`."""
 
 import re
 
@@ -40,10 +40,7 @@ def read(body: Record) -> SourceResult:
     # Every Azure log has an `OperationName`, which is one of this field's aliases.
     if body.get("activityDisplayName") and ("targetResources" in body or "result" in body):
         return audit(body)
-    is_user = body.get("lastPasswordChangeDateTime") or (
-        body.get("userPrincipalName") and body.get("id")
-    )
-    return _user(body) if is_user and "lastPasswordChangeDateTime" in body else None
+    return None
 
 
 def _read_diagnostic(record: Record) -> SourceResult:
@@ -92,17 +89,9 @@ def _application_secrets(event: Record, targets: list[dict[str, object]]) -> Sou
     return Rejected("entra: a change of application secrets that lists no key ids")
 
 
-def _user(body: Record) -> SourceResult:
-    changed = body.get("lastPasswordChangeDateTime")
-    if not changed or str(changed).startswith(("1601-01-01", "0001-01-01")):
-        return Ignored("entra: a user with no password")
-    login = text(body, "userPrincipalName") or text(body, "id")
-    return draft(NAME, "inventory", changed, login, subject_id=text(body, "id"))
-
-
 # The aliases are the admin centre's and Log Analytics'.
 _BODY = (
-    *("id", "result", "lastPasswordChangeDateTime"),
+    *("id", "result"),
     "activityDisplayName|Activity|OperationName",
     "activityDateTime|Date",
     SIEM_TIME,
@@ -120,7 +109,7 @@ SOURCE = Source(
     read,
     marks=(
         *(("activityDisplayName",), ("activityDisplayName", "targetResources")),
-        *(("riskEventType",), ("riskState",), ("lastPasswordChangeDateTime",)),
+        *(("riskEventType",), ("riskState",)),
     ),
     fields=_BODY,
 )

@@ -6,7 +6,8 @@ from rotation_advisor.errors import AdvisorError
 from rotation_advisor.formats import Ignored, Normalizer, Rejected, to_message
 from rotation_advisor.formats.outcomes import Unrecognised
 from rotation_advisor.formats.readers.files import Located
-from rotation_advisor.formats.secrets import may_be_finding
+from rotation_advisor.formats.secrets import may_be_finding, may_list_secret
+from rotation_advisor.formats.snapshots import UNDATED_END, SnapshotTimes
 from rotation_advisor.service.kafka.client.connection import Cluster
 from rotation_advisor.service.kafka.topics import catalog, configs
 from rotation_advisor.service.kafka.types import ProducerRecord
@@ -17,6 +18,9 @@ MESSAGE_BYTES = 1_000_000
 
 _BATCH_BYTES = 2 * 2**20
 """The producer's buffer has no bound of its own."""
+_MAY_LIST_SECRET = Rejected(
+    "no source recognises it, and it may hold a secret or a password's hash"
+)
 
 
 def publish_records(
@@ -69,19 +73,30 @@ def publish_records(
 def to_messages(
     records: Iterable[Located], settings: Settings
 ) -> Iterator[tuple[str, int, bytes | Rejected]]:
-    """Yield each record as a message, but a scanner's finding as its events, without the secret."""
+    """Yield each record as a message.
+
+    A record that may hold a secret is replaced by its events. So is one whose file has its own
+    snapshot time, which the service could not know.
+    """
     # Names are left to the service, which would otherwise rewrite them a second time.
     as_logged = settings.input.model_copy(update={"rewrite": (), "alias_file": None})
     normalizer = Normalizer(settings.model_copy(update={"input": as_logged}))
+    times, previous, is_dated = SnapshotTimes(settings.input), None, False
     for file, line, record in records:
-        message = to_message(record)
-        is_suspect = isinstance(message, bytes) and may_be_finding(message)
-        outcomes = normalizer.events(message) if is_suspect else ()
-        if all(isinstance(outcome, Unrecognised) for outcome in outcomes):
-            yield file, line, message
+        if file != previous:
+            previous, is_dated = file, times.given_for(file) is not None
+            normalizer.begin_file(file)
+        message = record if isinstance(record, Ignored) else to_message(record)
+        lists_secret = isinstance(message, bytes) and may_list_secret(message)
+        is_raw = isinstance(message, bytes) and not (
+            is_dated or lists_secret or may_be_finding(message)
+        )
+        outcomes = () if is_raw else normalizer.events(message)
+        if isinstance(message, bytes) and all(isinstance(o, Unrecognised) for o in outcomes):
+            yield file, line, _MAY_LIST_SECRET if lists_secret else message
             continue
         for outcome in outcomes:
-            if isinstance(outcome, Rejected):
-                yield file, line, outcome
+            if isinstance(outcome, Rejected) or outcome is UNDATED_END:
+                yield file, line, Rejected(outcome.reason)
             elif not isinstance(outcome, Ignored):
                 yield file, line, outcome.model_dump_json(exclude_none=True).encode()
