@@ -1,4 +1,4 @@
-"""Okta: the System Log, and users from the Users API."""
+"""Okta's System Log."""
 
 import re
 
@@ -27,10 +27,10 @@ _OTHER = Ignored("okta: another event type")
 
 
 def read(record: Record) -> SourceResult:
-    """Read a System Log event or a user."""
+    """Read a System Log event."""
     name = record.get("eventType")
     if not name or not isinstance(name, str):
-        return _user(record) if "passwordChanged" in record and record.get("profile") else None
+        return None
     if name not in _KINDS:
         return _OTHER if "." in name and ("published" in record or "uuid" in record) else None
     kind = _KINDS[name]
@@ -85,17 +85,10 @@ def _is_high(risk: object) -> bool:
     return bool(_HIGH.search(risk)) if isinstance(risk, str) else text(risk, "level") == "HIGH"
 
 
-def _user(record: Record) -> SourceResult:
-    if not record["passwordChanged"]:
-        return Ignored("okta: a user with no password")
-    login = text(record, "profile", "login") or text(record, "id")
-    return draft(NAME, "inventory", record["passwordChanged"], login, subject_id=text(record, "id"))
-
-
 SOURCE = Source(
     NAME,
     read,
-    marks=(("eventType",), ("passwordChanged",)),
+    marks=(("eventType",),),
     fields=(
         *("eventType", "uuid", f"published|timestamp|{SIEM_TIME}", "outcome.result"),
         *under("actor", "id", "alternateId"),
@@ -105,7 +98,6 @@ SOURCE = Source(
             *("risk", "risk.level", "label", "eventUuid"),
             "suspiciousActivityTimestamp",
         ),
-        *("passwordChanged", "profile.login", "id"),
     ),
     type_field="eventType",
     relevant_types=_KINDS,
