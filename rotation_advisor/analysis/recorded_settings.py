@@ -7,11 +7,18 @@ from collections.abc import Iterable, Mapping
 
 from rotation_advisor.events.attributes import may_name_someone
 from rotation_advisor.settings import Settings
+from rotation_advisor.settings.inputs import IncidentSettings, InventorySettings
 from rotation_advisor.settings.pools import PoolRule
 
 HIDDEN = "(left out)"
 
-_MAY_NAME = ("input.sources", "input.rewrite", "input.incidents.where", "pool_rules")
+_MAY_NAME = (
+    "input.sources",
+    "input.rewrite",
+    "input.incidents.where",
+    "input.inventory.where",
+    "pool_rules",
+)
 
 
 def input_settings(settings: Settings, names: bool = True) -> dict[str, str]:
@@ -20,15 +27,14 @@ def input_settings(settings: Settings, names: bool = True) -> dict[str, str]:
     If `names` is false, patterns and values that could contain someone's name are left out.
     """
     given = settings.input
-    where = given.incidents.where
     values: dict[str, object] = {
         **given.model_dump(include={"timezone", "date_order", "encoding", "plugins"}),
         "assume_success": given.assume_success or None,
         "alias_file": given.alias_file and given.alias_file.name,
         "attribute_file": given.attribute_file and given.attribute_file.name,
         **{name: own for name, own in given if name.startswith("ecs_")},
-        "incidents.columns": [f"{key} = {own}" for key, own in given.incidents.columns.items()],
-        "incidents.where": [accepted(header, own, names) for header, own in where.items()],
+        **_table_settings("incidents", given.incidents, names),
+        **_table_settings("inventory", given.inventory, names),
         "sources": [f"{s.name}: {s.match if names else HIDDEN}" for s in given.sources],
         "rewrite": [
             f"{r.match or r.regex} becomes {r.to}" if names else HIDDEN for r in given.rewrite
@@ -37,6 +43,15 @@ def input_settings(settings: Settings, names: bool = True) -> dict[str, str]:
     rows = {f"input.{name}": value for name, value in values.items()}
     rows["pool_rules"] = [f"{conditions(r, names)} goes to {r.pool}" for r in settings.pool_rules]
     return {key: _text(value) for key, value in rows.items() if value}
+
+
+def _table_settings(
+    section: str, given: IncidentSettings | InventorySettings, names: bool
+) -> dict[str, list[str]]:
+    return {
+        f"{section}.columns": [f"{key} = {own}" for key, own in given.columns.items()],
+        f"{section}.where": [accepted(header, own, names) for header, own in given.where.items()],
+    }
 
 
 def recorded(settings: Settings, pools: Iterable[str], names: bool = True) -> dict[str, str]:
@@ -60,7 +75,7 @@ def may_hold_names(setting: str) -> bool:
 
 
 def accepted(header: str, values: Iterable[str], names: bool) -> str:
-    """Write which values a filter on tickets accepts."""
+    """Write which values a filter on a table accepts."""
     return f"{header} = {' or '.join(shown(header, value, names) for value in values)}"
 
 

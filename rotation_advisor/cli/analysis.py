@@ -116,10 +116,11 @@ def analyse(options: AnalysisOptions, with_advice: bool = False) -> Analysis:
     from rotation_advisor.report.input_quality import input_warnings
     from rotation_advisor.report.reviews import read_earlier
 
-    out, report, tickets = options.out, options.report, options.given["incidents"]
+    out, report = options.out, options.report
+    tables = [path for name in ("incidents", "inventory") for path in options.given[name] or ()]
     settings = settings_with(options.config, options.given)
     settings_files = [*filter(None, (options.config, *settings.input.files, options.since))]
-    read = [*(options.files or ()), *(tickets or ()), *settings_files]
+    read = [*(options.files or ()), *tables, *settings_files]
     check_outputs({"--out": out, "--report": report}, read)
     if options.no_names and not report:
         raise SettingsError("--no-names applies to the page that --report writes")
@@ -128,7 +129,7 @@ def analyse(options: AnalysisOptions, with_advice: bool = False) -> Analysis:
     asked = list(map(parse_change, options.what_if or ()))
     earlier = read_earlier(options.since) if options.since else None
 
-    opened = Inputs(options.files, tickets, settings, checksums=bool(report))
+    opened = Inputs(options.files, options.given, settings, checksums=bool(report))
     for path in settings_files if report else ():
         opened.add_checksum(path)
     engine, summary, advice = load(

@@ -22,7 +22,8 @@ FilesArgument = Annotated[
     list[Path] | None,
     typer.Argument(
         metavar="FILE...",
-        help="Files or folders to read; - is standard input. Optional with --incidents.",
+        help="Files or folders to read; - is standard input. Optional with --incidents or "
+        "--inventory.",
     ),
 ]
 AsOfOption = Annotated[

@@ -18,7 +18,7 @@ _FilesArgument = Annotated[
     list[Path] | None,
     typer.Argument(
         metavar="[FILE]...",
-        help="Files to replay. With none, and no --incidents, the state in Kafka.",
+        help="Files to replay. With none, and no table either, the state in Kafka.",
     ),
 ]
 _RoundsOption = Annotated[
@@ -48,8 +48,8 @@ def explain(
     if not subject.strip():
         raise SettingsError("SUBJECT is empty")
     settings = settings_with(config, given)
-    if files or given["incidents"]:
-        inputs = Inputs(files, given["incidents"], settings)
+    if files or given["incidents"] or given["inventory"]:
+        inputs = Inputs(files, given, settings)
         keys, shard, summary = find_in_files(subject, inputs, as_of)
     elif as_of is None:
         keys, shard, summary = find_in_kafka(subject, settings)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,19 +23,29 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
         "FILE",
         "A table or workbook of tickets. Each matching row is read as a compromise.",
     ),
+    "inventory": (
+        list[Path],
+        "FILE",
+        "Any table or workbook of credentials, with the time at which each was last set.",
+    ),
     "column": (
         list[str],
         "FIELD=HEADER",
-        "The column of --incidents that holds subject, time, observed_at, credential, scope, pool, "
-        "id or confidence. Obvious ones are guessed. Repeatable.",
+        "The column of --incidents or --inventory that holds a field, such as subject, time, "
+        "credential or scope. Obvious ones are guessed. Repeatable.",
     ),
     "where": (
         list[str],
         "HEADER=VALUE",
-        "Read only the rows of --incidents that have this value. Repeat it for other values of "
-        "the column, or for other columns.",
+        "Read only the rows of --incidents or --inventory that have this value. Repeat it for "
+        "other values of the column, or for other columns.",
     ),
-    "snapshot_time": (str, "TIME", "When an inventory or a scan that does not say so was made."),
+    "snapshot_time": (
+        list[str],
+        "[FILE=]TIME",
+        "When an inventory or a scan that does not say so was made. Repeat it as FILE=TIME for "
+        "single files or folders; a bare TIME covers all the others.",
+    ),
     "timezone": (
         str,
         "ZONE",
@@ -45,7 +55,7 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "encoding": (str, "NAME", "The code page of text that is not UTF-8, such as cp1251."),
     "assume_success": (bool, None, "Count changes whose rows do not show whether they succeeded."),
 }
-TICKET_OPTIONS = ("incidents", "column", "where")
+TABLE_OPTIONS = ("incidents", "inventory", "column", "where")
 
 InputOptions = Mapping[str, Any]
 _Command = Callable[..., None]
@@ -84,18 +94,32 @@ def settings_with(config: Path | None, given: InputOptions) -> "Settings":
     Raises:
         SettingsError: The file or an option's value is unusable.
     """
-    from pydantic import ValidationError
-
     from rotation_advisor.settings import load_settings
 
     settings = load_settings(config)
     options = {
-        n: value for n, value in given.items() if value is not None and n not in TICKET_OPTIONS
+        name: value
+        for name, value in given.items()
+        if value is not None and name not in (*TABLE_OPTIONS, "snapshot_time")
     }
+    times = (each.rpartition("=") for each in given.get("snapshot_time") or ())
+    file_times = {file: time for file, _, time in times}
+    if "" in file_times:
+        options["snapshot_time"] = file_times.pop("")
+    settings = _overridden(settings, options)
     if given.get("column") or given.get("where"):
-        if not given["incidents"]:
-            raise SettingsError("--column and --where apply to a table given with --incidents")
-        options["incidents"] = _ticket_settings(settings, given)
+        from rotation_advisor.cli.table_options import table_settings
+
+        columns, where = (list(_pairs(name, given)) for name in ("column", "where"))
+        files = {name: given[name] for name in ("incidents", "inventory") if given[name]}
+        settings = _overridden(settings, table_settings(settings, files, columns, where))
+    settings.input._file_times = file_times
+    return settings
+
+
+def _overridden(settings: "Settings", options: dict[str, Any]) -> "Settings":
+    from pydantic import ValidationError
+
     try:
         section = settings.input.model_validate(dict(settings.input) | options)
     except ValidationError as error:
@@ -103,29 +127,6 @@ def settings_with(config: Path | None, given: InputOptions) -> "Settings":
         cause = problem["msg"].removeprefix("Value error, ")
         raise SettingsError(f"{_flag(str(problem['loc'][0]))}: {cause}") from None
     return settings.model_copy(update={"input": section})
-
-
-def _ticket_settings(settings: "Settings", given: InputOptions) -> dict[str, Any]:
-    """Return `[input.incidents]`, overridden by `--column` and `--where`."""
-    from rotation_advisor.settings.inputs import IncidentField
-
-    fields: dict[str, str] = {}
-    for field, header in _pairs("column", given):
-        field = field.lower()
-        if field not in get_args(IncidentField):
-            known = ", ".join(get_args(IncidentField))
-            raise SettingsError(
-                f'--column: "{field}" is no field; write FIELD=HEADER with one of {known}'
-            )
-        if not header or fields.setdefault(field, header) != header:
-            raise SettingsError(f"--column: give one header for {field}")
-    kept = settings.input.incidents
-    where: dict[str, list[str]] = {}
-    spellings: dict[str, str] = {}
-    for header, value in _pairs("where", given):
-        where.setdefault(spellings.setdefault(header.casefold(), header), []).append(value)
-    others = {name: each for name, each in kept.where.items() if name.casefold() not in spellings}
-    return {"columns": {**kept.columns, **fields}, "where": others | where}
 
 
 def _pairs(name: str, given: InputOptions) -> Iterator[tuple[str, str]]:

@@ -77,7 +77,7 @@ def load(
             files.add_checksum(path)
             exported = engine.load_export(path, inputs, clock)
         with progress_bar("Reading", files.size) as progress:
-            newest = engine.feed(lots, files.tickets, inputs, progress, files.hashed)
+            newest = engine.feed(lots, files.rows, inputs, progress, files.hashed)
         files.note_empty_files()
         if exported is None:
             _require_readable(engine, inputs, files.paths)

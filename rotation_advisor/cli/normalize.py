@@ -31,7 +31,7 @@ def normalize(
     from rotation_advisor.formats import Ignored, Rejected
 
     settings = settings_with(config, given)
-    inputs = Inputs(files, given["incidents"], settings)
+    inputs = Inputs(files, given, settings)
     normalizer = inputs.normalizer()
     counts = OutcomeCounts(inputs.stats)
     # Results or explanations on the same terminal would garble a progress bar.
@@ -40,6 +40,8 @@ def normalize(
     with bar as advance:
         previous, position = None, 0
         for name, line, record in inputs.records(advance):
+            if not previous or name != previous[0]:
+                normalizer.begin_file(name)
             for found in normalizer.events(record):
                 # An envelope or a one-line array puts many records on one line.
                 position = position + 1 if previous == (name, line) else 1
@@ -53,6 +55,7 @@ def normalize(
                     say(f"{place}: {verdict}: {outcome.reason}")
     sys.stdout.flush()
     inputs.note_empty_files()
+    inputs.stats.effects += normalizer.effects
     counts.report()
 
 

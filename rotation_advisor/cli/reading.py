@@ -1,4 +1,4 @@
-"""Open a command's inputs: log files, exported state and tables of tickets."""
+"""Open a command's inputs: log files, exported state, and tables of tickets or credentials."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -9,6 +9,7 @@ from pathlib import Path
 import typer
 
 from rotation_advisor.cli.common import say
+from rotation_advisor.cli.input_options import InputOptions
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats import Normalizer, read_records, total_size
 from rotation_advisor.formats.aliases import with_aliases
@@ -17,8 +18,10 @@ from rotation_advisor.formats.readers.content import Progress
 from rotation_advisor.formats.readers.display_names import DisplayNames
 from rotation_advisor.formats.readers.files import Located, list_files, name_of
 from rotation_advisor.formats.readers.incidents import read_incidents
+from rotation_advisor.formats.readers.inventory import read_inventory
 from rotation_advisor.formats.readers.pieces import Piece, divide
 from rotation_advisor.formats.readers.schema_registry import SchemaRegistry
+from rotation_advisor.formats.snapshots import SnapshotTimes
 from rotation_advisor.replay.directory import Directory
 from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.settings import Settings
@@ -28,19 +31,20 @@ from rotation_advisor.snapshot.file import is_snapshot
 class Inputs:
     """The input files of one command.
 
-    Tickets are read in the constructor, so that a wrong column is reported early. With `checksums`,
-    the SHA-256 of each file is added to `stats` as the file is read. With `join`, a directory
-    export among the files may join the names in the others, and `settings` then has those aliases.
+    The tables of `--incidents` and `--inventory` are read in the constructor, so that a wrong
+    column is reported early. With `checksums`, the SHA-256 of each file is added to `stats` as the
+    file is read. With `join`, a directory export among the files may join the names in the others,
+    and `settings` then has those aliases.
 
     Raises:
         BadParameter: No file is given.
-        AdvisorError: A file is missing, or the tickets cannot be read.
+        AdvisorError: A file is missing, or a table cannot be read.
     """
 
     def __init__(
         self,
         files: Sequence[Path] | None,
-        incidents: Sequence[Path] | None,
+        given: InputOptions,
         settings: Settings,
         checksums: bool = False,
         join: bool = True,
@@ -49,22 +53,32 @@ class Inputs:
         """The files that `state export` wrote."""
         self._files = [path for path in files or () if path not in self.snapshots]
         self.settings = settings
-        self.paths = [*(files or ()), *(incidents or ())]
+        incidents, inventory = given["incidents"] or [], given["inventory"] or []
+        self.paths = [*(files or ()), *inventory, *incidents]
         if not self.paths:
-            raise typer.BadParameter("name a FILE to read, or a table of tickets with --incidents")
+            raise typer.BadParameter(
+                "name a FILE to read, or a table with --incidents or --inventory"
+            )
+        SnapshotTimes(settings.input).check(list_files([*self._files, *inventory]))
         self.size = total_size(self._files)
         self.stats = InputStats()
         self.hashed = checksums
         directory = Directory(list_files(self._files), settings, self.normalizer())
         people = directory.display_names() if incidents else DisplayNames()
         stats = self.stats
-        self.tickets, stats.ticket_tables, stats.warnings = read_incidents(
-            incidents or (), settings, people, stats.checksums if checksums else None
-        )
-        for table in stats.ticket_tables:
+        sums = stats.checksums if checksums else None
+        listed = read_inventory(inventory, settings, sums)
+        tickets = read_incidents(incidents, settings, people, sums)
+        self.tickets = tickets.records
+        self.rows = listed.records + tickets.records
+        """The records that came of the tables."""
+        stats.mapped_tables = listed.tables + tickets.tables
+        stats.warnings = listed.warnings + tickets.warnings
+        for table in stats.mapped_tables:
             say(table.describe())
         # The service's state keeps the names that it has, so logs beside it must keep theirs.
-        aliases, file = directory.links(self.tickets) if join and not self.snapshots else ({}, "")
+        may_join = join and not self.snapshots
+        aliases, file = directory.links(listed.records, self.tickets) if may_join else ({}, "")
         if aliases:
             self.settings = with_aliases(settings, aliases)
             stats.joined = (
@@ -79,14 +93,14 @@ class Inputs:
         return Normalizer(self.settings, SchemaRegistry(self.settings.input.schema_registry))
 
     def records(self, progress: Progress | None) -> Iterator[Located]:
-        """Return an iterator over the records of the log files, followed by the tickets."""
+        """Return an iterator over the records of the log files, followed by those of the tables."""
         if self.snapshots:
             raise SettingsError(
                 f"{self.snapshots[0]} is an export of the service's state, and no log; "
                 "`replay`, `explain` and `state import` read it"
             )
         logs = read_records(self._files, self.settings, progress)
-        return chain(logs, self.tickets)
+        return chain(logs, self.rows)
 
     def lots(self) -> list[list[Piece]]:
         """Split the log files into batches that separate processes can read."""

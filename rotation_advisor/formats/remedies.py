@@ -9,6 +9,7 @@ _CUSTOM = "describe them in input.sources (docs/sources.md)"
 _TICKET = re.compile(
     r"ticket|incident|issuekey|assign|shortdescription|resolution|affected|summary"
 )
+_LISTED = re.compile(r"rotat|lastchange|lastset|passwordchange|expir")
 
 
 def remedy(fields: Collection[str]) -> str:
@@ -23,6 +24,8 @@ def remedy(fields: Collection[str]) -> str:
         )
     if any(map(_TICKET.search, names)):
         return f"if they are tickets, pass the table with --incidents; otherwise {_CUSTOM}"
+    if any(map(_LISTED.search, names)):
+        return f"if they list credentials, pass the table with --inventory; otherwise {_CUSTOM}"
     if ("sourcetype" in names or "_time" in fields) and "_raw" not in fields:
         return "export the _raw field from Splunk too"
     if any(name.startswith("timegenerated") for name in names):

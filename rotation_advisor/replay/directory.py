@@ -6,23 +6,18 @@ from fnmatch import fnmatchcase
 from itertools import chain, islice
 from pathlib import Path
 
-import orjson
-
 from rotation_advisor.advisor.ingest import Batch
 from rotation_advisor.events import Observation
 from rotation_advisor.events.key import qualified
 from rotation_advisor.events.observation import DEFAULT_CREDENTIAL
 from rotation_advisor.formats import Normalizer, read_records
-from rotation_advisor.formats.readers.alias_file import (
-    Account,
-    account_of,
-    aliases_of,
-    read_accounts,
-)
+from rotation_advisor.formats.readers.accounts import Account, accounts_in
+from rotation_advisor.formats.readers.alias_file import aliases_of, read_accounts
 from rotation_advisor.formats.readers.display_names import DisplayNames
 from rotation_advisor.formats.readers.files import STANDARD_INPUT, Located, is_table_name
+from rotation_advisor.formats.readers.ldif_entries import is_ldif
 from rotation_advisor.formats.readers.workbooks import ZIP
-from rotation_advisor.formats.sources import active_directory
+from rotation_advisor.formats.sources.listings import active_directory
 from rotation_advisor.settings import Settings
 from rotation_advisor.text import fold_case
 
@@ -53,20 +48,23 @@ class Directory:
             (fold_case(each.name), each.row) for each in listed or self._read_accounts()
         )
 
-    def links(self, tickets: Sequence[Located]) -> tuple[dict[str, str], str]:
+    def links(
+        self, listed: Sequence[Located], tickets: Sequence[Located]
+    ) -> tuple[dict[str, str], str]:
         """Return the aliases that the exports give, and the name of a file that uses them.
 
         There are none if no other source needs them, or if the settings already say how names are
         to be treated.
         """
         given = self._settings.input
-        if given.alias_file or given.rewrite or not (self._others or tickets):
+        if given.alias_file or given.rewrite or not (self._others or listed or tickets):
             return {}, ""
         aliases = aliases_of(self._read_accounts())
         own = {fold_case(each.name) for each in self._accounts}
         some = self._others[:: len(self._others) // _SAMPLED_FILES + 1]
         logs = ((str(path), read_records([path], self._settings)) for path in some)
-        for file, records in chain(logs, [("the tickets", iter(tickets))]) if aliases else ():
+        tables = [("the inventory", iter(listed)), ("the tickets", iter(tickets))]
+        for file, records in chain(logs, tables) if aliases else ():
             events = (e for e in self._events(records) if e.credential == DEFAULT_CREDENTIAL)
             sources = {qualified(e.key): e.source for e in islice(events, _SAMPLED_EVENTS)}
             matches = [name for name in sources if name in aliases and name not in own]
@@ -93,22 +91,21 @@ class Directory:
         with suppress(OSError), path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
         packed = head.startswith(ZIP) or (path.suffix == ".gz" and is_table_name(path))
-        if not (packed or b"lastset" in head.translate(None, b"\0 _").lower()):
+        if not (packed or is_ldif(head) or b"lastset" in head.translate(None, b"\0 _").lower()):
             return False
-        first = next(self._events(read_records([path], self._settings), most=100), None)
+        # Containers, groups and disabled accounts may come before the first account.
+        first = next(self._events(read_records([path], self._settings), most=2000), None)
         return first is not None and first.source == active_directory.NAME
 
     def _events(
         self, records: Iterator[Located], most: int = _SAMPLED_RECORDS
     ) -> Iterator[Observation]:
-        for _, line, record in islice(records, most):
+        for name, line, record in islice(records, most):
+            self._normalizer.begin_file(name)
             yield from Batch().read(self._normalizer, [record], [line]).events
 
     def _read_accounts(self) -> list[Account]:
         if not self._accounts:
-            for _, _, record in read_records(self.exports, self._settings):
-                with suppress(orjson.JSONDecodeError):
-                    row = orjson.loads(record) if isinstance(record, bytes) else record
-                    if isinstance(row, dict) and (account := account_of(row)):
-                        self._accounts.append(account)
+            records = (record for _, _, record in read_records(self.exports, self._settings))
+            self._accounts = accounts_in(records, self._settings)
         return self._accounts

@@ -3,7 +3,7 @@
 from rotation_advisor.advisor.ingest import FUTURE
 from rotation_advisor.analysis.recorded_settings import accepted
 from rotation_advisor.analysis.summary import Summary
-from rotation_advisor.formats.readers.incidents import TicketTable
+from rotation_advisor.formats.readers.mapped_tables import MappedTable
 from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.report import words
 from rotation_advisor.settings import Settings
@@ -16,7 +16,7 @@ Row = tuple[str, str, str]
 def option_rows(summary: Summary, settings: Settings, inputs: InputStats, names: bool) -> list[Row]:
     """Return a row for each option that is in force, whether it was given or assumed."""
     given, rejected = settings.input, summary.events.rejected_reasons
-    rows = [row for table in inputs.ticket_tables for row in _ticket_rows(table, names)]
+    rows = [row for table in inputs.mapped_tables for row in _table_rows(table, names)]
     if given.assume_success:
         assumed = plural(inputs.effects["assumed_successful"], "change")
         rows.append(("--assume-success", "on", f"{assumed} with no outcome counted as successful"))
@@ -34,6 +34,8 @@ def option_rows(summary: Summary, settings: Settings, inputs: InputStats, names:
         rows.append(("--as-of", words.moment(summary.as_of), f"{later} dropped"))
     if given.snapshot_time:
         rows.append(("--snapshot-time", given.snapshot_time, "dates listings that give no date"))
+    for file, time in given._file_times.items():
+        rows.append(("--snapshot-time", f"{file}={time}", "dates that listing"))
     for name, pool in summary.pools.items():
         if pool.suspected_rounds:
             left_out = f"{plural(pool.suspected_rounds, 'suspected compromise')} left out of {name}"
@@ -41,16 +43,18 @@ def option_rows(summary: Summary, settings: Settings, inputs: InputStats, names:
     return rows
 
 
-def _ticket_rows(table: TicketTable, names: bool) -> list[Row]:
+def _table_rows(table: MappedTable, names: bool) -> list[Row]:
     columns = "; ".join(
         f'{field} from "{header}"{" (guessed)" * guessed}'
         for field, header, guessed in table.columns
     )
-    rows = [("--incidents", table.name, plural(table.rows, "row")), ("--column", columns, "")]
+    read = plural(table.rows, "row") + f", {table.hidden:,} hidden and counted" * bool(table.hidden)
+    rows = [(f"--{table.option}", table.name, read), ("--column", columns, "")]
+    every = "counts as a compromise" if table.option == "incidents" else "is read"
     rows += [
         ("--where", accepted(header, values, names), f"{plural(dropped, 'row')} dropped")
         for header, values, dropped in table.filters
-    ] or [("--where", "none, so every row counts as a compromise", "0 rows dropped")]
+    ] or [("--where", f"none, so every row {every}", "0 rows dropped")]
     if table.date_order:
         rows.append(("--date-order", f"{table.date_order} (inferred from the dates)", ""))
     if table.display_names:

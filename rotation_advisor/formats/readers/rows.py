@@ -12,6 +12,7 @@ from rotation_advisor.formats.readers.tables import Table
 from rotation_advisor.formats.remedies import remedy
 from rotation_advisor.formats.shapes import Shapes
 from rotation_advisor.formats.sources import load_sources
+from rotation_advisor.formats.sources.fields import is_error_value
 from rotation_advisor.settings import Settings
 
 _NULLS = frozenset({"NULL", "null", "N/A", "n/a", "NA", "NaN", "nan", "None", "\\N", "#N/A", "-"})
@@ -19,6 +20,7 @@ _RAW_COLUMNS = {
     column_name(name): name for name in (*ORIGINALS, "event.original", "message", "log")
 }
 _CONFLICT = "the header has two columns named {}, and their values differ"
+_ERROR_VALUE = Rejected("subject: the cell holds a spreadsheet's error value")
 _ATTRIBUTE = "attributes."
 _REQUIRED = frozenset({"type", "time", "subject"})
 
@@ -61,6 +63,8 @@ class RowReader:
                 if others:
                     return Rejected(_CONFLICT.format(name))
             row.pop("", None)
+            if plain_columns and is_error_value(row.get("subject", "")):
+                return _ERROR_VALUE
             for column in optional:
                 if row[column] in _NULLS:
                     row[column] = ""
