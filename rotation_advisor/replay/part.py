@@ -219,6 +219,7 @@ class ReplayPart:
 
     def _read(self, piece: int, blocks: Iterable[Block], reading: Reading, is_first: bool) -> None:
         for name, own in groupby(blocks, attrgetter("name")):
+            self._normalizer.begin_file(name)
             batch = Batch()
             for block in own:
                 if len(batch.read(self._normalizer, block.records, block.lines).events) >= _BATCH:

@@ -16,7 +16,7 @@ from rotation_advisor.formats import Normalizer
 from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.formats.readers.content import Progress
 from rotation_advisor.formats.readers.files import Block, Located
-from rotation_advisor.formats.readers.incidents import TicketTable
+from rotation_advisor.formats.readers.mapped_tables import MappedTable
 from rotation_advisor.formats.readers.pieces import Piece
 from rotation_advisor.life_tables.described_rounds import DescribedRounds
 from rotation_advisor.replay.part import Outcomes, Reading, ReplayPart, Shipment
@@ -49,7 +49,7 @@ class InputStats(Outcomes):
     sources: list[SourceSummary] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """The warnings of the readers of the files."""
-    ticket_tables: list[TicketTable] = field(default_factory=list)
+    mapped_tables: list[MappedTable] = field(default_factory=list)
     ticket_fates: dict[Fate, list[str]] = field(default_factory=dict)
     """The ids of the tickets by what became of them, if that was asked for."""
     joined: str = ""
