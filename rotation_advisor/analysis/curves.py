@@ -12,7 +12,7 @@ from rotation_advisor.arrays import Floats
 from rotation_advisor.survival.counts import SUPPORTING_ROUNDS
 from rotation_advisor.units import DAY
 
-_MODEL_ERROR = 0.1
+MODEL_ERROR = 0.1
 """The interval of a saving reaches at least this share to either side of its estimate.
 
 People rotate early or late, and join or leave, which the prices leave out. With exact costs, a
@@ -26,10 +26,10 @@ def estimate(draws: Floats) -> Estimate:
     return Estimate(estimate=median, low=low, high=high)
 
 
-def estimate_saving(draws: Floats) -> Estimate:
+def estimate_saving(draws: Floats, error: float = MODEL_ERROR) -> Estimate:
     """Return the median of some drawn savings, with an interval that allows for model error."""
     drawn = estimate(draws)
-    middle, margin = drawn.estimate, _MODEL_ERROR * abs(drawn.estimate)
+    middle, margin = drawn.estimate, error * abs(drawn.estimate)
     low, high = min(drawn.low, middle - margin), max(drawn.high, middle + margin)
     return Estimate(estimate=middle, low=low, high=high)
 

@@ -18,7 +18,7 @@ from rotation_advisor.analysis.changes import (
     parse_change,
     standard_changes,
 )
-from rotation_advisor.analysis.curves import estimate, estimate_saving
+from rotation_advisor.analysis.curves import MODEL_ERROR, estimate, estimate_saving
 from rotation_advisor.analysis.fit import SEED, PoolFit
 from rotation_advisor.analysis.risk_factors import Comparisons, Contrast
 from rotation_advisor.analysis.summary import NoExpiry, PoolSummary, WhatIf
@@ -30,6 +30,13 @@ from rotation_advisor.pools.pool import resolve
 from rotation_advisor.pricing.assumptions import Range
 from rotation_advisor.settings.pools import as_duration
 from rotation_advisor.units import DAY, NO_EXPIRY, YEAR
+
+_RESPONSE_ERROR = 1 / 3
+"""Replaces `MODEL_ERROR` for a faster response.
+
+That saving lies in an intruder's first days, so it depends on how stays are distributed, of which
+the settings give only the mean. False alarms in the log also inflate it.
+"""
 
 
 def with_levers(
@@ -142,7 +149,8 @@ class _Pricer:
                 plain = forecast.with_plain_response(np.random.default_rng(SEED))
                 before = plain.price(periods).per_day
             savings = (before - costs)[:, today]
-        return self._result(text, savings, _cheapest(periods, costs, allowed))
+        error = _RESPONSE_ERROR if setting == "response_time" else MODEL_ERROR
+        return self._result(text, savings, _cheapest(periods, costs, allowed), error)
 
     def _allowed_after(self, change: SettingChange) -> Floats:
         settings = self._fit.pool.settings
@@ -178,10 +186,12 @@ class _Pricer:
         )
         return result.model_copy(update={"credentials": contrast.credentials})
 
-    def _result(self, text: str, savings: Floats, best: float) -> WhatIf:
+    def _result(
+        self, text: str, savings: Floats, best: float, error: float = MODEL_ERROR
+    ) -> WhatIf:
         """`savings` are per credential and day."""
         size = self._summary.credentials
-        per_year = estimate_saving(savings * size * YEAR / DAY)
+        per_year = estimate_saving(savings * size * YEAR / DAY, error)
         return WhatIf(change=text, saving_per_year=per_year, period_days=best, credentials=size)
 
 
