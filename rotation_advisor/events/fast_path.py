@@ -36,7 +36,8 @@ _new = tuple.__new__  # Skips the Python-level constructor that a named tuple ha
 # Looking up the parts of 2026-03-01T09:00:00.000Z is quicker than any arithmetic on datetimes.
 _MINUTES = {f"T{h:02}:{m:02}:": h * HOUR + m * MINUTE for h in range(24) for m in range(60)}
 _SECONDS = {f"{second:02}": second * SECOND for second in range(60)}
-LAST_INSTANT = instant(parse_time("9999-01-01"))
+LAST_INSTANT = instant(parse_time("2500-01-01"))
+"""Later times are left to `parse_time`, since their year may be of the Buddhist era."""
 _FRACTIONS = {f".{n:03}": n for n in range(1000)}
 _OFFSETS = {"Z": 0} | {
     f"{sign}{minutes // 60:02}:{minutes % 60:02}": -int(f"{sign}{minutes}") * MINUTE

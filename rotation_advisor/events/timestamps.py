@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from typing import NamedTuple, Self
 
+from rotation_advisor.events.local_dates import split_local_date
 from rotation_advisor.settings.inputs import DateOrder, InputSettings, find_zone
 from rotation_advisor.units import EPOCH
 
@@ -30,6 +31,17 @@ _AMBIGUOUS = (
     'the date could be day-first or month-first; set input.date_order to "day-first" or '
     '"month-first" (or pass --date-order)'
 )
+_UNKNOWN_MONTH = (
+    "the month's name is unknown, or is not English and comes with a two-digit year; write it "
+    "like 2026-03-01T09:00:00Z"
+)
+_OTHER_CALENDAR = (
+    "the year seems to be of the Persian or Islamic calendar; export the time in the Gregorian "
+    "calendar, like 2026-03-01T09:00:00Z"
+)
+_PERSIAN_OR_ISLAMIC_YEARS = range(1348, 1500)
+_BUDDHIST_YEARS, _BUDDHIST_OFFSET = range(2513, 2600), 543
+"""1970 to 2056, as Thai systems write them. No other calendar in use is near these years."""
 _MAX_TEXT_LENGTH = 100
 _FILETIME_AT_EPOCH = 116_444_736 * 10**9
 
@@ -40,7 +52,9 @@ _MONTH_NAMES = (
 _MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, len(name))}
 
 _FLAGS = re.ASCII | re.IGNORECASE
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:[0-5]\d)?", re.ASCII)
+_ISO = re.compile(
+    r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:[0-5]\d)?", re.ASCII
+)
 _NUMBER = re.compile(r"[+-]?\d+(?:[.,]\d+)?(?P<exponent>e[+-]?\d{1,2})?", _FLAGS)
 _GROUPED = re.compile(r"\d{1,3}([,.' ])\d{3}(?:\1\d{3}){2,}", re.ASCII)
 _DOTNET = re.compile(r"\\?/Date\((-?\d+)(?:[+-]\d{4})?\)\\?/", re.ASCII)
@@ -53,8 +67,10 @@ _CLOCK = (
     r"(?:(?:T|,? |:| at | @ )(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)"
     r"(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?|(?= ?[ap]\.?m))"
     r"(?: ?(?P<half>[ap])\.?m\.?)?)?"
-    r"(?: ?(?P<zone>(?:UTC|GMT)?[+-]\d\d?(?::?[0-5]\d)?|[a-z][\w/+-]*))?"
-    r"(?:(?<=\d) [a-z]{3,5}| \([\w ]+\)|\[[\w/+-]+\])?"  # A zone's name, after its offset.
+    r"(?: ?(?P<zone>(?:UTC|GMT)?(?P<hours>[+-]\d\d?)(?::?(?P<minutes>[0-5]\d))?|[a-z][\w/+-]*))?"
+    # A zone's name may follow its offset. Go repeats the offset if the zone has no name.
+    r"(?:(?<=\d) [a-z]{3,5}| (?P=hours)(?P=minutes)?| \([\w ]+\)|\[[\w/+-]+\])?"
+    r"(?: m=[+-][\d.]+)?"  # Go's monotonic clock.
 )
 _DATES = tuple(
     re.compile(_WEEKDAY + day + _CLOCK, _FLAGS)
@@ -67,6 +83,10 @@ _DATES = tuple(
     )
 )
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?", _FLAGS)
+
+
+class _UnknownWordError(ValueError):
+    """A word in the place of a month or a zone is neither, so the date may be a localised one."""
 
 
 def parse_time(value: object, style: TimeStyle = DEFAULT_STYLE) -> datetime:
@@ -123,10 +143,16 @@ def _from_text(text: str, style: TimeStyle) -> datetime:
         return _from_number(Decimal(text.replace(match[1], "")))
     elif match := _DOTNET.fullmatch(text):
         return EPOCH + timedelta(milliseconds=int(match[1]))
+    problem = _UNREADABLE
     for pattern in _DATES:
         if match := pattern.fullmatch(text):
-            return _from_parts(match.groupdict(""), style)
-    raise ValueError(_UNREADABLE)
+            try:
+                return _from_parts(match.groupdict(""), style)
+            except _UnknownWordError as error:
+                problem = str(error)
+    if parts := split_local_date(text):
+        return _from_parts(parts, style)
+    raise ValueError(problem)
 
 
 def _from_number(number: Decimal) -> datetime:
@@ -157,12 +183,16 @@ def _from_parts(parts: dict[str, str], style: TimeStyle) -> datetime:
     year = int(parts["year"])
     if len(parts["year"]) == 2:
         year += 1900 if year >= 70 else 2000
+    elif year in _BUDDHIST_YEARS:
+        year -= _BUDDHIST_OFFSET
+    elif year in _PERSIAN_OR_ISLAMIC_YEARS:
+        raise ValueError(_OTHER_CALENDAR)
     if "first" in parts:
         day, month = _day_and_month(parts, style.date_order)
     elif parts["month"].isdigit() or parts["month"].lower() in _MONTHS:
         day, month = int(parts["day"]), _MONTHS.get(parts["month"].lower()) or int(parts["month"])
     else:
-        raise ValueError("the month's name is not English; write it like 2026-03-01T09:00:00Z")
+        raise _UnknownWordError(_UNKNOWN_MONTH)
     hour, minute, second = (int(parts[unit] or 0) for unit in ("hour", "minute", "second"))
     if parts["half"] and hour <= 12:
         hour = hour % 12 + (12 if parts["half"] in "pP" else 0)
@@ -200,4 +230,4 @@ def _zone(text: str) -> tzinfo:
     if "/" in text:
         with suppress(ValueError):
             return find_zone(text)
-    raise ValueError("the zone is unknown or ambiguous; write an offset such as +01:00")
+    raise _UnknownWordError("the zone is unknown or ambiguous; write an offset such as +01:00")

@@ -69,7 +69,7 @@ def test_the_date_order_setting_decides_and_is_never_overruled():
         ("25/03/24", "input.date_order"),
         ("2026-02-30", "no such date"),
         ("2026-03-21 09:00 CST", "zone is unknown or ambiguous"),
-        ("21 Mai 2026", "not English"),
+        ("21 Mxy 2026", "name is unknown"),
         (46102, "spreadsheet"),
         ("1.34E+17", "spreadsheet has rounded"),
         *((v, "before 1970 or after 9999") for v in (-1, "1969-12-31", 2**63 - 1, 1e300)),
