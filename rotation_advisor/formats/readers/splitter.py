@@ -14,6 +14,7 @@ import msgspec
 
 from rotation_advisor.formats.carriers.envelopes import BATCH_KEYS
 from rotation_advisor.formats.outcomes import NOT_JSON, Rejected, too_deep, too_large
+from rotation_advisor.formats.pages import PageFinder
 from rotation_advisor.formats.readers.windows_text import CLASSIC, XML_EVENT
 from rotation_advisor.settings.limits import Limits
 
@@ -28,6 +29,7 @@ class OnOneLine(list[bytes]):
 _LARGE = 256 * 1024
 """A larger envelope is streamed, so that each of its records fits in a Kafka message too."""
 _LOOKAHEAD = 4096
+_MAX_LINK = 32 * 1024
 _MAX_OPEN_ARRAYS = 4
 _MAX_TOKENS = 200_000
 
@@ -59,9 +61,12 @@ _check = msgspec.json.Decoder(msgspec.Raw).decode
 
 
 class Splitter:
-    """Iterates over the records in chunks of UTF-8."""
+    """Iterates over the records in chunks of UTF-8, and shows them to `pages` if it is given."""
 
-    def __init__(self, chunks: Iterator[bytes], limits: Limits) -> None:
+    def __init__(
+        self, chunks: Iterator[bytes], limits: Limits, pages: PageFinder | None = None
+    ) -> None:
+        self._pages = pages
         self._chunks = chunks
         self._limits = limits
         # Latin-1 keeps one character per byte, so sizes hold and invalid UTF-8 passes unchanged.
@@ -75,12 +80,14 @@ class Splitter:
     def __iter__(self) -> Iterator[RecordLines]:
         while self._skip_gap():
             line = self._line
-            if lines := self._json_lines():
-                yield line, lines
-            elif self._arrays and (items := self._array_items()):
-                yield line, items
-            elif (record := self._record()) is not None:
-                yield line, [record]
+            records: Sequence[bytes | Rejected] | None
+            records = self._array_items() if self._arrays else self._json_lines()
+            if not records and (record := self._record()) is not None:
+                records = [record]
+            if records:
+                if self._pages:
+                    self._pages.watch(records)
+                yield line, records
         if self._arrays:
             yield self._line, [Rejected("the file ends inside an array, so it may be cut short")]
 
@@ -126,7 +133,7 @@ class Splitter:
     def _json_lines(self) -> list[bytes] | None:
         """Take many lines at once, if each starts and ends like an object."""
         text, start = self._text, self._at
-        if start < self._no_shortcut_until or self._arrays or text[start] != "{":
+        if start < self._no_shortcut_until or text[start] != "{":
             return None
         end = text.rfind("\n", start, start + min(_LARGE, self._limits.record_bytes))
         if end < 0:
@@ -172,11 +179,13 @@ class Splitter:
         text, start = self._text, self._at
         first = text[start]
         if first == "[" and len(self._arrays) < _MAX_OPEN_ARRAYS and _ARRAY.match(text, start):
-            self._arrays.append(False)
-            self._advance(start + 1)
+            self._open_array(start + 1, in_envelope=False)
         elif first == "]" and self._arrays:
-            tail = _ENVELOPE_END.match(text, start) if self._arrays.pop() else None
-            self._advance(tail.end() if tail else start + 1)
+            self._fill(_MAX_LINK)  # An envelope may end with a long link to the next page.
+            tail = _ENVELOPE_END.match(self._text, self._at) if self._arrays.pop() else None
+            self._advance(tail.end() if tail else self._at + 1)
+            if self._pages:
+                self._pages.close(tail[0].encode("latin-1") if tail else b"]}")
         elif first == "\x00":
             while self._fill(1) and self._text[self._at] == "\x00":
                 self._at = _end(_ZEROS, self._text, self._at)
@@ -190,6 +199,12 @@ class Splitter:
         else:
             return self._up_to(_XML_END if XML_EVENT.match(text, start) else _LINE_END)
         return None
+
+    def _open_array(self, end: int, *, in_envelope: bool) -> None:
+        self._arrays.append(in_envelope)
+        if self._pages:
+            self._pages.open(self._text[self._at : end].encode("latin-1"))
+        self._advance(end)
 
     def _up_to(self, ending: re.Pattern[str]) -> bytes | Rejected:
         """Take the text up to the end of the next match, holding no more than the limit."""
@@ -221,16 +236,14 @@ class Splitter:
         large = min(_LARGE, self._limits.record_bytes)
         size = 0
         if len(self._arrays) < _MAX_OPEN_ARRAYS and (envelope := self._long_envelope(large)):
-            self._arrays.append(True)
-            self._advance(envelope.end())
+            self._open_array(envelope.end(), in_envelope=True)
             return None
         while True:
             end, problem = self._measure(max(_LOOKAHEAD, 4 * size))
             size = end - self._at
             streamed = size > large and len(self._arrays) < _MAX_OPEN_ARRAYS
             if streamed and (envelope := _ENVELOPE.match(self._text, self._at, self._at + large)):
-                self._arrays.append(True)
-                self._advance(envelope.end())
+                self._open_array(envelope.end(), in_envelope=True)
                 return None
             if problem is None:
                 return self._take(end)
