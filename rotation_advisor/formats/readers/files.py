@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from itertools import chain, repeat
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import orjson
 
 from rotation_advisor.errors import AdvisorError
 from rotation_advisor.formats.outcomes import Rejected, too_large
+from rotation_advisor.formats.pages import PageFinder, Pages
 from rotation_advisor.formats.readers.content import Content, Progress, is_framed
 from rotation_advisor.formats.readers.delimited import Rows, find_layout
 from rotation_advisor.formats.readers.encoding import to_utf8
@@ -40,7 +42,10 @@ class Block(NamedTuple):
 
 
 def read_records(
-    paths: Sequence[Path], settings: Settings, progress: Progress | None = None
+    paths: Sequence[Path],
+    settings: Settings,
+    progress: Progress | None = None,
+    pages: Pages | None = None,
 ) -> Iterator[Located]:
     """Yield the file name, line number and content of each record, for `Normalizer` to read.
 
@@ -50,12 +55,13 @@ def read_records(
         paths: Files, folders to walk, or `-` for standard input.
         settings: Gives the encoding and the limits.
         progress: Called periodically with the number of bytes read since the last call.
+        pages: Collects the pages of API answers that the files hold.
 
     Raises:
         AdvisorError: A path is missing or cannot be read.
     """
     rows = RowReader(settings)
-    files = (read_blocks(path, rows, settings, progress) for path in list_files(paths))
+    files = (read_blocks(path, rows, settings, progress, pages=pages) for path in list_files(paths))
     # `chain` runs in C, which avoids resuming a Python generator for every record.
     return chain.from_iterable(
         zip(repeat(name), lines, records, strict=False)
@@ -165,6 +171,7 @@ def read_blocks(
     settings: Settings,
     progress: Progress | None,
     checksums: dict[str, str] | None = None,
+    pages: Pages | None = None,
 ) -> Iterator[Block]:
     """Yield the records of one file, of any kind, as `read_records` does.
 
@@ -187,7 +194,7 @@ def read_blocks(
             ):
                 tables = [table_at(name, layout.line, Rows(name, chunks, layout, settings))]
             else:
-                for block in split_blocks(name, chunks, settings):
+                for block in split_blocks(name, chunks, settings, pages):
                     yield block
                     line = block.lines[-1] + 1
         for table in tables:
@@ -197,9 +204,12 @@ def read_blocks(
             yield Block(name, [line], [content.problem])
 
 
-def split_blocks(name: str, chunks: Iterator[bytes], settings: Settings) -> Iterator[Block]:
+def split_blocks(
+    name: str, chunks: Iterator[bytes], settings: Settings, pages: Pages | None = None
+) -> Iterator[Block]:
     """Yield the records in UTF-8 text that is not a table."""
-    for first, records in Splitter(chunks, settings.limits):
+    finder = PageFinder(partial(pages.add, name)) if pages else None
+    for first, records in Splitter(chunks, settings.limits, finder):
         size = len(records)
         lines = [first] * size if isinstance(records, OnOneLine) else range(first, first + size)
         yield Block(name, lines, records)

@@ -13,6 +13,7 @@ from typing import BinaryIO, NamedTuple
 import orjson
 
 from rotation_advisor.errors import AdvisorError
+from rotation_advisor.formats.pages import Pages
 from rotation_advisor.formats.readers.encoding import is_utf8
 from rotation_advisor.formats.readers.files import (
     STANDARD_INPUT,
@@ -42,9 +43,9 @@ class Piece(NamedTuple):
     """The byte offset at which the piece starts, or `None` for a whole file."""
     inode: int = 0
 
-    def read_lines(self, settings: Settings) -> Iterator[Block]:
+    def read_lines(self, settings: Settings, pages: Pages | None = None) -> Iterator[Block]:
         """Yield the records of a partial file, with lines counted from the piece's start."""
-        return split_blocks(str(self.path), self.chunks(), settings)
+        return split_blocks(str(self.path), self.chunks(), settings, pages)
 
     def chunks(self) -> Iterator[bytes]:
         """Yield the bytes of a partial file.
