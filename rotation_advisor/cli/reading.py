@@ -85,7 +85,7 @@ class Inputs:
                 f"{self.snapshots[0]} is an export of the service's state, and no log; "
                 "`replay`, `explain` and `state import` read it"
             )
-        logs = read_records(self._files, self.settings, progress)
+        logs = read_records(self._files, self.settings, progress, self.stats.pages)
         return chain(logs, self.tickets)
 
     def lots(self) -> list[list[Piece]]:
