@@ -12,7 +12,7 @@ from typing import Any
 from rotation_advisor.advice.policy import Policy
 from rotation_advisor.analysis.action_list import ActionList
 from rotation_advisor.analysis.family import share_evidence
-from rotation_advisor.analysis.fit import PoolFit, capped
+from rotation_advisor.analysis.fit import Doubt, PoolFit, capped
 from rotation_advisor.analysis.names import NameSample
 from rotation_advisor.analysis.risk_order import RiskLevel, in_order_of_risk, is_comparable
 from rotation_advisor.analysis.summarize import summarize
@@ -29,7 +29,7 @@ def fit_pools(
     names: Sequence[Mapping[str, NameSample]],
     clock: int,
     load: Callable[[Any], LifeTable] = lambda table: table,
-    log_ends_early: bool = False,
+    input_doubts: Mapping[Doubt, str] | None = None,
 ) -> Iterator[PoolFit]:
     """Yield each pool's fit, one at a time, so that a caller can do other work in between.
 
@@ -41,7 +41,7 @@ def fit_pools(
         names: Each shard's samples of names, by pool.
         clock: The instant up to which the shards have read.
         load: Turns an item of `tables` into a table.
-        log_ends_early: Whether the input is known to end long before the clock.
+        input_doubts: The gaps that the input is known to have, each with its warning.
     """
     spellings = defaultdict(list)
     for name in sorted(set().union(*tables)) or [DEFAULT_POOL]:
@@ -52,7 +52,7 @@ def fit_pools(
         parts = [load(own[name]) for own in tables for name in alike if name in own]
         empty = LifeTable.empty(pool.spec, clock - pool.spec.detection_lag)
         sample = NameSample.total(own[name] for own in names for name in alike if name in own)
-        fits.append(PoolFit(pool, LifeTable.total(parts or [empty]), None, sample, log_ends_early))
+        fits.append(PoolFit(pool, LifeTable.total(parts or [empty]), None, sample, input_doubts))
         fits[-1].spellings = alike
         yield fits[-1]
     share_evidence(fits)

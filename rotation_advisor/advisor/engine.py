@@ -11,7 +11,7 @@ from rotation_advisor.advisor.ingest import Admission, Batch
 from rotation_advisor.advisor.owners import Answers, combine
 from rotation_advisor.advisor.shard import Shard
 from rotation_advisor.analysis.changes import Change
-from rotation_advisor.analysis.fit import PoolFit
+from rotation_advisor.analysis.fit import Doubt, PoolFit
 from rotation_advisor.analysis.population import Population, populations
 from rotation_advisor.analysis.recorded_settings import recorded
 from rotation_advisor.analysis.summarize import with_attributes
@@ -41,8 +41,8 @@ class Engine:
         self.pools = Pools(settings, attributes)
         self.shard = Shard(self.pools)
         self.clock: int | None = None
-        self.log_ends_early = False
-        """Set by a caller that knows its input to end long before the clock."""
+        self.input_doubts: dict[Doubt, str] = {}
+        """The gaps that the caller knows its input to have, each with its warning."""
         self.populations: dict[str, Population] = {}
         """Each pool's rounds and credentials, as of the last summary that had risk factors."""
         self._admission = Admission(self.pools)
@@ -102,9 +102,7 @@ class Engine:
         """Return each pool's fit to its life table as of the last `advance`."""
         if self._fits is None:
             shards = self._each(Shard.tables), self._each(Shard.names)
-            fits = fit_pools(
-                self.pools, *shards, self.clock or 0, log_ends_early=self.log_ends_early
-            )
+            fits = fit_pools(self.pools, *shards, self.clock or 0, input_doubts=self.input_doubts)
             self._fits = {fit.pool.name: fit for fit in fits}
         return self._fits
 

@@ -16,6 +16,7 @@ _MIN_RECENT_COMPROMISES = 10
 def diagnose(fit: PoolFit) -> list[Diagnostic]:
     """Return the warnings that a pool's evidence calls for, gravest first."""
     found = {
+        "truncated_export": fit.input_doubts.get(Doubt.TRUNCATED_EXPORT),
         "unmatched_compromises": _unmatched(fit),
         "no_compromises": _no_compromises(fit),
         "compromises_start_late": _starts_late(fit),
@@ -161,10 +162,7 @@ def _duplicates(names: NameSample) -> str | None:
 def _ends_early(fit: PoolFit) -> str | None:
     if Doubt.LOG_ENDS_EARLY not in fit.doubts or not fit.table.populated:
         return None
-    return (
-        "The log ends long before --as-of, and the time since looks free of compromise. Leave out "
-        "--as-of, or set compromises_until."
-    )
+    return fit.input_doubts[Doubt.LOG_ENDS_EARLY]
 
 
 def _undeclared(fit: PoolFit) -> str | None:

@@ -55,6 +55,8 @@ class Doubt(Enum):
     """The same people appear under two forms of name, so their time at risk counts twice."""
     LOG_ENDS_EARLY = auto()
     """The input ends long before the clock, and the time since looks free of compromises."""
+    TRUNCATED_EXPORT = auto()
+    """A file holds only some pages of an export. The others could be about any pool."""
 
 
 class PoolFit:
@@ -65,7 +67,7 @@ class PoolFit:
         table: Its life table.
         coverage: The span of its logs. By default it is as declared, or else inferred.
         names: A sample of its names.
-        log_ends_early: Whether much of the time up to the clock lies after the input's end.
+        input_doubts: The gaps that only the reader of the input can see, each with its warning.
 
     Attributes:
         coverage: The span whose evidence is used.
@@ -83,11 +85,12 @@ class PoolFit:
         table: LifeTable,
         coverage: Coverage | None = None,
         names: NameSample | None = None,
-        log_ends_early: bool = False,
+        input_doubts: Mapping[Doubt, str] | None = None,
     ) -> None:
         self.pool = pool
         self.table = table
         self.names = names or NameSample()
+        self.input_doubts = input_doubts or {}
         self.spellings = [pool.name]
         self.silent_start, self.starts_late = 0.0, False
         self._other_span: Coverage | None = None
@@ -99,7 +102,7 @@ class PoolFit:
             assert self.trend.changed_at is not None
             self.coverage = replace(self.coverage, until=self.trend.changed_at)
             self.evidence, self._as_reported, _ = self._sum_evidence()
-        self.doubts = self._find_doubts(log_ends_early)
+        self.doubts = self._find_doubts()
 
     def _infer_start(self) -> Coverage:
         """Return the widest span, or the span from the first compromise if the log starts late."""
@@ -119,17 +122,17 @@ class PoolFit:
         self.covered = self.coverage.mask(table, spec)
         return evidence_from(table, spec, self.covered, self.pool.settings.detect_changes)
 
-    def _find_doubts(self, log_ends_early: bool) -> set[Doubt]:
+    def _find_doubts(self) -> set[Doubt]:
         spec, unmatched = self.pool.spec, self.table.counts["unmatched"]
         silent, open_ended = not self.covered.compromises.any(), spec.compromises_until is None
-        found = {
+        found = dict.fromkeys(self.input_doubts, True) | {
             Doubt.NO_COMPROMISES_OBSERVED: silent and spec.compromises_since is None,
             Doubt.MIXED_POOL: self.coverage.oldest_age != NEVER,
             Doubt.COMPROMISES_START_LATE: self.starts_late and self.silent_start > 0.5,
             Doubt.COMPROMISES_STOPPED: self.trend.stopped and open_ended,
             Doubt.UNMATCHED_COMPROMISES: unmatched >= NOTABLE_SHARE * self.table.compromised > 0,
             Doubt.DUPLICATE_SUBJECTS: self.names.duplicates(),
-            Doubt.LOG_ENDS_EARLY: log_ends_early and open_ended,
+            Doubt.LOG_ENDS_EARLY: Doubt.LOG_ENDS_EARLY in self.input_doubts and open_ended,
         }
         return {doubt for doubt, applies in found.items() if applies}
 

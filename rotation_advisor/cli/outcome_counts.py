@@ -80,6 +80,8 @@ class OutcomeCounts:
             say(f"  {count:,} {verdict}: {reason}{first}")
         for warning in file_warnings(self._inputs) if total.records else ():
             say(warning)
+        if truncated := self._inputs.pages.warning():
+            say(f"truncated_export: {truncated}")
         if self._without_snapshot:
             say(
                 "Some inventory has no snapshot time, so it gives the rate but no ages. "

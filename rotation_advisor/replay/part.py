@@ -21,6 +21,7 @@ from rotation_advisor.formats import Normalizer
 from rotation_advisor.formats.attribute_file import read_attribute_file
 from rotation_advisor.formats.input_counts import InputCounts
 from rotation_advisor.formats.normalizer import Effect
+from rotation_advisor.formats.pages import Pages
 from rotation_advisor.formats.readers.content import Progress
 from rotation_advisor.formats.readers.files import Block, read_blocks
 from rotation_advisor.formats.readers.pieces import Piece
@@ -78,6 +79,7 @@ class Outcomes:
     effects: Counter[Effect] = field(default_factory=Counter)
     checksums: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each file as it was read, if that was asked for."""
+    pages: Pages = field(default_factory=Pages)
 
     def reject(self, reason: str, place: Place, count: int = 1) -> None:
         """Count a rejection by its reason, keeping the number of reasons bounded."""
@@ -103,6 +105,7 @@ class Outcomes:
         self.undated_scans += other.undated_scans
         self.effects += other.effects
         self.checksums |= other.checksums
+        self.pages.update(other.pages)
 
 
 class Reading(NamedTuple):
@@ -153,12 +156,15 @@ class ReplayPart:
         """
         reading = self._new_reading()
         reading.outcomes.add(self.apply(earlier))
+        pages = reading.outcomes.pages
         for number, piece in pieces:
             if piece.start is None:
                 checksums = reading.outcomes.checksums if hashed else None
-                blocks = read_blocks(piece.path, self._rows, self._settings, progress, checksums)
+                blocks = read_blocks(
+                    piece.path, self._rows, self._settings, progress, checksums, pages
+                )
             else:
-                blocks = piece.read_lines(self._settings)
+                blocks = piece.read_lines(self._settings, pages)
             self._read(number, blocks, reading, is_first=progress is not None)
         return reading
 

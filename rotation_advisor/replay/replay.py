@@ -11,6 +11,7 @@ from pathlib import Path
 from rotation_advisor.advice.recommendation import Advice
 from rotation_advisor.advisor.engine import Engine, T
 from rotation_advisor.advisor.name_sampler import Census
+from rotation_advisor.analysis.fit import Doubt
 from rotation_advisor.errors import SettingsError
 from rotation_advisor.formats import Normalizer
 from rotation_advisor.formats.attribute_file import read_attribute_file
@@ -32,6 +33,10 @@ from rotation_advisor.units import DAY, YEAR, instant, to_datetime
 _MOST_PLACES = 100
 _NOTABLE_GAP = 0.05
 """A log that lacks a smaller share of the time up to the clock hardly understates the risk."""
+_ENDS_EARLY = (
+    "The log ends long before --as-of, and the time since looks free of compromise. Leave out "
+    "--as-of, or set compromises_until."
+)
 
 
 @dataclass
@@ -144,6 +149,8 @@ class Replay(Engine):
             read = {str(p.path): p.head(with_own=True) for p in pieces if p.start is not None}
             inputs.checksums |= {name: _sha256(piece) for name, piece in read.items()}
         self._describe(inputs, pieces)
+        if truncated := inputs.pages.warning():
+            self.input_doubts[Doubt.TRUNCATED_EXPORT] = truncated
         return None if inputs.newest_accepted < 0 else inputs.newest_accepted
 
     def finish(self, inputs: InputStats, clock: int, wanted: bool) -> list[Advice]:
@@ -151,7 +158,8 @@ class Replay(Engine):
         pools = self.pools
         lag = min(pools[name].spec.detection_lag for name in (DEFAULT_POOL, *pools.declared))
         first = min((source.first for source in inputs.sources), default=clock - YEAR)
-        self.log_ends_early = inputs.gap_before(clock, clock - lag) > _NOTABLE_GAP * (clock - first)
+        if inputs.gap_before(clock, clock - lag) > _NOTABLE_GAP * (clock - first):
+            self.input_doubts[Doubt.LOG_ENDS_EARLY] = _ENDS_EARLY
         self.advance(clock)
         given = self._parts.each(ReplayPart.advise, clock, wanted)
         if inputs.exported:
