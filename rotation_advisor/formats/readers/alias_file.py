@@ -17,6 +17,7 @@ from rotation_advisor.formats.readers.tables import HEADER_LINES
 from rotation_advisor.formats.readers.workbooks import ZIP
 from rotation_advisor.formats.sources.active_directory import domain_of
 from rotation_advisor.formats.sources.fields import short_domain
+from rotation_advisor.formats.sources.samba import common_name
 from rotation_advisor.settings import Settings
 from rotation_advisor.text import fold_case
 
@@ -114,13 +115,18 @@ def _objects(path: Path, content: str) -> list[dict[str, Any]]:
 def aliases_of(accounts: Iterable[Account]) -> dict[str, str]:
     """Map each account's names to its address. A name that accounts share is left out."""
     candidates: defaultdict[str, set[str]] = defaultdict(set)
+    common_names: defaultdict[str, set[str]] = defaultdict(set)
     for name, row in accounts:
         if addresses := [row[column] for column in _ADDRESSES if row.get(column)]:
             logon, domain = name.rpartition("\\")[2], addresses[0].partition("@")[2]
             scoped = [f"{short_domain(domain)}\\{logon}"] if domain else []
             for alias in (logon, name, *scoped, *addresses):
                 candidates[fold_case(alias)].add(addresses[0])
-    return {alias: min(names) for alias, names in candidates.items() if len(names) == 1}
+            # Samba's log names an account by the first part of its distinguished name.
+            if common := common_name(path := row.get("distinguishedname", "")):
+                common_names[fold_case(f"{domain_of('', path)}\\{common}")].add(addresses[0])
+    found = common_names | candidates
+    return {alias: min(names) for alias, names in found.items() if len(names) == 1}
 
 
 def _from_pairs(path: Path, content: str) -> dict[str, str]:
