@@ -3,7 +3,7 @@
 from rotation_advisor.formats.outcomes import Ignored, Rejected
 from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
 from rotation_advisor.formats.sources.drafts import draft
-from rotation_advisor.formats.sources.fields import dig, text, under
+from rotation_advisor.formats.sources.fields import dig, objects, text, under
 
 NAME = "ssf"
 
@@ -15,6 +15,8 @@ _CHANGES = {
     "revoke": "rotation",
     "delete": "retirement",
 }
+_NAMES = ("email", "sub", "id", "uri", "phone_number", "url")
+"""The members that hold the name, in the subject formats of RFC 9493."""
 _RISKY_USER = ("HIGH", "USER")
 _OTHER = Ignored("ssf: another event type")
 
@@ -38,9 +40,18 @@ def _event(token: Record, name: str, event: object) -> Parsed:
         return meaning
     who = dig(event, "subject") or token.get("sub_id")
     who = dig(who, "user") or who
-    subject = text(who, "email") or text(who, "sub") or text(who, "id")
-    # Two issuers can both have a user 1001, but an e-mail address has one owner.
-    issuer = "" if "@" in subject else text(who, "iss") or text(token, "iss")
+    identifiers = objects(dig(who, "identifiers")) or objects(who)
+    names = [
+        (text(identifier, member).removeprefix("acct:"), member, identifier)
+        for member in _NAMES
+        for identifier in identifiers
+        if text(identifier, member)
+    ]
+    # Of several aliases an address is preferred, since other sources use it too.
+    subject, member, who = min(names, key=lambda name: "@" not in name[0], default=("", "", who))
+    # Two issuers can both have a user 1001, but an address or a phone number has one owner.
+    is_local = member in ("sub", "id") and "@" not in subject
+    issuer = (text(who, "iss") or text(token, "iss")) if is_local else ""
     time = dig(event, "event_timestamp") or token.get("iat")
     return draft(NAME, "", time, subject, scope=issuer, id=text(token, "jti"), note=name) | meaning
 
@@ -67,7 +78,12 @@ def _meaning(name: str, event: object) -> Parsed:
     return {"type": "retirement"} if name == "account-purged" else _OTHER
 
 
-_WHO = tuple(f"{user}{key}" for user in ("", "user.") for key in ("email", "sub", "id", "iss"))
+_WHO = tuple(
+    f"{user}{aliases}{member}"
+    for user in ("", "user.")
+    for aliases in ("", "identifiers[].")
+    for member in (*_NAMES, "iss")
+)
 _EVENT = (
     *("credential_type", "change_type", "reason", "current_level", "principal", "event_timestamp"),
     *under("subject", *_WHO),

@@ -32,12 +32,14 @@ _PASSED_MFA = "userpassedmfadrivenbyriskbasedpolicy"
 # A second factor or Conditional Access stopped the sign-in, and both come after the password.
 _AFTER_THE_PASSWORD = frozenset({"50072", "50074", "50076", "50079", "53003", "53004", "500121"})
 _LOW_RISK = Ignored("entra: risk below high")
+_HIDDEN = Ignored("entra: the tenant's licence hides the risk level, which needs Entra ID P2")
 
 
 def read(body: Record) -> SourceResult:
     """Read one state of a detection, a user or a sign-in. Each is sent again as it changes."""
+    # Nearly every sign-in has no risk, so that is tested before any other look-up.
     if body.get("riskState") == "none" and body.get("riskLevelDuringSignIn") in ("none", "hidden"):
-        return _LOW_RISK  # Nearly every sign-in, so it is dismissed before any other look-up.
+        return _HIDDEN if body["riskLevelDuringSignIn"] == "hidden" else _LOW_RISK
     state = _word(body, "riskState")
     level = _word(body, "riskLevelDuringSignIn") or _word(body, "riskLevel")
     kind, detail = _word(body, "riskEventType"), _word(body, "riskDetail")
@@ -48,7 +50,7 @@ def read(body: Record) -> SourceResult:
     if state == "confirmedsafe" or (cleared and not confirmed):
         return _retraction(body, kind, None if state == "confirmedsafe" else "suspected")
     if not (confirmed or level == "high" or _SPRAY in kinds):
-        return _LOW_RISK
+        return _HIDDEN if level == "hidden" else _LOW_RISK
     if kinds and kinds <= _STOLEN_SESSIONS:
         return Ignored("entra: a stolen session, which no change of password ends")
     if _is_user(body) and state == "remediated":

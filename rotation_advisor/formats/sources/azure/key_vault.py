@@ -16,13 +16,21 @@ _NOTIFICATIONS = {f"{_PREFIX}{kind}NewVersionCreated": kind.lower() for kind in 
 _OPERATIONS = {
     "SecretSet": ("rotation", "secret"),
     **dict.fromkeys(("KeyCreate", "KeyImport", "KeyRotate"), ("rotation", "key")),
-    "CertificateImport": ("rotation", "certificate"),
+    **{
+        f"Certificate{verb}": ("rotation", "certificate")
+        for verb in ("Create", "Import", "Enroll", "Renew")
+    },
     **{f"{kind}Delete": ("retirement", kind.lower()) for kind in _CREDENTIALS},
 }
 _OBJECT = re.compile(
     r"https://([\w-]+)\.[\w.-]+(?::\d+)?/+(?:deleted)?(?:secrets|keys|certificates)/([\w-]+)"
 )
 _OTHER = Ignored("key_vault: another operation")
+# Counting a run that made no version would report a leaked key as rotated.
+_IF_DUE = Ignored(
+    "key_vault: KeyRotateIfDue does not say whether it made a new version; send Event Grid's "
+    "KeyNewVersionCreated"
+)
 
 
 def read(record: Record) -> SourceResult:
@@ -37,6 +45,8 @@ def read(record: Record) -> SourceResult:
     name = record.get("operationName")
     if not isinstance(name, str):
         return None
+    if name == "KeyRotateIfDue":
+        return _IF_DUE
     if name not in _OPERATIONS:
         return _OTHER if "MICROSOFT.KEYVAULT" in text(record, "resourceId").upper() else None
     address = text(record, "properties", "id")
