@@ -9,6 +9,13 @@ _CUSTOM = "describe them in input.sources (docs/sources.md)"
 _TICKET = re.compile(
     r"ticket|incident|issuekey|assign|shortdescription|resolution|affected|summary"
 )
+_SUPERSEDED = {
+    "TruffleHog 2": {"stringsfound", "commithash"},
+    "gitleaks 7 or earlier": {"offender", "rule"},
+    "Okta's Events API": {"eventid", "published", "actors"},
+    "the Azure AD Graph API": {"activity", "activitydate", "targets"},
+    "version 1 of Datadog's log API": {"logs", "nextlogid"},
+}
 
 
 def remedy(fields: Collection[str]) -> str:
@@ -16,6 +23,9 @@ def remedy(fields: Collection[str]) -> str:
     names = {squash(name.partition(".")[0]) for name in fields}
     if not names:
         return "have the shipper send the vendor's JSON, XML or CEF rather than its own text"
+    for product, marks in _SUPERSEDED.items():
+        if marks <= names:
+            return f"this is the superseded format of {product}; export with the current version"
     if "ecs" in names:
         return (
             "keep event.original in the pipeline, or list the actions that change a password in "

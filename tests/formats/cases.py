@@ -37,6 +37,28 @@ def password_change(change):
     return r.ssf("credential-change", credential_type="password", change_type=change)
 
 
+def security_lake(operation, activity=99, request=None, response=None, service="iam", **fields):
+    api = {"operation": operation, "service": {"name": f"{service}.amazonaws.com"}}
+    api |= {"request": {"data": json.dumps(request)}, "response": {"data": json.dumps(response)}}
+    caller = {"type": "IAMUser", "name": "caller", "account": {"uid": ACCOUNT}}
+    given = {"api": api, "actor": {"user": caller}, "user": {"uid": "AIDA1"}} | fields
+    return r.ocsf(3001 if service == "iam" else 6003, activity, **given)
+
+
+def samba(kind="passwordChange", dn="CN=jdoe,OU=Staff,DC=corp,DC=example", **fields):
+    change = {"status": "Success", "dn": dn} | fields
+    return {"timestamp": "2026-03-01T10:00:00.000000+0100", "type": kind, kind: change}
+
+
+def gam(name, **parameters):
+    return {
+        "name": name,
+        "actor.email": ANA,
+        "id.applicationName": "admin",
+        "id.time": TIME,
+    } | parameters
+
+
 CASES = {
     "okta: the target, not the actor": (r.okta(), ROTATED),
     "okta: reset": (r.okta("user.account.reset_password"), ROTATED),
@@ -344,6 +366,71 @@ CASES = {
             ]
         ),
         ("compromise", "ana", "access_key"),
+    ),
+    "ocsf: a test": (r.ocsf_finding(verdict_id=6), IGNORED),
+    "ocsf: a duplicate, by name": (r.ocsf_finding(verdict="Duplicate"), IGNORED),
+    "ocsf: suppressed": (r.ocsf_finding(status_id=3), IGNORED),
+    "ocsf: suppressed but true": (r.ocsf_finding(status_id=3, verdict_id=2), COMPROMISED),
+    "ocsf: Security Lake's new key": (
+        security_lake(
+            "CreateAccessKey", 1, None, {"accessKey": {"userName": "ana", "accessKeyId": "K"}}
+        ),
+        ("rotation", "ana", "K"),
+    ),
+    "ocsf: Security Lake's deleted key": (
+        security_lake("DeleteAccessKey", 6, {"accessKeyId": "K"}),
+        ("retirement", "caller", "K"),
+    ),
+    "ocsf: Security Lake's unnamed key": (security_lake("DeleteAccessKey", 6), REJECTED),
+    "ocsf: Security Lake's own password": (
+        security_lake("ChangePassword", 3),
+        ("rotation", "caller", "password"),
+    ),
+    "ocsf: Security Lake's failure": (
+        security_lake("UpdateLoginProfile", request=ANA_BY_NAME, status="Failure"),
+        IGNORED,
+    ),
+    "ocsf: Security Lake's unmapped request": (
+        security_lake("UpdateLoginProfile", unmapped={"requestParameters.userName": "ana"}),
+        ("rotation", "ana", "password"),
+    ),
+    "ocsf: Security Lake's secret": (
+        security_lake("PutSecretValue", 3, None, {"arn": SECRET}, "secretsmanager"),
+        ("rotation", SECRET, "secret"),
+    ),
+    "samba: reset": (samba(action="Reset"), JDOE),
+    "samba: failure": (samba(status="Constraint violation"), IGNORED),
+    "samba: escapes": (
+        samba(dn=r"<SID=S-1-5-9>;CN=Doe\, Ren\C3\A9,DC=corp"),
+        ("rotation", "Doe, René", "password"),
+    ),
+    "samba: only a SID": (samba(dn="<SID=S-1-5-9>"), REJECTED),
+    "samba: computer": (samba(dn="CN=PC1,CN=Computers,DC=corp"), IGNORED),
+    "samba: deleted": (samba("dsdbChange", operation="Delete"), ("retirement", "jdoe", None)),
+    "samba: modified": (samba("dsdbChange", operation="Modify"), IGNORED),
+    "samba: unit deleted": (samba("dsdbChange", "OU=Old,DC=corp", operation="Delete"), IGNORED),
+    "samba: logon": (samba("Authentication"), IGNORED),
+    "samba: after its prefix": ("JSON passwordChange: " + json.dumps(samba()), JDOE),
+    "google: GAM": (gam("DELETE_USER", USER_EMAIL="bo"), ("retirement", "bo", None)),
+    "google: GAM, never the admin": (gam("CHANGE_PASSWORD"), REJECTED),
+    "windows: Vector": (
+        {"timestamp": TIME, "channel": "Security", "event_id": 4724}
+        | {"keywords": "0x8020000000000000", "event_data": {"TargetUserName": "jdoe"}},
+        JDOE,
+    ),
+    "key vault: certificate renewed": (
+        r.key_vault_audit("CertificateRenew", "certificates"),
+        ("rotation", "prod/db", "certificate"),
+    ),
+    "key vault: perhaps not due": (r.key_vault_audit("KeyRotateIfDue", "keys"), IGNORED),
+    "ssf: account": (r.ssf("account-purged", {"format": "account", "uri": f"acct:{ANA}"}), RETIRED),
+    "ssf: phone": (
+        r.ssf("account-purged", {"format": "phone_number", "phone_number": "+12025550199"}),
+        ("retirement", "+12025550199", None),
+    ),
+    "ssf: the address among aliases": (
+        r.ssf("account-purged", {"identifiers": [{"id": "7"}, {"uri": f"acct:{ANA}"}]}),
+        RETIRED,
     ),
     "ecs: a change could be anything": (r.ecs(action="password-reset"), IGNORED),
     "ecs: deletion": (r.ecs(type=["user", "deletion"]), ("retirement", "ana", None)),

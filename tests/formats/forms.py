@@ -93,6 +93,22 @@ CARRIERS = {
     "Azure Diagnostics": lambda r: {"category": "x", "properties": {"RawXml": as_text(r)}},
     "Wazuh": lambda r: {"rule": {"level": 3}, "data": {"aws": r}},
     "Wazuh's full log": lambda r: {"rule": {"level": 3}, "full_log": as_text(r)},
+    "Datadog": lambda r: {
+        "data": [
+            {
+                "id": "AQ1",
+                "type": "log",
+                "attributes": {"service": "x", "attributes" if type(r) is dict else "message": r},
+            }
+        ]
+    },
+    "Sumo Logic": lambda r: {"fields": [], "messages": [{"map": {"_raw": as_text(r)}}]},
+    "Graylog's search": lambda r: {"messages": [{"message": {"full_message": as_text(r)}}]},
+    "Loki": lambda r: {"data": {"result": [{"stream": {}, "values": [["1", as_text(r)]]}]}},
+    "Logs Insights": lambda r: {
+        "results": [[{"field": "@message", "value": as_text(r)}]],
+        "statistics": {},
+    },
     "OTLP": otlp,
     "OTLP with a text body": lambda r: otlp(as_text(r)),
     "Fluentd": lambda r: {"stream": "stdout", "time": LATER, "log": as_text(r) + "\n"},
@@ -144,6 +160,10 @@ def multi_valued(record):
         name = "".join("{}" if isinstance(step, int) else f".{step}" for step in path)[1:]
         columns.setdefault(name, []).append(cell(value))
     return {name: "\n".join(values) for name, values in columns.items()}
+
+
+def prefixed(prefix, record):
+    return {prefix + k: v for k, v in flattened(record, str, "_{}".format, "_").items()}
 
 
 def snake(name):

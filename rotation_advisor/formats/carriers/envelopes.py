@@ -1,6 +1,7 @@
 """Extract records from the envelopes that shippers, queues and APIs wrap around them."""
 
 import base64
+import re
 from collections.abc import Callable, Collection
 from functools import partial
 from operator import itemgetter
@@ -27,12 +28,14 @@ ORIGINALS = ("_raw", "AuditData", "CloudTrailEvent", "RawEventData", "RawXml")
 PAYLOADS = (
     *("message", "Message", "MESSAGE", "msg", "log", "line", "body", "Body", "original"),
     *("full_log", "SyslogMessage", "RawData", "short_message", "@message", "textPayload"),
+    *("full_message", "event_original", "@rawstring"),
     *("jsonPayload", "json", "data", "payload", "properties", "result", "detail", "Event"),
     *("win", "aws", "office365", "ms-graph", "github", "gcp"),  # Inside Wazuh's `data`.
 )
 """Keys under which shippers may embed a record. Other senders use them for unrelated data."""
 
 _HEC_KEYS = frozenset({"event", "time", "host", "source", "sourcetype", "index", "fields"})
+_BEAT = re.compile(r"(?:winlog|file|audit|journal)beat_")
 
 
 def _batch(key: str, record: Record) -> list[Any] | None:
@@ -103,6 +106,27 @@ def _query_results(record: Record) -> list[Any] | None:
     return [table for table in objects(record.get("tables")) if "rows" in table] or None
 
 
+def _search_messages(record: Record) -> list[Any] | None:
+    """Read the result of a search in Sumo Logic or Graylog."""
+    found = [item.get("map") or item.get("message") for item in objects(record.get("messages"))]
+    return objects(found) or None
+
+
+def _loki_stream(record: Record) -> list[Any] | None:
+    entries = record.get("values")
+    if not isinstance(entries, list):
+        return None
+    return [{"line": entry[1]} for entry in entries if isinstance(entry, list) and len(entry) > 1]
+
+
+def _insights_result(record: Record) -> list[Any] | None:
+    """Make records of the rows that CloudWatch Logs Insights gives."""
+    rows = record.get("results")
+    if not isinstance(rows, list):
+        return None
+    return [{text(cell, "field"): cell.get("value") for cell in objects(row)} for row in rows]
+
+
 def _cloud_event(record: Record) -> list[Any] | None:
     return _encoded_at("data_base64")(record) or _at("data")(record)
 
@@ -124,6 +148,9 @@ ENVELOPES: dict[str, Unwrap] = {
     "rows": _query_result,
     "values": _query_result,
     "tables": _query_results,
+    "messages": _search_messages,
+    "stream": _loki_stream,
+    "statistics": _insights_result,
     "resourceLogs": otlp.log_records,
     "resource_logs": otlp.log_records,
     "specversion": _cloud_event,
@@ -156,7 +183,20 @@ def payload_getters(
     for key in PAYLOADS:
         if key in names and not (key == "log" and is_ecs):
             getters.append(partial(_from_dotted_keys, key) if key in dotted else itemgetter(key))
-    return getters
+    if "attributes" in names:  # Datadog
+        getters.append(partial(_from_dotted_keys, "attributes"))
+    prefixes = {found[0] for key in keys if (found := _BEAT.match(str(key)))}  # Graylog
+    if "short_message" in keys:  # GELF
+        prefixes.add("_")
+    return getters + [partial(_without_prefix, prefix) for prefix in sorted(prefixes)]
+
+
+def _without_prefix(prefix: str, record: Record) -> Any:
+    """Return the fields that have a prefix. The event's own time is moved to `timestamp`."""
+    own = {
+        key[len(prefix) :]: value for key, value in record.items() if str(key).startswith(prefix)
+    }
+    return {"timestamp": record.get("timestamp")} | own
 
 
 def _from_dotted_keys(key: str, record: Record) -> Any:

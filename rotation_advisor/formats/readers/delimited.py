@@ -11,12 +11,19 @@ from typing import NamedTuple
 from rotation_advisor.formats.outcomes import Rejected, too_large
 from rotation_advisor.formats.readers.encoding import UNDECODABLE, decode
 from rotation_advisor.formats.readers.tables import HEADER_LINES, CountKnown, Row, best_header
+from rotation_advisor.formats.sources import keycloak
 from rotation_advisor.settings import Settings
 
 _SEPARATORS = ",;\t|"
 _MAX_LINES_IN_ROW = 1000
 _NOT_A_TABLE = re.compile(r'\s*(?:\{|<\w|<\?|\[\s*(?:[{\["\]]|$)|[^\n",]*(?:CEF|LEEF):\d)')
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_LOG_RECORD = re.compile(
+    r"^[ \t]*+\{|^<|^[A-Z][a-z]{2} [ \d]\d \d\d:\d\d:\d\d \w|(?:CEF|LEEF):\d"
+    r"|:\d\d[\w.,:+\]-]{0,20}+ {1,9}+\[?(?:TRACE|DEBUG|INFO|WARN|ERROR)",
+    re.MULTILINE,
+)
+"""Matches in JSON, XML, syslog, or a program's log with a level after the time."""
 # Signs that text is not cp1252: a run of high bytes suggests another alphabet, and a valid UTF-8
 # letter suggests UTF-8 with a damaged byte.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xd1][\x80-\xbf]")
@@ -35,7 +42,7 @@ class Layout(NamedTuple):
     separator: str
     columns: list[str]
     above_records: bool
-    """Whether JSON or XML follows, in which case the supposed header may be a comment."""
+    """Whether a log follows, in which case the supposed header may be a comment or a banner."""
 
 
 def find_layout(head: bytes, known: CountKnown, *, is_table: bool) -> Layout | None:
@@ -59,7 +66,7 @@ def find_layout(head: bytes, known: CountKnown, *, is_table: bool) -> Layout | N
         only = lenient_cells(lines[0], ",")
         is_raw = len(only) == 1 and known(only) and (is_table or "".join(lines[1:2])[:1] == '"')
         return Layout(1, ",", only, above_records=False) if is_raw else None
-    above_records = any(line.startswith(("{", "<")) for line in lines)
+    above_records = bool(_LOG_RECORD.search("\n".join(lines)) or keycloak.LOGGER in text)
     return Layout(-best[0].line, best[1], best[2], above_records)
 
 

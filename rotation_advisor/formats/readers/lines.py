@@ -14,6 +14,11 @@ from rotation_advisor.settings.limits import Limits
 _LOG_LINE = re.compile(
     r"(?:\d{1,6} )?<\d{1,3}>|\[?\d{4}[-/]\d\d[-/]\d\d[T ]\d|\[?\d\d:\d\d:\d\d"
     r"|[A-Z][a-z]{2} [ \d]?\d[ \d]{1,8}:|@cee:|at [\w.$/@<>-]+\(|Caused by: |\.\.\. \d+ more"
+    r"|[\w.-]{1,64}+(?<=\d) ++\| "  # Docker Compose puts the container's name in front.
+    r'|JSON \w{1,20}+: \{"'  # Samba
+    # What Keycloak's start script prints before the log begins.
+    r"|JAVA_OPTS|Appending additional Java|Updating the configuration|Changes detected in config"
+    r"|Server configuration updated|Next time you run the server|kc\.(?:sh|bat) "
     r'|[\w.-]{1,48}+(?:\[\d+\])?: \{"'  # What is left of a syslog line once its header is parsed.
 )
 _JSON_START = re.compile(r'\{|\[\s*(?:[{\["\]]|$)')

@@ -1,4 +1,4 @@
-"""Google Workspace, from the Reports API or through Cloud Logging."""
+"""Google Workspace, from the Reports API or through Cloud Logging or from `gam report`."""
 
 from rotation_advisor.formats.outcomes import Ignored
 from rotation_advisor.formats.sources.base import Parsed, Record, Source, SourceResult
@@ -29,7 +29,8 @@ def read(record: Record) -> SourceResult:
     if record.get("protoPayload"):
         events = dig(record, "protoPayload", "metadata", "event")
     elif record.get("kind") == "admin#reports#activity" or dig(record, "id", "applicationName"):
-        events = record.get("events") or record.get("event")
+        # GAM writes a row for each event, with the event's name and parameters as columns.
+        events = record.get("events") or record.get("event") or record
     else:
         return None
     results = [
@@ -69,9 +70,15 @@ _EVENT = ("name|eventName", *under("parameters[]|parameter[]", "name", "value", 
 SOURCE = Source(
     NAME,
     read,
-    marks=(("kind",), ("protoPayload",), ("id", "events"), ("id", "event", "actor")),
+    marks=(
+        ("kind",),
+        ("protoPayload",),
+        ("id", "events"),
+        ("id", "event", "actor"),
+        ("id", "name", "actor"),
+    ),
     fields=(
-        *("kind", "actor.email", "timestamp", "insertId"),
+        *("kind", "actor.email", "timestamp", "insertId", "name", *_PARAMETERS),
         *under("id", "time", "applicationName", "uniqueQualifier"),
         *under("events[]", *_EVENT, *_PARAMETERS),
         *under("event[]", *_EVENT),

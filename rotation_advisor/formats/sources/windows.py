@@ -16,6 +16,8 @@ OTHER = Ignored("windows: another event id")
 TARGET = ("TargetUserName", "TargetDomainName", "TargetSid")
 """In all three events these are the first insertion strings, in this order."""
 _OTHER_CHANNEL = Rejected("windows: an account's event, but not in the Security log")
+_BEFORE_2008 = ("627", "628", "630")
+_SUPERSEDED = Ignored("windows: an event id of Windows Server 2003, which is not read")
 _AUDIT_BITS = {1 << 53: "success", 1 << 52: "failure"}
 _DATA = re.compile(r"""<Data Name=["'](Target\w+)["']>([^<]*)<""")
 _RENDERED = re.compile(
@@ -32,7 +34,7 @@ def read(record: Record) -> SourceResult:
     if not code.isdecimal():
         return None
     if code not in KINDS:
-        return OTHER
+        return _SUPERSEDED if code in _BEFORE_2008 else OTHER
     user, domain, sid = _target(record)
     # Any program may use these ids in a channel of its own.
     if (text(record, "Channel").lower() or "security") not in ("security", "forwardedevents"):
@@ -94,7 +96,8 @@ def _outcome(record: Record) -> str:
     return next((outcome for bit, outcome in _AUDIT_BITS.items() if bits & bit), "")
 
 
-# The aliases are those of NXLog, Splunk, Log Analytics, Wazuh, OpenTelemetry and PowerShell.
+# The aliases are those of NXLog, Splunk, Log Analytics, Wazuh, OpenTelemetry, PowerShell,
+# Vector and GELF.
 SOURCE = Source(
     NAME,
     read,
@@ -110,7 +113,7 @@ SOURCE = Source(
         "EventRecordID|RecordNumber|RecordId|System.EventRecordID",
         "TimeCreated|TimeCreated.SystemTime|EventTime|SystemTime|System.SystemTime"
         f"|System.TimeCreated.SystemTime|System.TimeCreated.attributes.SystemTime|{SIEM_TIME}"
-        "|Date and Time",
+        "|Date and Time|timestamp|@timestamp",
         "Keywords[]|System.Keywords[]",
         "EventType|EventLevelName|System.severityValue",
         "TargetUserName|EventData.TargetUserName|Target Account Name",

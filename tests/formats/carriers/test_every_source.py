@@ -6,7 +6,7 @@ from rotation_advisor.formats import Ignored, Normalizer, Rejected
 from rotation_advisor.formats.sources import BUILT_IN
 from tests.formats import records as r
 from tests.formats.cases import CASES
-from tests.formats.forms import CARRIERS, TABLES, as_csv, workbook
+from tests.formats.forms import CARRIERS, TABLES, as_csv, prefixed, workbook
 
 NORMALIZER = Normalizer(r.settings())
 # These are no vendor's records, or are faulty in ways that prose and other data can be too.
@@ -36,6 +36,13 @@ def test_the_cases_give_an_event_of_every_source():
 def test_in_a_carrier(carry):
     for name, (record, _) in RECORDS.items():
         check(name, NORMALIZER.events(carry(record)))
+
+
+@pytest.mark.parametrize(("text", "prefix"), [("short_message", "_"), ("message", "filebeat_")])
+def test_with_the_prefix_of_gelf_or_graylog(text, prefix):
+    for name, (record, expected) in OBJECTS.items():
+        if expected not in ("ignored", "rejected"):
+            check(name, NORMALIZER.events({text: "An event"} | prefixed(prefix, record)))
 
 
 @pytest.mark.parametrize("form", TABLES)
