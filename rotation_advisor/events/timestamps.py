@@ -40,8 +40,8 @@ _OTHER_CALENDAR = (
     "calendar, like 2026-03-01T09:00:00Z"
 )
 _PERSIAN_OR_ISLAMIC_YEARS = range(1348, 1500)
-_BUDDHIST_YEARS, _BUDDHIST_OFFSET = range(2513, 2600), 543
-"""1970 to 2056, as Thai systems write them. No other calendar in use is near these years."""
+_BUDDHIST_YEARS, _BUDDHIST_OFFSET = range(2543, 2600), 543
+"""2000 to 2056, as Thai systems write them. A mistyped 2026, such as 2526, is not among them."""
 _MAX_TEXT_LENGTH = 100
 _FILETIME_AT_EPOCH = 116_444_736 * 10**9
 
