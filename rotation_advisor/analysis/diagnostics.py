@@ -44,7 +44,7 @@ def _unmatched(fit: PoolFit) -> str | None:
         return None
     examples = ", ".join(f'"{subject}"' for subject in table.unmatched_examples)
     logged = table.horizon + spec.detection_lag - fit.coverage.rotations_since
-    listed = table.snapshot_ages.any() or table.counts["unwatched"]
+    listed = table.has_inventory
     rename = "join the names with [[input.rewrite]] or input.alias_file"
     if not table.populated:
         cause = (
@@ -58,8 +58,8 @@ def _unmatched(fit: PoolFit) -> str | None:
         )
     elif listed:
         cause = (
-            f"If the inventory names these subjects differently, {rename}. If they have left "
-            "since, that understates the rate a little."
+            f"If the inventory names these subjects differently, {rename}. If they have left, "
+            "export the disabled accounts too, or add a retirement for each."
         )
     else:
         cause = (

@@ -19,6 +19,7 @@ from rotation_advisor.pools import Pool
 from rotation_advisor.pricing.forecast import Forecast
 from rotation_advisor.survival.coverage import Coverage, silent_start
 from rotation_advisor.survival.evidence import Borrowed
+from rotation_advisor.survival.gamma import Z_95
 from rotation_advisor.survival.kaplan_meier import SeenRisk, seen_risk, steady_risk
 from rotation_advisor.survival.mixing import oldest_typical_age
 from rotation_advisor.survival.weighting import Summed, evidence_from
@@ -30,6 +31,8 @@ SEED = 2017
 
 NOTABLE_SHARE = 0.1
 """Unmatched or late compromises cause a warning once they are this share of all compromises."""
+_SHARE_WHO_LEFT = 0.15
+"""The share of victims who may have left before an inventory was taken."""
 _LATE_START_LOG_CHANCE = math.log(1e-4)
 """If a start without compromises is less likely than this, their log is assumed to begin later."""
 _MIN_EXPECTED_COMPROMISES = 3
@@ -123,14 +126,14 @@ class PoolFit:
         return evidence_from(table, spec, self.covered, self.pool.settings.detect_changes)
 
     def _find_doubts(self) -> set[Doubt]:
-        spec, unmatched = self.pool.spec, self.table.counts["unmatched"]
+        spec = self.pool.spec
         silent, open_ended = not self.covered.compromises.any(), spec.compromises_until is None
         found = dict.fromkeys(self.input_doubts, True) | {
             Doubt.NO_COMPROMISES_OBSERVED: silent and spec.compromises_since is None,
             Doubt.MIXED_POOL: self.coverage.oldest_age != NEVER,
             Doubt.COMPROMISES_START_LATE: self.starts_late and self.silent_start > 0.5,
             Doubt.COMPROMISES_STOPPED: self.trend.stopped and open_ended,
-            Doubt.UNMATCHED_COMPROMISES: unmatched >= NOTABLE_SHARE * self.table.compromised > 0,
+            Doubt.UNMATCHED_COMPROMISES: _too_many_unmatched(self.table),
             Doubt.DUPLICATE_SUBJECTS: self.names.duplicates(),
             Doubt.LOG_ENDS_EARLY: Doubt.LOG_ENDS_EARLY in self.input_doubts and open_ended,
         }
@@ -212,6 +215,18 @@ class PoolFit:
         if (steady or self.from_rate) and seen.total_at_risk:
             return steady_risk(seen.total_compromises, seen.total_at_risk, ages)
         return seen_risk(edges, seen, ages)
+
+
+def _too_many_unmatched(table: LifeTable) -> bool:
+    """Return whether more compromises match no credential than departures can explain."""
+    departed = table.counts["departed"]
+    unmatched, total = table.counts["unmatched"] - departed, table.compromised - departed
+    if not unmatched >= NOTABLE_SHARE * total > 0:
+        return False
+    # A log of rotations still has those who left, but today's inventory does not.
+    expected = _SHARE_WHO_LEFT * total
+    excess = (unmatched - 0.5 - expected) / math.sqrt(expected * (1 - _SHARE_WHO_LEFT))
+    return not table.has_inventory or unmatched == total or excess > Z_95
 
 
 def capped(decision: Decision, limit: float) -> Decision:

@@ -199,6 +199,7 @@ class Accumulator:
             "open_compromised": open_ & hit,
             "unwatched": real & (entry == NEVER),
             "unmatched": hit & ~real & (flags & _BEFORE_ROUNDS == 0),
+            "departed": hit & ~real & (flags & _BEFORE_ROUNDS == 0) & (end != NEVER),
             "before_rounds": hit & (flags & _BEFORE_ROUNDS > 0),
             "dated_at_entry": timed & (lags > 0),
             "late": timed & (lags > self._spec.detection_lag),

@@ -22,12 +22,13 @@ REPORT_LAG_EDGES = (0, MINUTE, HOUR, 6 * HOUR, *(n * DAY for n in (1, 3, 7, 14, 
 State = Literal[
     "rounds", "open", "compromised", "open_compromised", "past_current_period", "unwatched",
     "unmatched", "before_rounds", "dated_at_entry", "late", "suspected", "retracted", "pairs",
-    "ended_undetected", "moved_in", "keys", "aws_keys",
+    "ended_undetected", "moved_in", "keys", "aws_keys", "departed",
 ]  # fmt: skip
 """The keys of `LifeTable.counts`, so that the type checker catches a misspelt one.
 
 Most count rounds by the pool in which they began. `past_current_period`, `keys` and `aws_keys`
 count live credentials by today's pool, and `moved_in` is the net number that has changed pools.
+`departed` counts the `unmatched` compromises whose credentials have been retired since.
 """
 
 SpanName = Literal["compromises", "reports", "rotations", "watching"]
@@ -178,6 +179,11 @@ class LifeTable:
     def populated(self) -> bool:
         """Whether the pool has any round or any credential."""
         return bool(self.counts["rounds"] or self.credentials)
+
+    @property
+    def has_inventory(self) -> bool:
+        """Whether an inventory lists some of the pool's credentials."""
+        return bool(self.snapshot_ages.any() or self.counts["unwatched"])
 
     def first(self, span: SpanName) -> int:
         """Return the instant at which one of `spans` starts, or `NEVER` if it is empty."""
