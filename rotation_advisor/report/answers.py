@@ -151,9 +151,13 @@ def _no_expiry(pool: PoolSummary) -> str:
     saving, period = never.saving_per_year, periods.name(pool, pool.period_days)
     effect = _against(saving.estimate, pool, period)
     effect += f" ({words.money_range(saving.low, saving.high, pool.currency)})"
+    is_extrapolated = not is_within_reach(pool, _NEVER_DAYS)
     if never.chance_of_saving <= 1 - CONFIDENCE_TO_MOVE:
+        if is_extrapolated and saving.high < 0:
+            least = words.money(-saving.high, pool.currency, 2)
+            effect = f"probably lose at least {least} a year, compared with {period}"
         return f"Do not drop expiry. It would {effect}."
-    if not is_within_reach(pool, _NEVER_DAYS):
+    if is_extrapolated:
         text = "Do not drop expiry yet: the log cannot show the risk of much older credentials."
         costs = {point.period_days: point.cost_per_day for point in steady_curve(pool)}
         if {pool.period_days, _NEVER_DAYS} <= costs.keys():

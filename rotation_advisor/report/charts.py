@@ -94,9 +94,12 @@ def cost_chart(pool: PoolSummary) -> str:
     if (pool.policy_maximum_days or np.inf) < places[-1]:
         axes.axvline(pool.policy_maximum_days or 0, color=_GREEN, label="Policy maximum")
     # One very expensive period, or one wide interval, would flatten the part that matters.
-    relevant = np.isin(days, [pool.current.period_days, pool.period_days]) | endless
+    relevant = np.isin(days, [pool.current.period_days, pool.period_days])
+    relevant |= endless & (median <= 4 * median[relevant].max())
     top = max(min(high.max(), 2.5 * median.min()), 1.15 * median[relevant].max())
     axes.set_ylim(0, top or 1)
+    if (median[endless] > top).any():
+        axes.plot(places[endless], [top], "^", color=_BLUE, clip_on=False, label="Off the scale")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(value)))
     unit = f", {pool.currency}" if pool.currency else ""
     axes.set(xlabel="Rotation period", ylabel=f"Cost a year{unit}")

@@ -66,7 +66,7 @@ def groups(pool: PoolSummary) -> str:
     """Name the riskiest groups, and say if any attributes were dropped."""
     found = findings_of_risk(pool)
     if found:
-        found.append("That is an association, and may not be the cause.")
+        found.append("A higher rate is an association, and does not show the cause.")
     if pool.attributes_dropped:
         found.append(
             f"Some attributes of {plural(pool.attributes_dropped, 'credential')} were dropped: an "

@@ -37,12 +37,12 @@ class Lever(NamedTuple):
 
 
 def ranked(pool: PoolSummary) -> list[Lever]:
-    """Return the levers that are worth showing."""
+    """Return the levers that are worth showing, with extrapolated periods after the others."""
     shown = [each for each in pool.what_if if each.asked]
     if has_findings(pool):
         savings = ((each, each.saving_per_year) for each in pool.what_if if not each.asked)
         shown += [each for each, saving in savings if max(-saving.low, saving.high) >= 1]
-    shown.sort(key=lambda each: -each.saving_per_year.estimate)
+    shown.sort(key=lambda each: (_is_extrapolated(pool, each), -each.saving_per_year.estimate))
     return [_lever(pool, each) for each in shown] if has_figures(pool) else []
 
 
@@ -74,12 +74,12 @@ def _lever(pool: PoolSummary, priced: WhatIf) -> Lever:
     if isinstance(change, AttributeChange):
         name = _of_attribute(change, priced)
     else:
-        name = _of_period(pool, change) if is_period else _of_setting(pool, change, priced.asked)
+        name = _of_period(change) if is_period else _of_setting(pool, change, priced.asked)
     best = periods.name(pool, priced.period_days)
     if "never" in priced.change and priced.period_days * DAY == NO_EXPIRY:
         best = "no expiry"
     cells = (
-        name,
+        f"{name}, which is extrapolated" if _is_extrapolated(pool, priced) else name,
         words.money(saving.estimate, pool.currency, 2),
         f"{words.amount(saving.low, 2)} to {words.amount(saving.high, 2)}",
         "" if is_period else best,
@@ -98,10 +98,16 @@ def _of_attribute(change: AttributeChange, priced: WhatIf) -> str:
     return f"Cut the risk {group} to that of the rest, for {count}"
 
 
-def _of_period(pool: PoolSummary, change: SettingChange) -> str:
+def _is_extrapolated(pool: PoolSummary, priced: WhatIf) -> bool:
+    change = parse_change(priced.change)
+    if isinstance(change, AttributeChange) or change.setting != "current_period":
+        return False
+    return not is_within_reach(pool, span(as_duration(change.value)) / DAY)
+
+
+def _of_period(change: SettingChange) -> str:
     days = span(as_duration(change.value)) / DAY
-    name = "Drop expiry" if change.value == "never" else f"Rotate every {words.period(days)}"
-    return name if is_within_reach(pool, days) else f"{name} (extrapolated)"
+    return "Drop expiry" if change.value == "never" else f"Rotate every {words.period(days)}"
 
 
 def _of_setting(pool: PoolSummary, change: SettingChange, asked: bool) -> str:

@@ -9,7 +9,7 @@ from tests.builders import advisor, at, event
 def pool_with(total, absent, retired=False):
     listed = [event("inventory", 300 + n % 60, f"u{n}", 365) for n in range(300)]
     names = [f"{'gone' if n < absent else 'u'}{n}" for n in range(total)]
-    tickets = [event("compromise", 5 + 290 * n / total, name) for n, name in enumerate(names)]
+    tickets = [event("compromise", 5 + 355 * n / total, name) for n, name in enumerate(names)]
     left = [event("retirement", 365, name) for name in names[:absent] if retired]
     each = advisor(compromises_since=at(0))
     each.process([*listed, *tickets, *left], at(365))

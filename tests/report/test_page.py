@@ -1,5 +1,6 @@
 import html
 import re
+from pathlib import Path
 
 import matplotlib
 import pytest
@@ -8,6 +9,7 @@ from rotation_advisor import PoolSettings
 from rotation_advisor.replay.replay import InputStats
 from rotation_advisor.report.page import render_page
 from tests.builders import MINUTE, at, engine_with, event, rotations, settings
+from tests.cli.running import run
 from tests.fleets import campaign, fleet, steady, surge
 
 
@@ -54,6 +56,18 @@ def test_the_answer_comes_first_then_levers_charts_actions_and_appendices(events
     assert "no expiry" in re.search(r"<svg.*?</svg>", markup, re.DOTALL)[0]
     assert places == sorted(places)
     assert markup.count("<svg") == 2
+
+
+def test_a_wild_extrapolation_neither_leads_the_levers_nor_flattens_the_chart(tmp_path):
+    sample, report = Path(__file__).parents[2] / "sample_events", tmp_path / "report.html"
+
+    run("replay", sample / "events.jsonl", "-c", sample / "advisor.toml", "--report", report)
+
+    text = text_of(report.read_text())
+    staff = text.partition("What each change is worth")[2].partition("ci-tokens")[0]
+    assert staff.index("Detect half") < staff.index("Drop expiry, which is extrapolated")
+    assert "Do not drop expiry. It would probably lose at least" in text
+    assert text.count("Off the scale") == 1
 
 
 def test_the_same_input_gives_the_same_page_whatever_the_users_plot_style(events):
