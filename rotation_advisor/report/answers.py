@@ -46,13 +46,13 @@ def answer(name: str, pool: PoolSummary, settings: Settings | None = None) -> An
         "Limit": " ".join(
             filter(None, [_limit(pool), moved_up("Rule") if pool.limited_by_policy else ""])
         ),
+        "Standards": standards.conflicts(pool, notes),
         "Worth": _as_sentence(moved_up("Saving")) or _cost_of_staying(pool),
         "How sure": f"{_how_sure(pool)} {moved_up('Age') if is_estimate else ''}".rstrip(),
         "Depends on": moved_up("To settle", "Valid") or _other_assumptions(pool),
         "No expiry": _no_expiry(pool),
         "Groups": moved_up("Groups"),
         "Spend on": best_investment(pool),
-        "Standards": standards.conflicts(pool, notes),
         "Also": _facts(pool),
         "Assumes": moved_up("Assumes") if has_findings(pool) else "",
         "Split": moved_up("Split"),

@@ -49,8 +49,8 @@ def ranked(pool: PoolSummary) -> list[Lever]:
 def best_investment(pool: PoolSummary) -> str:
     """Say which of the changes that take money is worth the most."""
     options = [each for each in ranked(pool) if each.is_investment]
-    if pool.period_days >= 2 * pool.current.period_days:
-        # Most of today's rotations are about to stop, so making them cheaper would be wasted.
+    rotations_stop = pool.period_days >= 2 * pool.current.period_days
+    if rotations_stop:
         options = [each for each in options if not each.priced.change.startswith("rotation_cost")]
     if not options or not pool.evidence.compromises or options[0].priced.saving_per_year.high <= 0:
         return ""
@@ -64,7 +64,7 @@ def best_investment(pool: PoolSummary) -> str:
     if others and others[0].priced.saving_per_year.estimate > 0:
         name, amount, *_ = others[0].cells
         text += f" The next best would save about {amount}: {name[0].lower()}{name[1:]}."
-    return text
+    return text + rotations_stop * " Cheaper rotation is left out, as most rotations would stop."
 
 
 def _lever(pool: PoolSummary, priced: WhatIf) -> Lever:

@@ -131,7 +131,7 @@ def _incidents(review: PoolReview, pool: PoolSummary) -> str:
     if review.enough_evidence_by is None:
         return f"{text} In a pool this small, even a doubling would take years to show."
     when = words.date(review.enough_evidence_by, pool.period_days)
-    return f"{text} Review again after {when}, when a doubled rate would probably show."
+    return f"{text} After {when} there should be enough evidence to notice a doubling."
 
 
 def _adherence(review: PoolReview, pool: PoolSummary) -> str:
