@@ -13,6 +13,7 @@ from rotation_advisor.analysis.summary import Diagnostic
 from rotation_advisor.report.policies import policy_text
 from tests.builders import engine_with, event, ms, rotations, settings
 from tests.cli.running import run, write_log
+from tests.deploy.tools import find
 
 PLATFORMS = ["ad", "entra", "okta", "aws", "vault", "keycloak"]
 NEVER = 3650
@@ -333,8 +334,9 @@ def test_vault_updates_what_exists_and_reports_the_rest(execute, tmp_path):
     assert (tmp_path / "namespace").read_text() == AWKWARD[4]
 
 
-@pytest.mark.skipif(not shutil.which("jq"), reason="the script for Okta needs jq")
 def test_okta_creates_what_is_missing_and_updates_the_rest(execute, tmp_path):
+    find("jq")
+
     def policy(id_, name, days, **more):
         age = {"maxAgeDays": days, "expireWarnDays": min(days - 1, 40), "historyCount": 4}
         return {"id": id_, "name": name, "settings": {"password": {"age": age}}, **more}
