@@ -576,8 +576,14 @@ class TestGroups:
         partitions = kafka.topic(2)
         with kafka.member_in_background("b", [kafka.name]) as of_b:
             with kafka.transport(session_timeout="3s").consumer("a", [kafka.name]) as member:
+
+                def both_have_joined():
+                    # A leader whose join ends between two polls starts another rebalance.
+                    member.poll(10)
+                    return member.term is not None and of_b[-1] == {partitions[1]}
+
                 kafka.wait_until(lambda: of_b)
-                kafka.join(member)
+                kafka.wait_until(both_have_joined, pause=0)
                 kafka.clock.sleep(4)
                 assert (kafka.admin.members().keys(), of_b[-1]) == ({"a", "b"}, {partitions[1]})
 
