@@ -53,6 +53,7 @@ def answer(name: str, pool: PoolSummary, settings: Settings | None = None) -> An
         "No expiry": _no_expiry(pool),
         "Groups": moved_up("Groups"),
         "Spend on": best_investment(pool),
+        "Trials": moved_up("Trials") if pool.trial_credentials else "",
         "Also": _facts(pool),
         "Assumes": moved_up("Assumes") if has_findings(pool) else "",
         "Split": moved_up("Split"),
