@@ -355,5 +355,6 @@ def _trials(pool: PoolSummary) -> str:
     side = "a period other than" if pool.verdict == "exploring" else "past"
     text = f"{who} advised {side} the recommended period, as a trial."
     if pool.trial_periods_days:
-        text += f" Some new rounds try {periods.span(pool, pool.trial_periods_days)}."
+        tried = periods.span(pool, pool.trial_periods_days)
+        text += f" After their next rotation, some credentials will try {tried}."
     return text if pool.verdict == "exploring" else f"{text} explore_share = 0 ends trials."
