@@ -15,6 +15,7 @@ NEVER = 2**62
 
 NO_EXPIRY = 10 * YEAR
 """The period as which "never" is priced, stored and given in JSON."""
+NO_EXPIRY_DAYS = NO_EXPIRY / DAY
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)

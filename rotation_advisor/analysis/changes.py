@@ -1,7 +1,7 @@
 """Read the changes that `--what-if` takes, and write the standard ones in the same form."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from pydantic import ValidationError
 
@@ -11,7 +11,7 @@ from rotation_advisor.pricing.assumptions import DEFAULTS
 from rotation_advisor.settings.base import value_from_text
 from rotation_advisor.settings.pools import PoolSettings
 from rotation_advisor.text import fold_case
-from rotation_advisor.units import DAY, HOUR, MINUTE, NO_EXPIRY, SECOND, format_duration
+from rotation_advisor.units import DAY, HOUR, MINUTE, NO_EXPIRY_DAYS, SECOND, format_duration
 
 PERIOD_SETTINGS = ("periods", "min_period", "max_period", "policy_maximum")
 """The settings that change which periods are allowed, but not what any period costs."""
@@ -28,6 +28,11 @@ class AttributeChange(NamedTuple):
     attribute: str
     value: str
     negated: bool
+
+    @classmethod
+    def of(cls, attribute: str, value: str, negated: bool) -> Self:
+        """Return a change, with the text that `--what-if` takes for it."""
+        return cls(f"{_ATTRIBUTES}{attribute}{'!' * negated}={value}", attribute, value, negated)
 
 
 class SettingChange(NamedTuple):
@@ -82,12 +87,11 @@ def standard_changes(pool: PoolSummary, response_days: float) -> Iterator[str]:
 
     `response_days` is today's median time from a detected intruder's entry to the reset.
     """
-    never = NO_EXPIRY / DAY
     best = pool.best_guess_days or pool.period_days
     best = pool.period_days if best == pool.current.period_days else best
-    for days in dict.fromkeys((best, never)):
+    for days in dict.fromkeys((best, NO_EXPIRY_DAYS)):
         if days != pool.current.period_days:
-            yield f"current_period={'never' if days == never else _duration(days)}"
+            yield f"current_period={'never' if days == NO_EXPIRY_DAYS else _duration(days)}"
 
     limit = min(response_days / 2, pool.current.period_days / 10) * DAY
     if faster := next((each for each in _FAST_RESPONSES if each <= limit), None):

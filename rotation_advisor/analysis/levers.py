@@ -29,7 +29,7 @@ from rotation_advisor.events.attributes import COMPROMISED_BEFORE, is_flag
 from rotation_advisor.pools.pool import resolve
 from rotation_advisor.pricing.assumptions import Range
 from rotation_advisor.settings.pools import as_duration
-from rotation_advisor.units import DAY, NO_EXPIRY, YEAR
+from rotation_advisor.units import DAY, NO_EXPIRY_DAYS, YEAR
 
 _RESPONSE_ERROR = 1 / 3
 """Replaces `MODEL_ERROR` for a faster response.
@@ -94,7 +94,7 @@ class _Pricer:
         """Compare no expiry with the recommended period."""
         if not has_figures(self._summary):
             return None
-        never = self._cost_of(NO_EXPIRY / DAY)
+        never = self._cost_of(NO_EXPIRY_DAYS)
         savings = self._cost_of(self._summary.period_days) - never
         return NoExpiry(
             cost_per_day=estimate(never),
@@ -120,8 +120,7 @@ class _Pricer:
             if risky.attribute != COMPROMISED_BEFORE:
                 negated = not (risky.only_other_value and is_flag(risky.value))
                 value = risky.value if negated else risky.only_other_value
-                text = f"attributes.{risky.attribute}{'!' * negated}={value}"
-                changes.append(AttributeChange(text, risky.attribute, value, negated))
+                changes.append(AttributeChange.of(risky.attribute, value, negated))
         return changes
 
     def price(self, change: Change) -> WhatIf | None:

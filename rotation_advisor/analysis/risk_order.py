@@ -73,11 +73,11 @@ class RiskLevel(NamedTuple):
 
 def in_order_of_risk(fits: list[PoolFit]) -> list[PoolFit]:
     """Sort pools so that each comes after those that limit its period."""
-    levels = [RiskLevel.of(fit) for fit in fits]
+    levels = {fit: RiskLevel.of(fit) for fit in fits}
 
     def rank(fit: PoolFit) -> tuple[float, float]:
-        own = RiskLevel.of(fit)
-        limiting = (other.rate for other in levels if own.is_limited_by(other))
+        own = levels[fit]
+        limiting = (other.rate for other in levels.values() if own.is_limited_by(other))
         return max([own.rate, *limiting]), own.moved_in
 
     return sorted(fits, key=rank)

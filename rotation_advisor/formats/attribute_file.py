@@ -97,7 +97,7 @@ def _rows(path: Path, settings: Settings) -> Iterator[tuple[str, str, str, str, 
             if is_export:
                 account = {own: row[column] for column, own in _EXPORTED.items() if column in row}
                 given = active_directory.LISTING.attributes_of(account)
-                path_in_directory = row.get("distinguishedname") or row.get("dn", "")
+                path_in_directory = active_directory.path_of(row)
                 domain = active_directory.domain_of(row.get("domain", ""), path_in_directory)
                 row[owner] = active_directory.decoded(row[owner])
                 scope = "" if "\\" in row[owner] else short_domain(domain)

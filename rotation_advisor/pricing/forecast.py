@@ -15,7 +15,7 @@ from rotation_advisor.survival.delays import delay_prior
 from rotation_advisor.survival.evidence import Evidence
 from rotation_advisor.survival.hazard_estimate import HazardEstimate
 from rotation_advisor.survival.posterior import Hazards
-from rotation_advisor.units import DAY, NO_EXPIRY
+from rotation_advisor.units import NO_EXPIRY_DAYS
 
 LONGEST_STEP = 1.5
 """Periods up to this multiple of the oldest supported age can be priced, and are "within reach"."""
@@ -166,7 +166,7 @@ class Forecast:
 
     def _geometric_edges(self, ratio: float) -> Floats:
         """Return 0, then times that grow by a ratio until they pass every period."""
-        shortest, longest = self._scale / 500, max(self.periods[-1], NO_EXPIRY / DAY)
+        shortest, longest = self._scale / 500, max(self.periods[-1], NO_EXPIRY_DAYS)
         steps = np.arange(math.ceil(math.log(longest / shortest, ratio)) + 1)
         return np.append(0, shortest * ratio**steps)
 

@@ -50,7 +50,7 @@ def _lever(lever: WhatIf) -> WhatIf:
     if not isinstance(change, AttributeChange):
         return lever
     value = shown(change.attribute, change.value, False)
-    text = f"attributes.{change.attribute}{'!' * change.negated}={value}"
+    text = AttributeChange.of(change.attribute, value, change.negated).text
     return lever.model_copy(update={"change": text})
 
 

@@ -14,9 +14,7 @@ from rotation_advisor.report.what_ifs import steady_curve
 from rotation_advisor.settings import Settings
 from rotation_advisor.settings.report import PoolNotes
 from rotation_advisor.text import plural
-from rotation_advisor.units import DAY, NO_EXPIRY
-
-_NEVER_DAYS = NO_EXPIRY / DAY
+from rotation_advisor.units import NO_EXPIRY_DAYS
 
 
 class Answer(NamedTuple):
@@ -127,7 +125,7 @@ def _other_assumptions(pool: PoolSummary) -> str:
     share, stay = (pool.assumptions[name].median for name in ("detected_share", "attacker_stay"))
 
     def distance(cell: MapCell) -> float:
-        by_stay = math.log(cell.attacker_stay_days / min(stay or _NEVER_DAYS, _NEVER_DAYS))
+        by_stay = math.log(cell.attacker_stay_days / min(stay or NO_EXPIRY_DAYS, NO_EXPIRY_DAYS))
         return math.hypot(math.log(cell.detected_share / (share or 1)), by_stay)
 
     usual = {pool.period_days, pool.best_guess_days}
@@ -152,7 +150,7 @@ def _no_expiry(pool: PoolSummary) -> str:
     saving, period = never.saving_per_year, periods.name(pool, pool.period_days)
     effect = _against(saving.estimate, pool, period)
     effect += f" ({words.money_range(saving.low, saving.high, pool.currency)})"
-    is_extrapolated = not is_within_reach(pool, _NEVER_DAYS)
+    is_extrapolated = not is_within_reach(pool, NO_EXPIRY_DAYS)
     if never.chance_of_saving <= 1 - CONFIDENCE_TO_MOVE:
         if is_extrapolated and saving.high < 0:
             least = words.money(-saving.high, pool.currency, 2)
@@ -161,8 +159,8 @@ def _no_expiry(pool: PoolSummary) -> str:
     if is_extrapolated:
         text = "Do not drop expiry yet: the log cannot show the risk of much older credentials."
         costs = {point.period_days: point.cost_per_day for point in steady_curve(pool)}
-        if {pool.period_days, _NEVER_DAYS} <= costs.keys():
-            gap = (costs[pool.period_days] - costs[_NEVER_DAYS]) * DAYS_A_YEAR * pool.credentials
+        if {pool.period_days, NO_EXPIRY_DAYS} <= costs.keys():
+            gap = (costs[pool.period_days] - costs[NO_EXPIRY_DAYS]) * DAYS_A_YEAR * pool.credentials
             text += f" If age does not matter, dropping it would {_against(gap, pool, period)}."
         return text
     if never.chance_of_saving < CONFIDENCE_TO_MOVE:

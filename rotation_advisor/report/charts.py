@@ -17,11 +17,10 @@ from rotation_advisor.arrays import Floats, Mask
 from rotation_advisor.life_tables.bins import bins_up_to
 from rotation_advisor.report import words
 from rotation_advisor.report.periods import DAYS_A_YEAR
-from rotation_advisor.units import DAY, NAMED_UNITS, NO_EXPIRY
+from rotation_advisor.units import DAY, NAMED_UNITS, NO_EXPIRY_DAYS
 
 _INK, _GREY, _BLUE, _BAND, _ORANGE = "#1c2430", "#667085", "#1f5fa8", "#cfe0f3", "#b4530a"
 _GREEN = "#0b7a53"
-_NEVER_DAYS = NO_EXPIRY / DAY
 _SIZE, _COST_SIZE = (4.0, 3.1), (4.0, 2.4)
 """In inches. A chart is about as wide as a phone, on which its labels must still be legible."""
 _ROUND_PERIODS = [
@@ -62,10 +61,10 @@ def cost_chart(pool: PoolSummary) -> str:
         d: (p.cost_per_day, p.cost_per_day_low, p.cost_per_day_high) for d, p in points.items()
     }
     never = pool.without_expiry and pool.without_expiry.cost_per_day
-    if never and (pool.has_never or max(costs) < _NEVER_DAYS):
-        costs[_NEVER_DAYS] = never.estimate, never.low, never.high
+    if never and (pool.has_never or max(costs) < NO_EXPIRY_DAYS):
+        costs[NO_EXPIRY_DAYS] = never.estimate, never.low, never.high
     days = np.array(sorted(costs))
-    endless = (days == _NEVER_DAYS) & (pool.has_never or _NEVER_DAYS not in points)
+    endless = (days == NO_EXPIRY_DAYS) & (pool.has_never or NO_EXPIRY_DAYS not in points)
     # No expiry has no place on a scale of time, so it is drawn a fixed way past the last period.
     finite = days[~endless] if not endless.all() else days / 2
     places = np.where(endless, finite[-1] * max((finite[-1] / finite[0]) ** 0.45, 1.5), days)

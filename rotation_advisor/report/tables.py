@@ -11,7 +11,7 @@ from rotation_advisor.report import periods, words
 from rotation_advisor.report.assumptions import PHRASES, range_of
 from rotation_advisor.report.findings import risk
 from rotation_advisor.report.what_ifs import steady_curve
-from rotation_advisor.units import DAY, NO_EXPIRY, span, to_datetime
+from rotation_advisor.units import DAY, NO_EXPIRY_DAYS, span, to_datetime
 
 _MAX_PERIODS = 14
 _ASSUMED = " (not set, so assumed)"
@@ -57,7 +57,7 @@ def period_rows(pool: PoolSummary) -> list[PeriodRow]:
     points = {point.period_days: point for point in (*listed, pool.current, pool.recommended)}
     steady = {each.period_days: periods.yearly_cost(each, None) for each in steady_curve(pool)}
     rows = [_period_row(points[days], steady.get(days, ""), pool) for days in sorted(points)]
-    if (no_expiry := NO_EXPIRY / DAY) in steady.keys() - points.keys():
+    if (no_expiry := NO_EXPIRY_DAYS) in steady.keys() - points.keys():
         rows.append(PeriodRow("no expiry", "", "", steady[no_expiry], "", "", False))
     return rows
 

@@ -44,10 +44,7 @@ def option_rows(summary: Summary, settings: Settings, inputs: InputStats, names:
 
 
 def _table_rows(table: MappedTable, names: bool) -> list[Row]:
-    columns = "; ".join(
-        f'{field} from "{header}"{" (guessed)" * guessed}'
-        for field, header, guessed in table.columns
-    )
+    columns = "; ".join(table.column_sources())
     read = plural(table.rows, "row") + f", {table.hidden:,} hidden and counted" * bool(table.hidden)
     rows = [(f"--{table.option}", table.name, read), ("--column", columns, "")]
     every = "counts as a compromise" if table.option == "incidents" else "is read"

@@ -14,6 +14,7 @@ from rotation_advisor.formats.sources.listings.active_directory import (
     OTHER_NAMES,
     decoded,
     domain_of,
+    path_of,
 )
 from rotation_advisor.settings import Settings
 
@@ -61,6 +62,6 @@ def _account(entry: Mapping[str, Any]) -> Account | None:
             if isinstance(value, str):
                 row[column] = decoded(value.strip())
     domain, _, logon = row.get(LOGON, "").rpartition("\\")
-    path = row.get("distinguishedname") or row.get("dn", "")
+    path = path_of(row)
     domain = domain or domain_of(row.get("domain", ""), path)
     return Account(f"{short_domain(domain)}\\{logon}" if domain else logon, row) if logon else None

@@ -14,7 +14,7 @@ from rotation_advisor.formats.readers.ldif_entries import is_ldif
 from rotation_advisor.formats.readers.tables import HEADER_LINES
 from rotation_advisor.formats.readers.workbooks import ZIP
 from rotation_advisor.formats.sources.fields import short_domain
-from rotation_advisor.formats.sources.listings.active_directory import ADDRESSES, domain_of
+from rotation_advisor.formats.sources.listings.active_directory import ADDRESSES, domain_of, path_of
 from rotation_advisor.formats.sources.samba import common_name
 from rotation_advisor.settings import Settings
 from rotation_advisor.text import fold_case
@@ -100,7 +100,7 @@ def aliases_of(accounts: Iterable[Account]) -> dict[str, str]:
             for alias in (logon, name, *scoped, *addresses):
                 candidates[fold_case(alias)].add(addresses[0])
             # Samba's log names an account by the first part of its distinguished name.
-            if common := common_name(path := row.get("distinguishedname") or row.get("dn", "")):
+            if common := common_name(path := path_of(row)):
                 common_names[fold_case(f"{domain_of('', path)}\\{common}")].add(addresses[0])
     found = common_names | candidates
     return {alias: min(names) for alias, names in found.items() if len(names) == 1}

@@ -54,12 +54,16 @@ class MappedTable(NamedTuple):
     display_names: int = 0
     """How many display names were matched to an account."""
 
-    def describe(self) -> str:
-        """Say which rows and columns were read."""
-        mapping = ", ".join(
+    def column_sources(self) -> list[str]:
+        """Say which column each field was read from."""
+        return [
             f'{field} from "{header}"{" (guessed)" * guessed}'
             for field, header, guessed in self.columns
-        )
+        ]
+
+    def describe(self) -> str:
+        """Say which rows and columns were read."""
+        mapping = ", ".join(self.column_sources())
         kept = self.rows - sum(dropped for *_, dropped in self.filters)
         text = (
             f"{self.name}: reading {kept:,} of {plural(self.rows, 'row')} as {self.meaning}, "

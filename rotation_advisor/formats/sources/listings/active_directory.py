@@ -1,6 +1,7 @@
 """An export of Active Directory or Samba accounts, whichever tool made it."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 
 from rotation_advisor.events.attributes import NEVER_EXPIRES
@@ -32,6 +33,11 @@ def decoded(value: str) -> str:
         with suppress(ValueError):
             return bytes.fromhex(value[2:-1]).decode()
     return value
+
+
+def path_of(row: Mapping[str, str]) -> str:
+    """Return the distinguished name in a row whose headers are in lower case."""
+    return row.get("distinguishedname") or row.get("dn", "")
 
 
 def domain_of(stated: str, distinguished_name: str) -> str:
